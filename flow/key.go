@@ -1,0 +1,75 @@
+package flow
+
+// A Key holds a value for every field: a parsed packet, or one half of a
+// [Match]. Use its methods; where a field lies in it may change. Words are in
+// the order in which a parser comes to them, and state that is kept beside the
+// packet comes last.
+type Key [26]uint64
+
+// A Value is a field's value or mask, of up to 128 bits.
+type Value struct{ Hi, Lo uint64 }
+
+// Ones returns the value whose n low bits are set.
+func Ones(n int) Value {
+	if n > 64 {
+		return Value{1<<(n-64) - 1, ^uint64(0)}
+	}
+	return Value{0, 1<<n - 1}
+}
+
+// And returns the bits that are set in both values.
+func (v Value) And(w Value) Value { return Value{v.Hi & w.Hi, v.Lo & w.Lo} }
+
+// Merge returns v with the bits under mask taken from w.
+func (v Value) Merge(w, mask Value) Value {
+	return Value{v.Hi&^mask.Hi | w.Hi&mask.Hi, v.Lo&^mask.Lo | w.Lo&mask.Lo}
+}
+
+// Shift returns v moved n bits to the left, or to the right if n is negative.
+func (v Value) Shift(n int) Value {
+	switch {
+	case n >= 64:
+		return Value{v.Lo << (n - 64), 0}
+	case n >= 0:
+		return Value{v.Hi<<n | v.Lo>>(64-n), v.Lo << n}
+	case n > -64:
+		return Value{v.Hi >> -n, v.Lo>>-n | v.Hi<<(64+n)}
+	}
+	return Value{0, v.Hi >> (-n - 64)}
+}
+
+// Uint returns the value of a field of at most 64 bits.
+func (k *Key) Uint(f Field) uint64 { return k[f.word()] >> f.shift() & (1<<(f&0xff) - 1) }
+
+// SetUint sets a field of at most 64 bits to as much of v as fits.
+func (k *Key) SetUint(f Field, v uint64) {
+	mask := uint64(1<<(f&0xff)-1) << f.shift()
+	k[f.word()] = k[f.word()]&^mask | v<<f.shift()&mask
+}
+
+// Get returns the value of any field.
+func (k *Key) Get(f Field) Value {
+	if f.Bits() > 64 {
+		return Value{k[f.word()], k[f.word()+1]}
+	}
+	return Value{Lo: k.Uint(f)}
+}
+
+// Set sets any field to as much of v as fits.
+func (k *Key) Set(f Field, v Value) {
+	if f.Bits() > 64 {
+		k[f.word()], k[f.word()+1] = v.Hi, v.Lo
+		return
+	}
+	k.SetUint(f, v.Lo)
+}
+
+// A Subfield is Bits bits of a field, counted up from bit Offset; bit 0 is the
+// least significant.
+type Subfield struct {
+	Field        Field
+	Offset, Bits int
+}
+
+// Mask returns the subfield's bits within its field.
+func (s Subfield) Mask() Value { return Ones(s.Bits).Shift(s.Offset) }
