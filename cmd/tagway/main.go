@@ -1,0 +1,46 @@
+// Command tagway is a userspace OpenFlow switch and the tools around it. This
+// package holds flags and output only; each file adds its commands to root.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+var root = &cobra.Command{
+	Use:           "tagway",
+	Short:         "A userspace OpenFlow 1.0 and 1.3 switch",
+	SilenceUsage:  true,
+	SilenceErrors: true,
+}
+
+// exitStatus ends the program with a status and no message, for commands that
+// pass on a child's.
+type exitStatus int
+
+func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+// untilSignal returns a context that SIGINT, SIGTERM or SIGHUP cancels.
+func untilSignal(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(cmd.Context(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+}
+
+func main() {
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
+	})
+	err := root.Execute()
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		os.Exit(int(status))
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "tagway:", err)
+		os.Exit(1)
+	}
+}

@@ -1,0 +1,150 @@
+package daemon
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+)
+
+// The control socket carries one request a connection: a line of JSON, then
+// any text that goes with it until the client stops sending. The answer is
+// lines of JSON, the last of which is marked Done, so that output which was
+// cut short is never taken for all of it.
+const controlSocket = "control.sock"
+
+type request struct {
+	Op       string         `json:"op"`
+	Names    []string       `json:"names,omitempty"` // the switches meant
+	Args     []string       `json:"args,omitempty"`
+	Switches []SwitchConfig `json:"switches,omitempty"`
+	Ports    []PortConfig   `json:"ports,omitempty"`
+	Command  *Command       `json:"command,omitempty"`
+	Length   int            `json:"length,omitempty"` // of the text that follows
+}
+
+type reply struct {
+	Output   string         `json:"output,omitempty"`
+	Done     bool           `json:"done,omitempty"`
+	Error    string         `json:"error,omitempty"`
+	Switches []SwitchStatus `json:"switches,omitempty"`
+}
+
+// A Command is one of the command line's verbs that take or print ovs-ofctl's
+// text: add-flow, dump-flows, add-gate, trace and the like.
+type Command struct {
+	Verb   string `json:"verb"`
+	Switch string `json:"switch"`
+	Text   string `json:"-"`                // the argument, or the contents of a file
+	Source string `json:"source,omitempty"` // the file's name, for errors
+	Strict bool   `json:"strict,omitempty"` // for mod-flows and del-flows
+	Follow bool   `json:"follow,omitempty"` // for trace
+	Frame  []byte `json:"frame,omitempty"`  // for trace: the packet; Text then gives only in_port
+}
+
+// ErrNoDaemon is wrapped by a Client's errors when no daemon serves its directory.
+var ErrNoDaemon = errors.New("no daemon is running")
+
+// RunDir returns the directory of the daemon's sockets.
+func RunDir() string { return cmp.Or(os.Getenv("TAGWAY_RUNDIR"), "/run/tagway") }
+
+// A Client talks to the daemon whose run directory is Dir, or RunDir() if that
+// is empty. Each call returns once its change is live.
+type Client struct{ Dir string }
+
+// AddSwitches adds switches with their ports, all at once and all or nothing.
+func (c Client) AddSwitches(switches ...SwitchConfig) error {
+	return c.change(request{Op: "add-switch", Switches: switches})
+}
+
+// DeleteSwitches removes switches, all at once.
+func (c Client) DeleteSwitches(names ...string) error {
+	return c.change(request{Op: "del-switch", Names: names})
+}
+
+// AddPorts adds ports to a switch, all or nothing.
+func (c Client) AddPorts(name string, ports ...PortConfig) error {
+	return c.change(request{Op: "add-port", Names: []string{name}, Ports: ports})
+}
+
+// DeletePorts removes ports, each given by its name or number.
+func (c Client) DeletePorts(name string, ports ...string) error {
+	return c.change(request{Op: "del-port", Names: []string{name}, Args: ports})
+}
+
+// SetControllers replaces a switch's controllers.
+func (c Client) SetControllers(name string, targets ...string) error {
+	return c.change(request{Op: "set-controller", Names: []string{name}, Args: targets})
+}
+
+// SetFailMode makes a switch secure or standalone.
+func (c Client) SetFailMode(name, mode string) error {
+	return c.change(request{Op: "set-fail-mode", Names: []string{name}, Args: []string{mode}})
+}
+
+// Show describes the named switches, or all of them in order of name.
+func (c Client) Show(names ...string) ([]SwitchStatus, error) {
+	return c.call(request{Op: "show", Names: names}, "", io.Discard)
+}
+
+// Run runs a text command and copies what it prints to out.
+func (c Client) Run(command Command, out io.Writer) error {
+	_, err := c.call(request{Op: "run", Command: &command}, command.Text, out)
+	return err
+}
+
+// AddFlows adds entries in flow text, all or nothing.
+func (c Client) AddFlows(name string, flows ...string) error {
+	return c.Run(Command{Verb: "add-flows", Switch: name, Text: strings.Join(flows, "\n")}, io.Discard)
+}
+
+func (c Client) change(r request) error {
+	_, err := c.call(r, "", io.Discard)
+	return err
+}
+
+func (c Client) call(r request, text string, out io.Writer) ([]SwitchStatus, error) {
+	conn, err := c.dial()
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	r.Length = len(text)
+	// A daemon that refuses a request stops reading it: its answer says more than the write's error.
+	if json.NewEncoder(conn).Encode(r) == nil {
+		_, _ = io.WriteString(conn, text)
+	}
+	for replies := json.NewDecoder(conn); ; {
+		var answer reply
+		if err := replies.Decode(&answer); err != nil {
+			return nil, fmt.Errorf("the daemon stopped before it had answered: %w", err)
+		}
+		if _, err := io.WriteString(out, answer.Output); err != nil {
+			return nil, err
+		}
+		if answer.Error != "" {
+			return nil, errors.New(answer.Error)
+		}
+		if answer.Done {
+			return answer.Switches, nil
+		}
+	}
+}
+
+func (c Client) dial() (net.Conn, error) {
+	dir := cmp.Or(c.Dir, RunDir())
+	conn, err := net.Dial("unix", filepath.Join(dir, controlSocket))
+	switch {
+	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return nil, fmt.Errorf("%w in %s: start one with `sudo tagway daemon`", ErrNoDaemon, dir)
+	case errors.Is(err, os.ErrPermission):
+		return nil, fmt.Errorf("the daemon in %s belongs to another user: run with sudo", dir)
+	}
+	return conn, err
+}
