@@ -1,0 +1,105 @@
+// Package topo describes networks as plain data: switches, the links between
+// them and the hosts on them. It does no I/O but to read a GML file, so a
+// topology may be far larger than any machine could emulate.
+package topo
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+)
+
+// A Topology is a network. The ports of each switch count from 1 with no gap.
+type Topology struct {
+	Switches []Switch
+	Links    []Link
+	Hosts    []Host
+}
+
+// A Switch is one node of a [Topology].
+type Switch struct {
+	Name  string // short enough for an interface named NAME-ethN
+	Label string // its name in a GML file, which may be any text
+	Layer Layer
+	DPID  uint64 // its index, plus 1
+	Ports uint32 // how many it has
+}
+
+// Layer is a switch's place in a network.
+type Layer string
+
+// The layers. Where there is no hierarchy, switches with hosts are Edge and others Core.
+const (
+	Core        Layer = "core"
+	Aggregation Layer = "aggregation"
+	Edge        Layer = "edge"
+	Spine       Layer = "spine"
+	Leaf        Layer = "leaf"
+)
+
+// Layers lists the layers from the top down.
+var Layers = []Layer{Core, Spine, Aggregation, Edge, Leaf}
+
+// An End is a port of the switch at an index of [Topology.Switches].
+type End struct {
+	Switch int
+	Port   uint32
+}
+
+// A Link joins two switches.
+type Link struct{ A, B End }
+
+// A Host is an end system on a switch's port.
+type Host struct {
+	Name string
+	At   End
+	MAC  [6]byte
+	IP   netip.Addr // in 10.0.0.0/8
+	IPv6 netip.Addr // in fd00::/64
+}
+
+// NumberedHost returns host n, attached nowhere: hN, with the addresses
+// 10.0.0.N, fd00::N and 02:00:00:00:00:N.
+func NumberedHost(n int) Host {
+	var b [4]byte
+	binary.BigEndian.PutUint32(b[:], uint32(n))
+	return Host{
+		Name: fmt.Sprint("h", n),
+		MAC:  [6]byte{0: 2, 3: b[1], b[2], b[3]},
+		IP:   netip.AddrFrom4([4]byte{10, b[1], b[2], b[3]}),
+		IPv6: netip.AddrFrom16([16]byte{0: 0xfd, 13: b[1], b[2], b[3]}),
+	}
+}
+
+// AddSwitch adds a switch and returns its index.
+func (t *Topology) AddSwitch(name string, layer Layer) int {
+	t.Switches = append(t.Switches, Switch{Name: name, Layer: layer, DPID: uint64(len(t.Switches) + 1)})
+	return len(t.Switches) - 1
+}
+
+// AddLink joins the next free ports of two switches.
+func (t *Topology) AddLink(a, b int) {
+	t.Links = append(t.Links, Link{t.nextPort(a), t.nextPort(b)})
+}
+
+// AddHost puts the next [NumberedHost] on the next free port of a switch.
+func (t *Topology) AddHost(sw int) {
+	h := NumberedHost(len(t.Hosts) + 1)
+	h.At = t.nextPort(sw)
+	t.Hosts = append(t.Hosts, h)
+}
+
+func (t *Topology) nextPort(sw int) End {
+	t.Switches[sw].Ports++
+	return End{sw, t.Switches[sw].Ports}
+}
+
+// Interface returns the name of a port's interface, as Mininet would give it.
+func (t *Topology) Interface(e End) string {
+	return fmt.Sprintf("%s-eth%d", t.Switches[e.Switch].Name, e.Port)
+}
+
+// String gives the network's size.
+func (t *Topology) String() string {
+	return fmt.Sprintf("%d switches, %d links, %d hosts", len(t.Switches), len(t.Links), len(t.Hosts))
+}
