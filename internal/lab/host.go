@@ -1,0 +1,162 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"tagway/internal/topo"
+)
+
+// HostInterface is the name of a host's end of its link.
+const HostInterface = "eth0"
+
+// A Namespace is a network namespace. It lasts until it is closed or the seal ends.
+type Namespace struct{ fd int }
+
+// NewNamespace makes an empty network namespace, with loopback up and with
+// IPv6 off on new interfaces.
+func NewNamespace() (*Namespace, error) {
+	n := &Namespace{}
+	err := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() (err error) {
+		n.fd, err = openOwnNamespace()
+		return errors.Join(err, SetUp("lo", true), sysctl("net/ipv6/conf/default/disable_ipv6", "1"))
+	})
+	return n, err
+}
+
+// Do runs f inside the namespace. The sockets that f opens and the commands
+// that it starts stay there; the goroutines that it starts are not there.
+func (n *Namespace) Do(f func() error) error {
+	return visit(func() error { return unix.Setns(n.fd, unix.CLONE_NEWNET) }, f)
+}
+
+// Take moves an interface into the namespace, which leaves it down.
+func (n *Namespace) Take(name string) error {
+	return withLink(name, func(l netlink.Link) error { return netlink.LinkSetNsFd(l, n.fd) })
+}
+
+// Close lets the kernel remove the namespace and its links, in its own time.
+func (n *Namespace) Close() error { return unix.Close(n.fd) }
+
+func openOwnNamespace() (int, error) {
+	return unix.Open("/proc/thread-self/ns/net", unix.O_RDONLY|unix.O_CLOEXEC, 0)
+}
+
+// visit runs f on a thread that enter has moved to another network namespace.
+func visit(enter, f func() error) error {
+	return onOwnThread(func() error {
+		home, err := openOwnNamespace()
+		if err != nil {
+			return err
+		}
+		defer unix.Close(home)
+		if err := enter(); err != nil {
+			return fmt.Errorf("entering a network namespace: %w", err)
+		}
+		defer func() {
+			if unix.Setns(home, unix.CLONE_NEWNET) != nil {
+				runtime.LockOSThread() // for good: no other goroutine may have this thread
+			}
+		}()
+		return f()
+	})
+}
+
+func onOwnThread(f func() error) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	return f()
+}
+
+// A Host is a namespace with addresses and the kernel's default offloads.
+type Host struct {
+	topo.Host
+	*Namespace
+	Port string // the interface at the other end of its link, for a switch to take
+}
+
+// NewHost makes a host, such as [topo.NumberedHost] describes, behind a new
+// interface named port. It has IPv4 only, and sends nothing unasked.
+func NewHost(spec topo.Host, port string) (*Host, error) {
+	ns, err := NewNamespace()
+	if err != nil {
+		return nil, err
+	}
+	h := &Host{spec, ns, port}
+	err = addVeth(&netlink.Veth{
+		PeerName: HostInterface, PeerHardwareAddr: spec.MAC[:], PeerNamespace: netlink.NsFd(ns.fd),
+	}, port, 1500)
+	if err == nil {
+		err = h.Do(func() error { return errors.Join(SetUp(HostInterface, true), addAddress(h.IP, 8)) })
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("host %s: %w", spec.Name, err), ns.Close())
+	}
+	return h, nil
+}
+
+// EnableIPv6 gives the host its IPv6 address, ready for use.
+func (h *Host) EnableIPv6() error {
+	return h.Do(func() error {
+		const conf = "net/ipv6/conf/" + HostInterface
+		return errors.Join(sysctl(conf+"/accept_dad", "0"), sysctl(conf+"/router_solicitations", "0"),
+			sysctl(conf+"/disable_ipv6", "0"), addAddress(h.IPv6, 64))
+	})
+}
+
+func addAddress(ip netip.Addr, bits int) error {
+	return withLink(HostInterface, func(l netlink.Link) error {
+		return netlink.AddrAdd(l, &netlink.Addr{
+			IPNet: &net.IPNet{IP: ip.AsSlice(), Mask: net.CIDRMask(bits, ip.BitLen())}, Flags: unix.IFA_F_NODAD,
+		})
+	})
+}
+
+// Know gives the host permanent neighbour entries, so that it sends these
+// hosts no ARP and no solicitation. Call it after any [Host.EnableIPv6].
+func (h *Host) Know(others ...*Host) error {
+	return h.Do(func() error {
+		off, err := os.ReadFile("/proc/sys/net/ipv6/conf/" + HostInterface + "/disable_ipv6")
+		hasIPv6 := err == nil && string(off) == "0\n"
+		return withLink(HostInterface, func(l netlink.Link) (err error) {
+			for _, o := range others {
+				for _, ip := range []netip.Addr{o.IP, o.IPv6} {
+					if o != h && (ip.Is4() || hasIPv6) {
+						err = errors.Join(err, netlink.NeighSet(&netlink.Neigh{
+							LinkIndex: l.Attrs().Index, State: netlink.NUD_PERMANENT, IP: ip.AsSlice(), HardwareAddr: o.MAC[:],
+						}))
+					}
+				}
+			}
+			return err
+		})
+	})
+}
+
+// Build makes a topology's hosts and, unless patched, the links between its
+// switches. The interfaces have the names that [topo.Topology.Interface] gives.
+func Build(t *topo.Topology, patched bool) ([]*Host, error) {
+	hosts := make([]*Host, len(t.Hosts))
+	for i, spec := range t.Hosts {
+		var err error
+		if hosts[i], err = NewHost(spec, t.Interface(spec.At)); err != nil {
+			return nil, err
+		}
+	}
+	for _, l := range t.Links {
+		if patched {
+			break
+		}
+		if err := Veth(t.Interface(l.A), t.Interface(l.B), TrunkMTU); err != nil {
+			return nil, err
+		}
+	}
+	return hosts, nil
+}

@@ -1,0 +1,99 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vishvananda/netlink"
+)
+
+// TrunkMTU is the MTU of links between switches: room for any tag, and for a whole super-frame.
+const TrunkMTU = 65535
+
+// Veth makes a pair of joined interfaces, and brings both up.
+func Veth(a, b string, mtu int) error {
+	if err := addVeth(&netlink.Veth{PeerName: b}, a, mtu); err != nil {
+		return err
+	}
+	return SetUp(b, true)
+}
+
+func addVeth(v *netlink.Veth, name string, mtu int) error {
+	if err := mustBeSealed(); err != nil {
+		return err
+	}
+	v.LinkAttrs = netlink.NewLinkAttrs()
+	v.Name, v.MTU, v.PeerTxQLen = name, mtu, -1
+	if err := netlink.LinkAdd(v); err != nil {
+		return fmt.Errorf("making the veth pair %s and %s: %w", name, v.PeerName, err)
+	}
+	return SetUp(name, true)
+}
+
+// SetUp brings an interface up or down.
+func SetUp(name string, up bool) error {
+	if up {
+		return withLink(name, netlink.LinkSetUp)
+	}
+	return withLink(name, netlink.LinkSetDown)
+}
+
+// Delete removes an interface, and its peer if it is a veth.
+func Delete(name string) error { return withLink(name, netlink.LinkDel) }
+
+// Counters returns the kernel's counters for an interface.
+func Counters(name string) (stats netlink.LinkStatistics, err error) {
+	err = withLink(name, func(l netlink.Link) error {
+		stats = *l.Attrs().Statistics
+		return nil
+	})
+	return stats, err
+}
+
+// Shape limits what an interface sends to a rate in bits a second, with HTB
+// laid out as Mininet's bw= does it, and a queue of about 20 ms.
+func Shape(name string, rate uint64) error {
+	return withLink(name, func(l netlink.Link) error {
+		index, root, class := l.Attrs().Index, netlink.MakeHandle(5, 0), netlink.MakeHandle(5, 1)
+		htb := netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: index, Handle: root, Parent: netlink.HANDLE_ROOT})
+		htb.Defcls = 1
+		const burst, frame = 15 << 10, 1514
+		queue := max(int(rate/8*uint64(20*time.Millisecond)/uint64(time.Second)/frame), 16)
+		return errors.Join(
+			netlink.LinkSetTxQLen(l, queue), // a class's queue takes its length from the interface
+			netlink.QdiscReplace(htb),
+			netlink.ClassReplace(netlink.NewHtbClass(
+				netlink.ClassAttrs{LinkIndex: index, Handle: class, Parent: root},
+				netlink.HtbClassAttrs{Rate: rate, Buffer: burst, Cbuffer: burst, Quantum: burst})))
+	})
+}
+
+// Bridge joins interfaces by a new bridge of the kernel's.
+func Bridge(name string, ports ...string) error {
+	if err := mustBeSealed(); err != nil {
+		return err
+	}
+	bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
+	bridge.Name = name
+	if err := netlink.LinkAdd(bridge); err != nil {
+		return fmt.Errorf("making the bridge %s: %w", name, err)
+	}
+	for _, port := range ports {
+		if err := withLink(port, func(l netlink.Link) error { return netlink.LinkSetMaster(l, bridge) }); err != nil {
+			return err
+		}
+	}
+	return SetUp(name, true)
+}
+
+func withLink(name string, f func(netlink.Link) error) error {
+	l, err := netlink.LinkByName(name)
+	if err == nil {
+		err = f(l)
+	}
+	if err != nil {
+		return fmt.Errorf("interface %s: %w", name, err)
+	}
+	return nil
+}

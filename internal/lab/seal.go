@@ -1,0 +1,103 @@
+// Package lab builds networks out of namespaces and veths, and sends traffic
+// through them, with no external tool. It knows nothing of what forwards.
+//
+// Everything happens inside a seal: fresh network, mount and PID namespaces
+// with a /run and a /tmp of their own. No frame gets out, and when the sealed
+// command ends, however it ends, the kernel removes all that it made.
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	sealVar  = "TAGWAY_SEAL" // names the PID namespace, so that a stray copy of it means nothing
+	initName = "tagway-seal" // argv[0] of a seal's first process
+	// exitForbidden is the status with which the first process says that it may not mount.
+	exitForbidden = 121
+)
+
+// ErrForbidden means that this user may not make namespaces here.
+var ErrForbidden = errors.New("cannot make network namespaces as this user: run with sudo (in a container, also with --privileged)")
+
+// Sealed reports whether this process is inside a seal.
+func Sealed() bool {
+	ns, err := os.Readlink("/proc/self/ns/pid")
+	return err == nil && ns == os.Getenv(sealVar)
+}
+
+// RunSealed runs cmd inside a new seal, as root of a user namespace if the
+// caller is not root. It uses cmd's path, arguments, environment, directory and
+// streams. The program and the paths in keep stay visible even if they are under
+// /tmp or /run. When ctx ends, everything in the seal is killed.
+func RunSealed(ctx context.Context, cmd *exec.Cmd, keep ...string) error {
+	if cmd.Err != nil {
+		return cmd.Err
+	}
+	args := []string{}
+	for _, path := range append([]string{cmd.Path, cmd.Dir}, keep...) {
+		abs, err := filepath.Abs(path)
+		if err != nil {
+			return err
+		}
+		args = append(args, abs)
+	}
+	args = append(append(args, "--", cmd.Path), cmd.Args[1:]...)
+	first := exec.CommandContext(ctx, "/proc/self/exe", args...)
+	first.Args[0], first.Env, first.Dir = initName, cmd.Env, cmd.Dir
+	first.Stdin, first.Stdout, first.Stderr = cmd.Stdin, cmd.Stdout, cmd.Stderr
+	first.SysProcAttr = &syscall.SysProcAttr{
+		Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWNS | unix.CLONE_NEWPID,
+		Pdeathsig:  unix.SIGKILL,
+	}
+	if attr := first.SysProcAttr; os.Geteuid() != 0 {
+		attr.Cloneflags |= unix.CLONE_NEWUSER
+		attr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		attr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+	// The death signal comes when the starting thread ends, so hold on to it.
+	err := onOwnThread(first.Run)
+	var exit *exec.ExitError
+	switch {
+	case err != nil && ctx.Err() != nil:
+		return context.Cause(ctx)
+	case errors.As(err, &exit) && exit.ExitCode() == exitForbidden,
+		errors.Is(err, os.ErrPermission), errors.Is(err, unix.ENOSPC): // the latter: max_user_namespaces is 0
+		return ErrForbidden
+	}
+	return err
+}
+
+// Self returns a command that runs this program again.
+func Self(args ...string) *exec.Cmd {
+	path, err := os.Executable()
+	cmd := exec.Command(path, args...)
+	if err != nil {
+		cmd.Err = fmt.Errorf("finding this program: %w", err)
+	}
+	return cmd
+}
+
+func mustBeSealed() error {
+	if !Sealed() {
+		return errors.New("the lab makes interfaces only inside namespaces of its own")
+	}
+	return nil
+}
+
+func sysctl(name, value string) error {
+	err := os.WriteFile("/proc/sys/"+name, []byte(value), 0)
+	if errors.Is(err, os.ErrNotExist) && strings.Contains(name, "ipv6") {
+		return nil // a kernel without IPv6
+	}
+	return err
+}

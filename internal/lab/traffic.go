@@ -1,0 +1,205 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+)
+
+// patience is how long an exchange may stall before it counts as failed.
+const patience = 5 * time.Second
+
+// Until polls a condition, and reports whether it came true in time.
+func Until(timeout time.Duration, condition func() bool) bool {
+	for deadline := time.Now().Add(timeout); !condition(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
+// Dial is [net.Dial] from inside the namespace, to a numeric address.
+func (n *Namespace) Dial(network, address string) (c net.Conn, err error) {
+	err = n.Do(func() error {
+		c, err = net.DialTimeout(network, address, patience)
+		return err
+	})
+	return c, err
+}
+
+// Listen listens for TCP on a free port of one of the namespace's addresses.
+func (n *Namespace) Listen(ip netip.Addr) (l *net.TCPListener, err error) {
+	err = n.Do(func() error {
+		// Not ListenTCP, which would ask for multipath TCP.
+		var config net.ListenConfig
+		config.SetMultipathTCP(false)
+		listener, err := config.Listen(context.Background(), "tcp", netip.AddrPortFrom(ip, 0).String())
+		l, _ = listener.(*net.TCPListener)
+		return err
+	})
+	return l, err
+}
+
+// Ping sends one echo request with size bytes of data to an IPv4 or IPv6
+// address, and returns the time that an intact reply took.
+func (n *Namespace) Ping(ip netip.Addr, size int, timeout time.Duration) (time.Duration, error) {
+	network, request, reply := "ip4:1", uint8(layers.ICMPv4TypeEchoRequest), uint8(layers.ICMPv4TypeEchoReply)
+	if ip.Is6() {
+		network, request, reply = "ip6:58", layers.ICMPv6TypeEchoRequest, layers.ICMPv6TypeEchoReply
+	}
+	c, err := n.Dial(network, ip.String())
+	if err != nil {
+		return 0, err
+	}
+	defer c.Close()
+	// Both versions have one layout, and the kernel does IPv6's checksum over again.
+	id, out := binary.BigEndian.Uint32(noise(4)), gopacket.NewSerializeBuffer()
+	err = gopacket.SerializeLayers(out, gopacket.SerializeOptions{ComputeChecksums: true},
+		&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(request, 0), Id: uint16(id >> 16), Seq: uint16(id)},
+		gopacket.Payload(noise(size)))
+	if err = errors.Join(err, c.SetDeadline(time.Now().Add(timeout))); err != nil {
+		return 0, err
+	}
+	in, start := make([]byte, size+128), time.Now()
+	for _, err = c.Write(out.Bytes()); err == nil; {
+		var got int // ReadFrom, unlike Read, takes IPv4's header off
+		got, _, err = c.(*net.IPConn).ReadFrom(in)
+		if err == nil && got >= 8 && in[0] == reply && bytes.Equal(in[4:got], out.Bytes()[4:]) {
+			return time.Since(start), nil
+		}
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return 0, fmt.Errorf("no reply from %s in %v", ip, timeout)
+	}
+	return 0, err
+}
+
+// Reach pings another host until it answers.
+func (h *Host) Reach(to *Host, timeout time.Duration) (err error) {
+	if Until(timeout, func() bool {
+		_, err = h.Ping(to.IP, 56, 200*time.Millisecond)
+		return err == nil
+	}) {
+		return nil
+	}
+	return fmt.Errorf("%s did not reach %s in %v: %w", h.Name, to.Name, timeout, err)
+}
+
+// Connect returns both ends of a new TCP connection to one of another host's addresses.
+func (h *Host) Connect(to *Host, ip netip.Addr) (near, far net.Conn, err error) {
+	l, err := to.Listen(ip)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer l.Close()
+	if near, err = h.Dial("tcp", l.Addr().String()); err != nil {
+		return nil, nil, err
+	}
+	if err = l.SetDeadline(time.Now().Add(patience)); err == nil {
+		far, err = l.Accept()
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, near.Close())
+	}
+	return near, far, nil
+}
+
+// TCP sends size random bytes to one of another host's addresses, and checks that they arrive.
+func (h *Host) TCP(to *Host, ip netip.Addr, size int) error {
+	near, far, err := h.Connect(to, ip)
+	if err != nil {
+		return err
+	}
+	defer near.Close()
+	defer far.Close()
+	sent, got := noise(size), make([]byte, size)
+	go near.Write(sent) //nolint:errcheck // the reader sees any failure
+	for n := 0; n < size; {
+		_ = far.SetDeadline(time.Now().Add(patience)) // it fails only when Read does
+		more, err := far.Read(got[n:])
+		if n += more; err != nil {
+			return fmt.Errorf("TCP from %s to %s: after %d of %d bytes: %w", h.Name, to.Name, n, size, err)
+		}
+	}
+	if !bytes.Equal(got, sent) {
+		return fmt.Errorf("TCP from %s to %s: the bytes were changed on the way", h.Name, to.Name)
+	}
+	return nil
+}
+
+// TCPRate returns the goodput of one TCP stream to another host, in bits a second.
+func (h *Host) TCPRate(to *Host, d time.Duration) (float64, error) {
+	near, far, err := h.Connect(to, to.IP)
+	if err != nil {
+		return 0, err
+	}
+	defer near.Close()
+	defer far.Close()
+	go func() {
+		for buf := make([]byte, 128<<10); ; {
+			if _, err := near.Write(buf); err != nil {
+				return
+			}
+		}
+	}()
+	start, total := time.Now(), 0
+	err = far.SetDeadline(start.Add(d))
+	for buf := make([]byte, 128<<10); err == nil; {
+		var n int
+		n, err = far.Read(buf)
+		total += n
+	}
+	if !errors.Is(err, os.ErrDeadlineExceeded) || total == 0 {
+		return 0, fmt.Errorf("TCP from %s to %s: after %d bytes: %w", h.Name, to.Name, total, err)
+	}
+	return float64(total) * 8 / time.Since(start).Seconds(), nil
+}
+
+// UDP sends one datagram of size random bytes to one of another host's
+// addresses, and checks that it arrives.
+func (h *Host) UDP(to *Host, ip netip.Addr, size int) error {
+	var far *net.UDPConn
+	err := to.Do(func() (err error) {
+		far, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0)))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	defer far.Close()
+	near, err := h.Dial("udp", far.LocalAddr().String())
+	if err != nil {
+		return err
+	}
+	defer near.Close()
+	sent, got := noise(size), make([]byte, size+1)
+	_, err = near.Write(sent)
+	if err = errors.Join(err, far.SetDeadline(time.Now().Add(patience))); err != nil {
+		return err
+	}
+	n, err := far.Read(got)
+	if err == nil && !bytes.Equal(got[:n], sent) {
+		err = errors.New("the bytes were changed on the way")
+	}
+	if err != nil {
+		return fmt.Errorf("UDP from %s to %s: %w", h.Name, to.Name, err)
+	}
+	return nil
+}
+
+func noise(size int) []byte {
+	b := make([]byte, size)
+	_, _ = rand.Read(b) // never fails
+	return b
+}
