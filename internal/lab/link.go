@@ -8,8 +8,8 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
-// TrunkMTU is the MTU of links between switches: room for any tag, and for a whole super-frame.
-const TrunkMTU = 65535
+// TrunkMTU is the MTU of links between switches: a host's, and room for the deepest stack of tags.
+const TrunkMTU = 1500 + 128
 
 // Veth makes a pair of joined interfaces, and brings both up.
 func Veth(a, b string, mtu int) error {
