@@ -1,0 +1,376 @@
+package flowtext
+
+import (
+	hexbytes "encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"tagway/flow"
+)
+
+var verbs = []string{
+	flow.PopVLAN: "pop_vlan", flow.PopPBB: "pop_pbb", flow.DecTTL: "dec_ttl", flow.DecMPLSTTL: "dec_mpls_ttl",
+	flow.CopyTTLOut: "copy_ttl_out", flow.CopyTTLIn: "copy_ttl_in", flow.PopQueue: "pop_queue", flow.Exit: "exit",
+	flow.TFForward: "tf_forward",
+}
+
+// modFields are the actions that set one field where a packet has it.
+var modFields = map[string]flow.Field{
+	"mod_dl_src": flow.EthSrc, "mod_dl_dst": flow.EthDst, "mod_vlan_vid": flow.VLANVID, "mod_vlan_pcp": flow.VLANPCP,
+	"mod_nw_src": flow.IPv4Src, "mod_nw_dst": flow.IPv4Dst, "mod_nw_tos": flow.IPTOS, "mod_nw_ecn": flow.IPECN,
+	"mod_nw_ttl": flow.IPTTL, "mod_tp_src": flow.TCPSrc, "mod_tp_dst": flow.TCPDst,
+	"set_mpls_label": flow.MPLSLabel, "set_mpls_tc": flow.MPLSTC, "set_mpls_ttl": flow.MPLSTTL,
+}
+
+var synonyms = map[string]string{
+	"strip_vlan": "pop_vlan", "dec_nw_ttl": "dec_ttl", "set_nw_ttl": "mod_nw_ttl",
+	"set_vlan_vid": "mod_vlan_vid", "set_vlan_pcp": "mod_vlan_pcp", "set_tunnel64": "set_tunnel",
+}
+
+// actionParsers read the other actions.
+var actionParsers = map[string]func(*parser, item) flow.Action{
+	"output": (*parser).output, "controller": (*parser).controller, "enqueue": (*parser).enqueue,
+	"set_field": (*parser).setField, "load": (*parser).load, "move": (*parser).move,
+	"resubmit": (*parser).resubmit, "note": (*parser).note, "learn": (*parser).learn,
+	"encpath": (*parser).encPath, "push_tf": (*parser).pushTF, "insert_flow": (*parser).insertFlow,
+
+	"group":     func(p *parser, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
+	"set_queue": func(p *parser, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
+	"push_vlan": func(p *parser, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
+	"push_mpls": func(p *parser, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
+	"push_pbb":  func(p *parser, it item) flow.Action { return flow.PushPBB{EthType: p.ethType(it, flow.EthTypePBB)} },
+	"pop_mpls": func(p *parser, it item) flow.Action {
+		if it.value.s == "" {
+			p.fail(it.name, "pop_mpls needs the ethertype of what lies under the label, as in pop_mpls:0x0800")
+		}
+		return flow.PopMPLS{EthType: unsigned[uint16](p, it)}
+	},
+	"set_tunnel": func(p *parser, it item) flow.Action {
+		return flow.SetField{Field: flow.TunnelID, Value: flow.Value{Lo: unsigned[uint64](p, it)}}
+	},
+}
+
+func actionWords() []string {
+	words := slices.AppendSeq(slices.Concat(verbs, instructionWords), maps.Keys(actionParsers))
+	words = slices.AppendSeq(slices.AppendSeq(words, maps.Keys(modFields)), maps.Keys(synonyms))
+	return append(words, "drop", "normal", "flood", "all", "local", "in_port")
+}
+
+// ParseActions reads a list of actions without instructions, as a packet-out has.
+func ParseActions(text string, ports Ports) ([]flow.Action, error) {
+	return parse(text, ports, (*parser).actions)
+}
+
+func (p *parser) actions(list span) []flow.Action {
+	var l actionList
+	for it := range p.items(list) {
+		if isActions(it) && it.name.at == list.at {
+			for it := range p.items(it.rest) {
+				l.add(p, it)
+			}
+			break
+		}
+		l.add(p, it)
+	}
+	return l.actions
+}
+
+func isActions(it item) bool { return (it.key == "actions" || it.key == "action") && it.hasValue }
+
+type actionList struct {
+	actions []flow.Action
+	drop    bool
+}
+
+func (l *actionList) add(p *parser, it item) {
+	if it.key == "drop" {
+		p.bare(it)
+		l.drop = true
+	} else {
+		l.actions = append(l.actions, p.action(it))
+	}
+	if l.drop && len(l.actions) > 0 {
+		p.fail(it.name, "drop means that there are no actions: remove it or the others")
+	}
+}
+
+func (p *parser) action(it item) flow.Action {
+	if key, ok := synonyms[it.key]; ok {
+		it.key = key
+	}
+	if parse := actionParsers[it.key]; parse != nil {
+		return parse(p, it)
+	}
+	if i := slices.Index(verbs, it.key); i > 0 {
+		p.bare(it)
+		return flow.Verb(i)
+	}
+	if f, ok := modFields[it.key]; ok {
+		return p.modField(it, f)
+	}
+	if port, ok := p.findPort(it.name); ok && !it.hasValue {
+		return toPort(port)
+	}
+	switch {
+	case slices.Contains(instructionWords, it.key):
+		p.fail(it.name, "%s is an instruction, which only an entry's own list of actions can have", it.key)
+	case fieldsByName[it.key] != nil || slices.Contains(entryWords, it.key):
+		p.fail(it.name, "%s is no action: put it before actions=", it.key)
+	case it.hasValue:
+		p.unknown(it.name, "action", actionWords()...)
+	default:
+		words := actionWords()
+		for _, port := range p.ports {
+			words = append(words, port.Name)
+		}
+		p.unknown(it.name, "action or port", words...)
+	}
+	return nil
+}
+
+func toPort(port uint32) flow.Action {
+	if port == flow.PortController {
+		return flow.Output{Port: port, MaxLen: flow.NoBuffer}
+	}
+	return flow.Output{Port: port}
+}
+
+func (p *parser) output(it item) flow.Action {
+	if port, ok := p.findPort(it.value); ok {
+		return toPort(port)
+	}
+	if strings.Contains(it.value.s, "max_len") {
+		p.fail(it.value, "tagway has no output that cuts a frame short: write output:PORT")
+	}
+	if name, _, ranged := it.value.cut("["); ranged || fieldsByName[name.lower()] != nil {
+		return flow.OutputField{Src: p.subfield(it.value), MaxLen: flow.NoBuffer}
+	}
+	return toPort(p.port(it.value))
+}
+
+func (p *parser) controller(it item) flow.Action {
+	out := flow.Output{Port: flow.PortController, MaxLen: flow.NoBuffer}
+	var seen []string
+	for option := range p.items(it.value) {
+		if _, err := toUint(option.key); err == nil && !option.hasValue {
+			option.key, option.value = "max_len", option.name
+		}
+		if p.once(&seen, option); option.key != "max_len" {
+			p.unknown(option.name, "option of controller", "max_len")
+		}
+		out.MaxLen = unsigned[uint16](p, option)
+	}
+	return out
+}
+
+func (p *parser) enqueue(it item) flow.Action {
+	i := strings.LastIndexAny(it.value.s, ":,q")
+	if i < 0 {
+		p.fail(it.name, "enqueue needs a port and a queue, as in enqueue:2:1")
+		return nil
+	}
+	return flow.Enqueue{Port: p.port(it.value.slice(0, i).trim()), Queue: uint32(p.number(it.value.from(i+1).trim(), "queue", 1<<32-1))}
+}
+
+func (p *parser) ethType(it item, usual uint16) uint16 {
+	if it.value.s == "" {
+		return usual
+	}
+	return unsigned[uint16](p, it)
+}
+
+func (p *parser) modField(it item, f flow.Field) flow.Action {
+	if f == flow.VLANVID {
+		return flow.ModField{Field: f, Value: p.number(it.value, it.key, 0xfff)}
+	}
+	value := p.scalar(it.value.unquote(), f.Info(), it.key).Lo
+	if f == flow.IPTOS && value&3 != 0 {
+		p.fail(it.value, "mod_nw_tos leaves the two ECN bits alone: give a multiple of 4, such as %d", value&^3)
+	}
+	return flow.ModField{Field: f, Value: value}
+}
+
+func (p *parser) arrow(it item, example string) (from, to span) {
+	from, to, ok := it.value.cut("->")
+	if !ok {
+		p.fail(it.value, "%s needs an arrow, as in %s", it.key, example)
+	}
+	return from, to
+}
+
+func (p *parser) writable(t span, f flow.Field) {
+	if !f.Info().Writable {
+		p.fail(t, "%s can be matched but not set", f)
+	}
+}
+
+func (p *parser) setField(it item) flow.Action {
+	from, to := p.arrow(it, "set_field:10.0.0.1->ip_dst")
+	if to.lower() == "dl_vlan" {
+		return flow.SetField{Field: flow.VLANVID, Value: flow.Value{Lo: p.number(from, "dl_vlan", 0xfff) | flow.VLANPresent}}
+	}
+	info := p.field(to)
+	p.writable(to, info.Field)
+	value, mask := p.value(from, info)
+	if mask == (flow.Value{}) {
+		p.fail(from, "a mask of 0 sets nothing: remove the mask or the action")
+	}
+	if mask == flow.Ones(info.Field.Bits()) {
+		if mask = (flow.Value{}); info.Field == flow.VLANVID {
+			value.Lo |= flow.VLANPresent
+		}
+	}
+	return flow.SetField{Field: info.Field, Value: value, Mask: mask}
+}
+
+func (p *parser) load(it item) flow.Action {
+	from, to := p.arrow(it, "load:7->reg0[]")
+	dst := p.subfield(to)
+	p.writable(to, dst.Field)
+	return flow.Load{Dst: dst, Value: p.constant(from, dst)}
+}
+
+// constant reads a number for a subfield or, for all of a field, its usual form.
+func (p *parser) constant(t span, dst flow.Subfield) flow.Value {
+	if _, err := toUint(t.s); err == nil || !isWhole(dst) || strings.HasPrefix(t.lower(), "0x") {
+		return p.bits(t, "value of "+formatSubfield(dst), dst.Bits)
+	}
+	value, mask := p.value(t, dst.Field.Info())
+	if mask != flow.Ones(dst.Field.Bits()) {
+		p.fail(t, "%s cannot have a mask here: name the bits, as in %s[0..7]", t, dst.Field)
+	}
+	return value.And(flow.Ones(dst.Bits))
+}
+
+func (p *parser) move(it item) flow.Action {
+	from, to := p.arrow(it, "move:eth_src->eth_dst")
+	src, dst := p.subfield(from), p.subfield(to)
+	p.sameWidth(to, src, dst)
+	p.writable(to, dst.Field)
+	return flow.Move{Src: src, Dst: dst}
+}
+
+func (p *parser) sameWidth(at span, src, dst flow.Subfield) {
+	if src.Bits != dst.Bits {
+		p.fail(at, "the source has %d bits and the destination %d: name as many of each, as in [0..%d]", src.Bits, dst.Bits, min(src.Bits, dst.Bits)-1)
+	}
+}
+
+func (p *parser) resubmit(it item) flow.Action {
+	r := flow.Resubmit{Port: flow.PortIn, Table: flow.TableAll}
+	port, table, _ := it.value.cut(",")
+	if port.s != "" {
+		r.Port = p.port(port)
+	}
+	if table.s != "" {
+		r.Table = p.table(table)
+	}
+	if port.s == "" && table.s == "" {
+		p.fail(it.name, "resubmit needs a port or a table, as in resubmit(,1)")
+	}
+	return r
+}
+
+func (p *parser) note(it item) flow.Action {
+	bytes, err := hexbytes.DecodeString(strings.ReplaceAll(it.value.s, ".", ""))
+	if err != nil {
+		p.fail(it.value, "bad note %s: write pairs of hexadecimal digits, as in note:01.ab", it.value)
+	}
+	return flow.Note{Bytes: string(bytes)}
+}
+
+// FormatActions prints a list of actions, or drop if there are none.
+func FormatActions(actions ...flow.Action) string {
+	if len(actions) == 0 {
+		return "drop"
+	}
+	items := make([]string, len(actions))
+	for i, a := range actions {
+		items[i] = formatAction(a)
+	}
+	return strings.Join(items, ",")
+}
+
+func formatAction(action flow.Action) string {
+	switch a := action.(type) {
+	case flow.Output:
+		if a.Port == flow.PortController {
+			return fmt.Sprint("CONTROLLER:", a.MaxLen)
+		} else if a.Port >= flow.PortIn {
+			return FormatPort(a.Port)
+		}
+		return "output:" + FormatPort(a.Port)
+	case flow.OutputField:
+		return "output:" + formatSubfield(a.Src)
+	case flow.Enqueue:
+		return fmt.Sprintf("enqueue:%s:%d", FormatPort(a.Port), a.Queue)
+	case flow.SetQueue:
+		return fmt.Sprint("set_queue:", a.Queue)
+	case flow.ToGroup:
+		return fmt.Sprint("group:", a.Group)
+	case flow.SetField:
+		return formatSetField(a)
+	case flow.ModField:
+		for name, f := range modFields {
+			if value := formatScalar(f.Info().Format, flow.Value{Lo: a.Value}); f == a.Field && f.Info().Header == flow.HeaderShim {
+				return name + "(" + value + ")"
+			} else if f == a.Field {
+				return name + ":" + value
+			}
+		}
+		return formatSetField(flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}})
+	case flow.Load:
+		return "load:" + hex(a.Value) + "->" + formatSubfield(a.Dst)
+	case flow.Move:
+		return "move:" + formatSubfield(a.Src) + "->" + formatSubfield(a.Dst)
+	case flow.PushVLAN:
+		return fmt.Sprintf("push_vlan:0x%04x", a.EthType)
+	case flow.PushMPLS:
+		return fmt.Sprintf("push_mpls:0x%04x", a.EthType)
+	case flow.PopMPLS:
+		return fmt.Sprintf("pop_mpls:0x%04x", a.EthType)
+	case flow.PushPBB:
+		return fmt.Sprintf("push_pbb:0x%04x", a.EthType)
+	case flow.Resubmit:
+		if a.Table == flow.TableAll {
+			return "resubmit:" + FormatPort(a.Port)
+		} else if a.Port == flow.PortIn {
+			return fmt.Sprintf("resubmit(,%d)", a.Table)
+		}
+		return fmt.Sprintf("resubmit(%s,%d)", FormatPort(a.Port), a.Table)
+	case flow.Note:
+		return "note:" + strings.ReplaceAll(fmt.Sprintf("% x", a.Bytes), " ", ".")
+	case *flow.Learn:
+		return formatLearn(a)
+	case flow.EncPath:
+		return formatEncPath(a)
+	case flow.PushTF:
+		return fmt.Sprintf("push_tf(qid=%d,up=%d,down=%d)", a.QID, a.Up, a.Down)
+	case flow.InsertFlow:
+		return formatInsertFlow(a)
+	case flow.Verb:
+		return nameOf(verbs, a)
+	}
+	return fmt.Sprintf("%T", action)
+}
+
+// nameOf prints a number that has no name as it is.
+func nameOf[T ~uint8 | ~uint16](names []string, n T) string {
+	if int(n) < len(names) && names[n] != "" {
+		return names[n]
+	}
+	return fmt.Sprint(uint16(n))
+}
+
+func formatSetField(a flow.SetField) string {
+	info := a.Field.Info()
+	if info == nil {
+		return "set_field:" + hex(a.Value) + "->" + a.Field.String()
+	}
+	if a.Mask == (flow.Value{}) {
+		a.Mask = flow.Ones(a.Field.Bits())
+	}
+	return "set_field:" + formatValue(info, a.Value, a.Mask) + "->" + info.Name
+}

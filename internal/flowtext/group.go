@@ -1,0 +1,140 @@
+package flowtext
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"tagway/flow"
+)
+
+var groupTypes = []string{
+	flow.GroupTypeAll: "all", flow.GroupTypeSelect: "select", flow.GroupTypeIndirect: "indirect", flow.GroupTypeFailover: "ff",
+}
+
+// ParseGroup reads a group, such as group_id=1,type=select,bucket=weight:3,output:2.
+func ParseGroup(text string, ports Ports) (flow.Group, error) {
+	return parse(text, ports, (*parser).group)
+}
+
+// ParseGroupID reads group_id=N or N. Empty text and "all" give flow.GroupAll.
+func ParseGroupID(text string) (uint32, error) {
+	return parse(text, nil, func(p *parser, list span) uint32 { return p.onlyID(list, "group_id", flow.GroupAll) })
+}
+
+// onlyID reads key=N or N, with nothing after it.
+func (p *parser) onlyID(list span, key string, all uint32) uint32 {
+	id := all
+	var seen []string
+	for it := range p.items(list) {
+		if !it.hasValue {
+			it.key, it.value = key, it.name
+		}
+		if it.key != key {
+			p.fail(it.name, "only %s=N is wanted here: remove %s", key, it.name)
+		}
+		if p.once(&seen, it); it.value.lower() != "all" {
+			id = unsigned[uint32](p, it)
+		}
+	}
+	return id
+}
+
+func (p *parser) groupID(it item) uint32 {
+	if it.value.lower() == "any" {
+		return flow.GroupAny
+	}
+	return unsigned[uint32](p, it)
+}
+
+// split cuts a list before each item with one of the keys, and drops that key.
+// So bucket=weight:1,output:2,bucket=output:3 gives an empty head and two parts.
+func (p *parser) split(list span, keys ...string) (head span, parts []span) {
+	parts = []span{list}
+	for rest := list.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
+		var it item
+		if it, rest = p.item(rest); slices.Contains(keys, it.key) && it.hasValue {
+			open := &parts[len(parts)-1]
+			*open = open.slice(0, it.name.at-open.at)
+			parts, rest = append(parts, it.rest), it.rest
+		}
+	}
+	return parts[0], parts[1:]
+}
+
+func (p *parser) group(list span) (g flow.Group) {
+	head, buckets := p.split(list, "bucket")
+	var seen []string
+	for it := range p.items(head) {
+		switch p.once(&seen, it); it.key {
+		case "group_id":
+			g.ID = uint32(p.number(it.value, it.key, flow.GroupMax))
+		case "type":
+			if g.Type = flow.GroupTypeFailover; it.value.lower() != "fast_failover" {
+				g.Type = flow.GroupType(p.choice(it.value, "group type", groupTypes...))
+			}
+		default:
+			p.unknown(it.name, "part of a group", "group_id", "type", "bucket")
+		}
+	}
+	p.need(head, seen, "group_id=1,type=all,bucket=output:2", "group_id", "type")
+	for _, list := range buckets {
+		g.Buckets = append(g.Buckets, p.bucket(list, g.Type))
+	}
+	return g
+}
+
+// usualWeight is the weight of a bucket that names none.
+func usualWeight(t flow.GroupType) uint16 {
+	if t == flow.GroupTypeSelect {
+		return 1
+	}
+	return 0
+}
+
+func (p *parser) bucket(list span, t flow.GroupType) flow.Bucket {
+	b := flow.Bucket{Weight: usualWeight(t), WatchPort: flow.PortAny, WatchGroup: flow.GroupAny}
+	var actions actionList
+	var seen []string
+	head, tails := p.split(list, "actions", "action")
+	for _, part := range append([]span{head}, tails...) {
+		for it := range p.items(part) {
+			switch it.key {
+			case "weight":
+				b.Weight = unsigned[uint16](p, it)
+			case "watch_port":
+				b.WatchPort = p.port(it.value)
+			case "watch_group":
+				b.WatchGroup = p.groupID(it)
+			case "bucket_id": // later versions print it
+			default:
+				actions.add(p, it)
+				continue
+			}
+			p.once(&seen, it)
+		}
+	}
+	b.Actions = actions.actions
+	return b
+}
+
+// FormatGroup prints a line of dump-groups, less the space that starts it.
+func FormatGroup(g flow.Group) string {
+	text := []string{fmt.Sprintf("group_id=%d,type=%s", g.ID, nameOf(groupTypes, g.Type))}
+	for _, b := range g.Buckets {
+		items := appendSet(nil, "weight:%d", b.Weight, usualWeight(g.Type))
+		items = appendSet(items, "watch_port:%s", FormatPort(b.WatchPort), FormatPort(flow.PortAny))
+		items = appendSet(items, "watch_group:%d", b.WatchGroup, flow.GroupAny)
+		text = append(text, "bucket="+strings.Join(append(items, "actions="+FormatActions(b.Actions...)), ","))
+	}
+	return strings.Join(text, ",")
+}
+
+// FormatGroupStats prints a line of dump-group-stats, less the space that starts it.
+func FormatGroupStats(s flow.GroupStats) string {
+	text := fmt.Appendf(nil, "group_id=%d,duration=%s,ref_count=%d,packet_count=%d,byte_count=%d", s.ID, formatAge(s.Age), s.References, s.Packets, s.Bytes)
+	for i, c := range s.BucketCounts {
+		text = fmt.Appendf(text, ",bucket%d:packet_count=%d,byte_count=%d", i, c.Packets, c.Bytes)
+	}
+	return string(text)
+}

@@ -1,0 +1,144 @@
+package flowtext
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"tagway/flow"
+)
+
+// toUint reads a number as C does: 0x starts hexadecimal and 0 starts octal.
+func toUint(s string) (uint64, error) {
+	if strings.Contains(s, "_") {
+		return 0, strconv.ErrSyntax
+	}
+	return strconv.ParseUint(s, 0, 64)
+}
+
+func (p *parser) number(t span, what string, limit uint64) uint64 {
+	n, err := toUint(t.s)
+	switch {
+	case t.s == "":
+		p.fail(t, "%s needs a value: give a number from 0 to %d", what, limit)
+	case err != nil && len(t.s) > 1 && t.s[0] == '0' && strings.Trim(t.s, "0123456789") == "":
+		p.fail(t, "bad %s %s: a leading 0 means octal, so remove it or write 0x", what, t)
+	case err != nil || n > limit:
+		p.fail(t, "bad %s %s: give a number from 0 to %d", what, t, limit)
+	default:
+		return n
+	}
+	return 0
+}
+
+// unsigned reads an item's value, which must fit a T.
+func unsigned[T uint8 | uint16 | uint32 | uint64](p *parser, it item) T {
+	return T(p.number(it.value, it.key, uint64(^T(0))))
+}
+
+// bits reads a number of n bits. Above 64 bits it must be hexadecimal.
+func (p *parser) bits(t span, what string, n int) flow.Value {
+	digits, isHex := strings.CutPrefix(t.lower(), "0x")
+	if n <= 64 || !isHex || len(digits) <= 16 {
+		return flow.Value{Lo: p.number(t, what, flow.Ones(min(n, 64)).Lo)}
+	}
+	hi, errHi := strconv.ParseUint(digits[:len(digits)-16], 16, 64)
+	lo, errLo := strconv.ParseUint(digits[len(digits)-16:], 16, 64)
+	v := flow.Value{Hi: hi, Lo: lo}
+	if errHi != nil || errLo != nil || v.And(flow.Ones(n)) != v {
+		p.fail(t, "bad %s %s: give a number of at most %d bits", what, t, n)
+	}
+	return v
+}
+
+// hex prints as C's %#x does, which leaves 0 bare.
+func hex(v flow.Value) string {
+	switch {
+	case v.Hi != 0:
+		return fmt.Sprintf("%#x%016x", v.Hi, v.Lo)
+	case v.Lo != 0:
+		return "0x" + strconv.FormatUint(v.Lo, 16)
+	}
+	return "0"
+}
+
+// maskedNumber reads a 64-bit value[/mask].
+func (p *parser) maskedNumber(it item) (value, mask uint64, masked bool) {
+	v, m, masked := it.value.cut("/")
+	value, mask = p.number(v, it.key, ^uint64(0)), ^uint64(0)
+	if masked && m.s != "-1" {
+		mask = p.number(m, it.key+" mask", mask)
+	}
+	return value & mask, mask, masked
+}
+
+func (p *parser) table(t span) uint8 {
+	switch t.unquote().lower() {
+	case "label":
+		return flow.TableLabel
+	case "all":
+		return flow.TableAll
+	}
+	n, err := toUint(t.s)
+	if err != nil || n > flow.TableAll {
+		p.fail(t, "bad table %s: give a number from 0 to %d, or label", t, flow.TableLabel)
+	}
+	return uint8(n)
+}
+
+// reservedPorts are the names of the ports from flow.PortIn up.
+var reservedPorts = []string{"IN_PORT", "TABLE", "NORMAL", "FLOOD", "ALL", "CONTROLLER", "LOCAL", "ANY"}
+
+// ParsePort reads a port's number or name.
+func ParsePort(text string, ports Ports) (uint32, error) { return parse(text, ports, (*parser).port) }
+
+// FormatPort prints a port's number, or a reserved port's name.
+func FormatPort(port uint32) string {
+	if port >= flow.PortIn {
+		return reservedPorts[port-flow.PortIn]
+	}
+	return strconv.FormatUint(uint64(port), 10)
+}
+
+// widePort turns OpenFlow 1.0's numbers for the reserved ports into 1.3's.
+func widePort(n uint64) uint32 {
+	if n >= flow.PortIn&0xffff && n <= 0xffff {
+		n |= 0xffff0000
+	}
+	return uint32(n)
+}
+
+func (p *parser) findPort(t span) (uint32, bool) {
+	if n, err := strconv.ParseUint(t.s, 10, 32); err == nil {
+		return widePort(n), true
+	}
+	if i := slices.Index(reservedPorts, strings.ToUpper(t.s)); i >= 0 {
+		return flow.PortIn + uint32(i), true
+	}
+	name := t.unquote().s
+	for i := range p.ports {
+		if p.ports[i].Name == name {
+			return p.ports[i].Number, true
+		}
+	}
+	if n, err := toUint(name); err == nil && n>>32 == 0 {
+		return widePort(n), true
+	}
+	return flow.PortAny, t.lower() == "none"
+}
+
+func (p *parser) port(t span) uint32 {
+	port, ok := p.findPort(t)
+	if !ok {
+		known := slices.Clone(reservedPorts)
+		for _, port := range p.ports {
+			known = append(known, port.Name)
+		}
+		if near := nearest(t.unquote().lower(), known); near != "" {
+			p.fail(t, "unknown port %s: did you mean %s?", t, near)
+		}
+		p.fail(t, "unknown port %s: give the number or the name of one of the switch's ports", t)
+	}
+	return port
+}

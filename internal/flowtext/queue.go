@@ -1,0 +1,94 @@
+package flowtext
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"tagway/flow"
+)
+
+// ParseQueue reads a queue, such as port=2,queue=1,min_rate=1M,max_rate=5M.
+func ParseQueue(text string, ports Ports) (flow.Queue, error) {
+	return parse(text, ports, func(p *parser, list span) flow.Queue {
+		q, seen := p.queue(list)
+		p.need(list, seen, "port=2,queue=1,max_rate=5M", "port", "queue")
+		return q
+	})
+}
+
+// ParseQueueFilter reads port=P,queue=N, or the two values alone in that order,
+// as queue-stats takes them. What is left out is flow.PortAny or flow.QueueAll.
+func ParseQueueFilter(text string, ports Ports) (flow.Queue, error) {
+	return parse(text, ports, func(p *parser, list span) flow.Queue {
+		q, _ := p.queue(list)
+		if q.Port == flow.PortAll {
+			q.Port = flow.PortAny
+		}
+		return q
+	})
+}
+
+func (p *parser) queue(list span) (q flow.Queue, seen []string) {
+	q = flow.Queue{Port: flow.PortAny, ID: flow.QueueAll}
+	for it := range p.items(list) {
+		if !it.hasValue && len(seen) < 2 {
+			it.key, it.value = [...]string{"port", "queue"}[len(seen)], it.name
+		}
+		it.key = strings.TrimSuffix(strings.ReplaceAll(it.key, "-", "_"), "_id")
+		switch p.once(&seen, it); it.key {
+		case "port":
+			q.Port = p.port(it.value)
+		case "queue":
+			if it.value.lower() != "all" {
+				q.ID = unsigned[uint32](p, it)
+			}
+		case "min_rate":
+			q.MinRate = p.rate(it)
+		case "max_rate":
+			q.MaxRate = p.rate(it)
+		default:
+			p.unknown(it.name, "part of a queue", "port", "queue", "min_rate", "max_rate")
+		}
+	}
+	return q, seen
+}
+
+// rate reads bit/s, with k, M or G if wanted.
+func (p *parser) rate(it item) uint64 {
+	if n, err := strconv.ParseUint(it.value.s, 10, 64); err == nil {
+		return n
+	}
+	text := strings.TrimSuffix(strings.TrimSuffix(strings.TrimSuffix(it.value.lower(), "/s"), "bit"), "bps")
+	digits := strings.TrimRight(text, "kmg")
+	n, err := strconv.ParseFloat(digits, 64)
+	n = math.Round(n * map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[text[len(digits):]])
+	if err != nil || !(n >= 1 && n < 1e18) {
+		p.fail(it.value, "bad %s %s: give bit/s, as in 5000000 or 5M", it.key, it.value)
+		return 0
+	}
+	return uint64(n)
+}
+
+// FormatQueue prints a line of dump-queues.
+func FormatQueue(q flow.Queue) string {
+	items := []string{fmt.Sprintf("port=%s,queue=%d", FormatPort(q.Port), q.ID)}
+	items = appendSet(items, "min_rate=%d", q.MinRate, 0)
+	return strings.Join(appendSet(items, "max_rate=%d", q.MaxRate, 0), ",")
+}
+
+// FormatQueueStats prints a line of queue-stats, with its indent.
+func FormatQueueStats(s flow.QueueStats) string {
+	return fmt.Sprintf("  port %s queue %d: bytes=%d, pkts=%d, errors=%d, duration=%s",
+		FormatPort(s.Port), s.ID, s.Tx.Bytes, s.Tx.Packets, s.Dropped, formatAge(s.Age))
+}
+
+// FormatPortStats prints a port's three lines of dump-ports, with their indents.
+func FormatPortStats(s flow.PortStats) string {
+	return fmt.Sprintf("  port %2s: rx pkts=%d, bytes=%d, drop=%d, errs=%d, frame=0, over=0, crc=0\n"+
+		"           tx pkts=%d, bytes=%d, drop=%d, errs=%d, coll=0\n"+
+		"           duration=%s",
+		FormatPort(s.Number), s.Rx.Packets, s.Rx.Bytes, s.RxDropped, s.RxErrors,
+		s.Tx.Packets, s.Tx.Bytes, s.TxDropped, s.TxErrors, formatAge(s.Age))
+}

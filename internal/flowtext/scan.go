@@ -1,0 +1,220 @@
+// Package flowtext turns ovs-ofctl's text into the types of package flow and
+// back. It checks form, ranges and a match's prerequisites; what depends on a
+// switch is the pipeline's to check.
+//
+// Whatever a Format function prints, the matching Parse function reads back
+// unchanged. An error gives the column, the cause and, where there is one, the
+// remedy. docs/flow-text.md is the reference.
+package flowtext
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"tagway/flow"
+	"tagway/internal/textfile"
+)
+
+// Ports are the ports that text may call by name. With none, it needs numbers.
+type Ports []flow.Port
+
+// A span is a piece of the text, with its offset for error messages.
+type span struct {
+	s  string
+	at int
+}
+
+func (t span) slice(from, to int) span { return span{t.s[from:to], t.at + from} }
+func (t span) from(n int) span         { return t.slice(n, len(t.s)) }
+func (t span) lower() string           { return strings.ToLower(t.s) }
+
+const (
+	spaces     = " \t\r\n"
+	separators = "," + spaces
+)
+
+func (t span) skip(set string) span { return t.from(len(t.s) - len(strings.TrimLeft(t.s, set))) }
+
+func (t span) trim() span {
+	t = t.skip(spaces)
+	t.s = strings.TrimRight(t.s, spaces)
+	return t
+}
+
+func (t span) cut(separator string) (before, after span, found bool) {
+	if i := strings.Index(t.s, separator); i >= 0 {
+		return t.slice(0, i).trim(), t.from(i + len(separator)).trim(), true
+	}
+	return t.trim(), t.from(len(t.s)), false
+}
+
+// unquote removes a pair of quotes from around all of t.
+func (t span) unquote() span {
+	if n := len(t.s); n >= 2 && isQuote(t.s[0]) && t.s[n-1] == t.s[0] {
+		return t.slice(1, n-1)
+	}
+	return t
+}
+
+func isQuote(c byte) bool { return c == '"' || c == '\'' }
+
+// String quotes t for a message, cut short if it is long.
+func (t span) String() string {
+	if len(t.s) > 60 {
+		return fmt.Sprintf("%.57q...", t.s)
+	}
+	return fmt.Sprintf("%q", t.s)
+}
+
+// An item is name, name=value, name:value or name(value).
+type item struct {
+	key      string // name in lower case
+	name     span
+	value    span
+	hasValue bool
+	rest     span // from value to the end of the list, for actions= and its like
+}
+
+// A parser keeps the first error, and after it yields no more items and only
+// zero values. So the grammar reads straight through, and looks once at the end.
+type parser struct {
+	text  string
+	ports Ports
+	err   error
+}
+
+// parse runs one rule of the grammar on the text.
+func parse[T any](text string, ports Ports, rule func(*parser, span) T) (T, error) {
+	p := &parser{text: textfile.Plain(text), ports: ports}
+	all := span{s: p.text}.trim()
+	// A shell leaves curly quotes on its arguments, and files keep pasted ones.
+	if inner := all.unquote(); strings.ContainsAny(inner.s, "=:,") && !strings.HasPrefix(strings.TrimLeft(inner.s, nameBytes), all.s[:1]) {
+		all = inner
+	}
+	result := rule(p, all)
+	if p.err != nil {
+		var zero T
+		return zero, p.err
+	}
+	return result, nil
+}
+
+const nameBytes = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+
+type syntaxError struct {
+	column int
+	cause  string
+}
+
+func (e *syntaxError) Error() string { return fmt.Sprintf("column %d: %s", e.column, e.cause) }
+
+func (p *parser) fail(at span, format string, args ...any) {
+	if p.err == nil {
+		p.err = &syntaxError{utf8.RuneCountInString(p.text[:at.at]) + 1, fmt.Sprintf(format, args...)}
+	}
+}
+
+// items yields the items of a list, which commas or spaces separate.
+func (p *parser) items(list span) func(yield func(item) bool) {
+	return func(yield func(item) bool) {
+		for list = list.skip(separators); list.s != "" && p.err == nil; list = list.skip(separators) {
+			var it item
+			if it, list = p.item(list); p.err != nil || !yield(it) {
+				return
+			}
+		}
+	}
+}
+
+func (p *parser) item(list span) (it item, rest span) {
+	end := p.scan(list, "=:("+separators)
+	it.name, rest = list.slice(0, end), list.from(end)
+	it.key, it.value = it.name.lower(), rest.slice(0, 0)
+	next := rest.skip(spaces)
+	if next.s == "" || !strings.Contains("=:(", next.s[:1]) {
+		it.rest = rest
+		return it, rest
+	}
+	it.hasValue, it.rest = true, next.from(1).skip(spaces)
+	if next.s[0] == '(' {
+		if end = p.scan(it.rest, ")"); end == len(it.rest.s) {
+			p.fail(next, "this ( is never closed: add a )")
+			return it, rest
+		}
+		it.value = it.rest.slice(0, end).trim()
+		return it, it.rest.from(end + 1)
+	}
+	end = p.scan(it.rest, separators)
+	// A value runs on over spaces around an arrow.
+	if after := it.rest.from(end).skip(spaces); strings.HasPrefix(after.s, "->") {
+		end = after.at - it.rest.at + 2
+	}
+	if strings.HasSuffix(it.rest.s[:end], "->") {
+		after := it.rest.from(end).skip(spaces)
+		end = after.at - it.rest.at + p.scan(after, separators)
+	}
+	it.value = it.rest.slice(0, end)
+	return it, it.rest.from(end)
+}
+
+// scan returns the offset of the first byte of stops that is outside quotes
+// and parentheses, or the length of t.
+func (p *parser) scan(t span, stops string) int {
+	depth := 0
+	for i := 0; i < len(t.s); i++ {
+		switch c := t.s[i]; {
+		case depth == 0 && strings.IndexByte(stops, c) >= 0:
+			return i
+		case c == '(':
+			depth++
+		case c == ')' && depth == 0:
+			p.fail(t.from(i), "this ) closes nothing: remove it")
+		case c == ')':
+			depth--
+		case isQuote(c):
+			n := strings.IndexByte(t.s[i+1:], c)
+			if n < 0 {
+				p.fail(t.from(i), "this quote is never closed: close or remove it")
+				return len(t.s)
+			}
+			i += n + 1
+		}
+	}
+	return len(t.s)
+}
+
+// bare refuses a value on an item that takes none.
+func (p *parser) bare(it item) {
+	if it.value.s != "" {
+		p.fail(it.value, "%s takes no value: remove %s", it.key, it.value)
+	}
+}
+
+// once refuses a setting that a list gives twice, where one would be lost.
+func (p *parser) once(seen *[]string, it item) {
+	if slices.Contains(*seen, it.key) {
+		p.fail(it.name, "%s is given twice: remove one", it.key)
+	}
+	*seen = append(*seen, it.key)
+}
+
+// need refuses a list that lacks one of the keys.
+func (p *parser) need(list span, seen []string, example string, keys ...string) {
+	for _, key := range keys {
+		if !slices.Contains(seen, key) {
+			p.fail(list.from(len(list.s)), "%s is missing: write it as in %q", key, example)
+		}
+	}
+}
+
+// choice returns the index of t among the names. Empty names are gaps.
+func (p *parser) choice(t span, what string, names ...string) int {
+	i := slices.Index(names, t.unquote().lower())
+	if i < 0 || names[i] == "" {
+		p.unknown(t, what, names...)
+		return 0
+	}
+	return i
+}

@@ -1,0 +1,87 @@
+package flowtext
+
+import (
+	"slices"
+	"strings"
+)
+
+// lacking names what Open vSwitch has and tagway has not. A key that ends in _
+// stands for every word that starts so.
+var lacking = map[string]string{
+	"ct": "connection tracking", "ct_": "connection tracking", "nxm_nx_ct_": "connection tracking", "nat": "connection tracking",
+	"conjunction": "conjunctive matches", "conj_id": "conjunctive matches",
+	"tun_": "tunnel metadata but tun_id", "nxm_nx_tun_": "tunnel metadata but tun_id",
+	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation", "packet_type": "packet types",
+	"pkt_mark": "packet marks", "nxm_nx_pkt_mark": "packet marks", "skb_priority": "packet marks",
+	"recirc_id": "datapath recirculation", "dp_hash": "datapath recirculation", "actset_output": "matching on the action set",
+	"push": "operand stack", "pop": "operand stack", "clone": "cloning (a group of type all does the same)",
+	"bundle": "bundles (a select group does the same)", "bundle_load": "bundles (a select group does the same)",
+	"multipath": "multipath hashing (a select group does the same)",
+	"sample":    "sampling", "fin_": "FIN timeouts", "check_pkt_larger": "packet length checks", "delete_field": "field deletion",
+	"delete_learned": "deletion of learnt entries with their parent", "limit": "limits on learning", "result_dst": "limits on learning",
+	"selection_method": "choice of hash", "selection_method_param": "choice of hash", "fields": "choice of hash",
+	"reason": "options for controller but max_len", "id": "options for controller but max_len",
+	"userdata": "options for controller but max_len", "pause": "options for controller but max_len",
+}
+
+// unknown refuses a word, and says what the user may have meant.
+func (p *parser) unknown(t span, what string, known ...string) {
+	word := t.lower()
+	known = slices.DeleteFunc(slices.Clone(known), func(s string) bool { return s == "" })
+	if feature := lacks(word); feature != "" {
+		p.fail(t, "%s is not supported: tagway has no %s", t, feature)
+	} else if near := nearest(word, known); near != "" {
+		p.fail(t, "unknown %s %s: did you mean %s?", what, t, near)
+	} else if len(known) <= 12 {
+		p.fail(t, "unknown %s %s: use one of %s", what, t, strings.Join(known, ", "))
+	} else {
+		p.fail(t, "unknown %s %s: docs/flow-text.md lists them all", what, t)
+	}
+}
+
+func lacks(word string) string {
+	if strings.HasPrefix(word, "xreg") || strings.HasPrefix(word, "xxreg") {
+		return "wide registers (use reg0 to reg15)"
+	}
+	for key, feature := range lacking {
+		if word == key || strings.HasSuffix(key, "_") && strings.HasPrefix(word, key) {
+			return feature
+		}
+	}
+	return ""
+}
+
+// nearest returns the known word that is fewest slips away, if any is close.
+func nearest(word string, known []string) (best string) {
+	limit := min(len(word)/4+1, 3)
+	if len(word) < 2 || len(word) > 40 {
+		return ""
+	}
+	for _, candidate := range slices.Sorted(slices.Values(known)) {
+		if d := slips(word, strings.ToLower(candidate)); d <= limit {
+			best, limit = candidate, d-1
+		}
+	}
+	return best
+}
+
+// slips counts the letters to add, drop, change or swap to turn a into b.
+func slips(a, b string) int {
+	d := make([][]int, len(a)+1)
+	for i := range d {
+		d[i] = make([]int, len(b)+1)
+		for j := range d[i] {
+			switch {
+			case i == 0 || j == 0:
+				d[i][j] = i + j
+			case a[i-1] == b[j-1]:
+				d[i][j] = d[i-1][j-1]
+			case i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1]:
+				d[i][j] = d[i-2][j-2] + 1
+			default:
+				d[i][j] = min(d[i-1][j], d[i][j-1], d[i-1][j-1]) + 1
+			}
+		}
+	}
+	return d[len(a)][len(b)]
+}
