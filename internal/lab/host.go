@@ -140,6 +140,20 @@ func (h *Host) Know(others ...*Host) error {
 	})
 }
 
+// Forget removes the host's IPv4 neighbour entry for another host. The kernel's
+// limit on them, 1,024 by default, is for all namespaces together.
+func (h *Host) Forget(other *Host) error {
+	return h.Do(func() error {
+		return withLink(HostInterface, func(l netlink.Link) error {
+			err := netlink.NeighDel(&netlink.Neigh{LinkIndex: l.Attrs().Index, IP: other.IP.AsSlice()})
+			if errors.Is(err, unix.ENOENT) {
+				return nil
+			}
+			return err
+		})
+	})
+}
+
 // Build makes a topology's hosts and, unless patched, the links between its
 // switches. The interfaces have the names that [topo.Topology.Interface] gives.
 func Build(t *topo.Topology, patched bool) ([]*Host, error) {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 )
@@ -82,21 +83,32 @@ func bindBack(f *os.File, path string) error {
 	return unix.Mount(fmt.Sprint("/proc/self/fd/", f.Fd()), path, "", unix.MS_BIND|unix.MS_REC, "")
 }
 
-// supervise runs the command and reaps orphans until the command ends.
+// supervise runs the command and reaps orphans until the command ends. After a
+// signal it waits for every process, as a daemon closes its sockets all at
+// once, many times faster than the kernel does for one that was killed.
 func supervise(argv []string) (status int, err error) {
-	// A terminal's signals reach the command too, which decides what they mean.
-	signal.Notify(make(chan os.Signal, 1), unix.SIGINT, unix.SIGQUIT, unix.SIGHUP)
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
 	child, err := os.StartProcess(argv[0], argv, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stdout, os.Stderr}})
-	for err == nil || errors.Is(err, unix.EINTR) {
-		var ws unix.WaitStatus
-		var pid int
-		if pid, err = unix.Wait4(-1, &ws, 0, nil); pid != child.Pid {
-			continue
-		}
-		if ws.Signaled() {
-			return 128 + int(ws.Signal()), nil
-		}
-		return ws.ExitStatus(), nil
+	if err != nil {
+		return 0, err
 	}
-	return 0, err
+	var stopping atomic.Bool
+	go func() {
+		<-signals
+		stopping.Store(true)
+		_ = unix.Kill(-1, unix.SIGTERM) // this PID namespace's processes, of which there may be none
+	}()
+	for {
+		var ws unix.WaitStatus
+		pid, err := unix.Wait4(-1, &ws, 0, nil)
+		if pid == child.Pid {
+			if status = ws.ExitStatus(); ws.Signaled() {
+				status = 128 + int(ws.Signal())
+			}
+		}
+		if pid == child.Pid && !stopping.Load() || errors.Is(err, unix.ECHILD) {
+			return status, nil
+		}
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -68,9 +69,26 @@ func TestTrafficCrossesAChainOfBridges(t *testing.T) {
 	_, err = a.Ping(b.IPv6, 3000, 5*time.Second)
 	labtest.Check(t, errors.Join(err, a.TCP(b, b.IP, 1<<20), a.TCP(b, b.IPv6, 1<<20), a.UDP(b, b.IP, 1472), a.UDP(b, b.IPv6, 5000)))
 
+	if times, err := a.Pings(b.IP, 18, 3, time.Millisecond); err != nil || slices.Min(times) <= 0 || slices.Max(times) > 5*time.Second {
+		t.Errorf("round trips: %v, %v", times, err)
+	}
+	frame := append([]byte{2, 0, 0, 0, 0, 99, 2, 0, 0, 0, 0, 1, 0x88, 0xb5}, make([]byte, 46)...)
+	labtest.Eventually(t, "a flood to arrive", func() bool {
+		rate, err := a.PacketRate(b, [][]byte{frame}, 50*time.Millisecond)
+		labtest.Check(t, err)
+		return rate > 0
+	})
+
 	labtest.Check(t, lab.Shape("s1-eth2", 20e6))
 	if rate, err := a.TCPRate(b, 500*time.Millisecond); err != nil || rate > 25e6 {
 		t.Errorf("shaped to 20 Mbit/s: got %.0f bit/s, %v", rate, err)
+	}
+
+	labtest.Check(t, lab.DeleteAll())
+	for _, name := range []string{"s1", "s1-eth1", "s2-eth1"} {
+		if _, err := net.InterfaceByName(name); err == nil {
+			t.Errorf("%s is left", name)
+		}
 	}
 }
 

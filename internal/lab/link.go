@@ -6,10 +6,15 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
 )
 
 // TrunkMTU is the MTU of links between switches: a host's, and room for the deepest stack of tags.
 const TrunkMTU = 1500 + 128
+
+// linkGroup holds the interfaces that the lab makes.
+const linkGroup = 0x7461
 
 // Veth makes a pair of joined interfaces, and brings both up.
 func Veth(a, b string, mtu int) error {
@@ -24,7 +29,7 @@ func addVeth(v *netlink.Veth, name string, mtu int) error {
 		return err
 	}
 	v.LinkAttrs = netlink.NewLinkAttrs()
-	v.Name, v.MTU, v.PeerTxQLen = name, mtu, -1
+	v.Name, v.MTU, v.Group, v.PeerTxQLen = name, mtu, linkGroup, -1
 	if err := netlink.LinkAdd(v); err != nil {
 		return fmt.Errorf("making the veth pair %s and %s: %w", name, v.PeerName, err)
 	}
@@ -41,6 +46,18 @@ func SetUp(name string, up bool) error {
 
 // Delete removes an interface, and its peer if it is a veth.
 func Delete(name string) error { return withLink(name, netlink.LinkDel) }
+
+// DeleteAll removes every veth and bridge that the lab has made in this
+// namespace, in the time that the kernel takes for one.
+func DeleteAll() error {
+	request := nl.NewNetlinkRequest(unix.RTM_DELLINK, unix.NLM_F_ACK)
+	request.AddData(nl.NewIfInfomsg(unix.AF_UNSPEC))
+	request.AddData(nl.NewRtAttr(unix.IFLA_GROUP, nl.Uint32Attr(linkGroup)))
+	if _, err := request.Execute(unix.NETLINK_ROUTE, 0); err != nil && !errors.Is(err, unix.ENODEV) {
+		return fmt.Errorf("removing interfaces: %w", err)
+	}
+	return nil
+}
 
 // Counters returns the kernel's counters for an interface.
 func Counters(name string) (stats netlink.LinkStatistics, err error) {
@@ -75,7 +92,7 @@ func Bridge(name string, ports ...string) error {
 		return err
 	}
 	bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
-	bridge.Name = name
+	bridge.Name, bridge.Group = name, linkGroup
 	if err := netlink.LinkAdd(bridge); err != nil {
 		return fmt.Errorf("making the bridge %s: %w", name, err)
 	}
@@ -85,6 +102,14 @@ func Bridge(name string, ports ...string) error {
 		}
 	}
 	return SetUp(name, true)
+}
+
+func indexOf(name string) (index int, err error) {
+	err = withLink(name, func(l netlink.Link) error {
+		index = l.Attrs().Index
+		return nil
+	})
+	return index, err
 }
 
 func withLink(name string, f func(netlink.Link) error) error {

@@ -4,16 +4,12 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"os"
 	"time"
-
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
 )
 
 // patience is how long an exchange may stall before it counts as failed.
@@ -49,51 +45,6 @@ func (n *Namespace) Listen(ip netip.Addr) (l *net.TCPListener, err error) {
 		return err
 	})
 	return l, err
-}
-
-// Ping sends one echo request with size bytes of data to an IPv4 or IPv6
-// address, and returns the time that an intact reply took.
-func (n *Namespace) Ping(ip netip.Addr, size int, timeout time.Duration) (time.Duration, error) {
-	network, request, reply := "ip4:1", uint8(layers.ICMPv4TypeEchoRequest), uint8(layers.ICMPv4TypeEchoReply)
-	if ip.Is6() {
-		network, request, reply = "ip6:58", layers.ICMPv6TypeEchoRequest, layers.ICMPv6TypeEchoReply
-	}
-	c, err := n.Dial(network, ip.String())
-	if err != nil {
-		return 0, err
-	}
-	defer c.Close()
-	// Both versions have one layout, and the kernel does IPv6's checksum over again.
-	id, out := binary.BigEndian.Uint32(noise(4)), gopacket.NewSerializeBuffer()
-	err = gopacket.SerializeLayers(out, gopacket.SerializeOptions{ComputeChecksums: true},
-		&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(request, 0), Id: uint16(id >> 16), Seq: uint16(id)},
-		gopacket.Payload(noise(size)))
-	if err = errors.Join(err, c.SetDeadline(time.Now().Add(timeout))); err != nil {
-		return 0, err
-	}
-	in, start := make([]byte, size+128), time.Now()
-	for _, err = c.Write(out.Bytes()); err == nil; {
-		var got int // ReadFrom, unlike Read, takes IPv4's header off
-		got, _, err = c.(*net.IPConn).ReadFrom(in)
-		if err == nil && got >= 8 && in[0] == reply && bytes.Equal(in[4:got], out.Bytes()[4:]) {
-			return time.Since(start), nil
-		}
-	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return 0, fmt.Errorf("no reply from %s in %v", ip, timeout)
-	}
-	return 0, err
-}
-
-// Reach pings another host until it answers.
-func (h *Host) Reach(to *Host, timeout time.Duration) (err error) {
-	if Until(timeout, func() bool {
-		_, err = h.Ping(to.IP, 56, 200*time.Millisecond)
-		return err == nil
-	}) {
-		return nil
-	}
-	return fmt.Errorf("%s did not reach %s in %v: %w", h.Name, to.Name, timeout, err)
 }
 
 // Connect returns both ends of a new TCP connection to one of another host's addresses.

@@ -8,13 +8,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
 // A Wire sends and reads raw frames on an interface.
 type Wire struct {
 	Port string // from [NewWire]: the interface at the other end, for a switch to take
+	From int    // the index of the interface by which the last frame read came in
 	file *os.File
 	buf  []byte
 }
@@ -31,8 +31,8 @@ func NewWire(port string, mtu int) (*Wire, error) {
 	return w, err
 }
 
-// Listen opens an interface that exists. Its Wire reads the frames that come
-// in there, whoever else does too, and not those that go out.
+// Listen opens an interface that exists or, for "", all of them. Its Wire reads
+// the frames that come in there, whoever else does too, and not those that go out.
 func Listen(name string) (*Wire, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -41,13 +41,16 @@ func Listen(name string) (*Wire, error) {
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 8<<20) // as much as a user namespace may have
 	}
-	err = withLink(name, func(l netlink.Link) error {
-		all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-		return errors.Join(
+	address := &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})}
+	if name != "" {
+		address.Ifindex, err = indexOf(name)
+	}
+	if err == nil {
+		err = errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: l.Attrs().Index}))
-	})
+			unix.Bind(fd, address))
+	}
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
@@ -71,7 +74,11 @@ func (w *Wire) Read(timeout time.Duration) ([]byte, error) {
 	var control [64]byte
 	var readErr error
 	err = conn.Read(func(fd uintptr) bool {
-		n, _, _, _, readErr = unix.Recvmsg(int(fd), w.buf, control[:], 0)
+		var from unix.Sockaddr
+		n, _, _, from, readErr = unix.Recvmsg(int(fd), w.buf, control[:], 0)
+		if link, ok := from.(*unix.SockaddrLinklayer); ok {
+			w.From = link.Ifindex
+		}
 		return !errors.Is(readErr, unix.EAGAIN) && !errors.Is(readErr, unix.ENETDOWN) // the latter is old news
 	})
 	if err != nil {

@@ -1,0 +1,87 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// PacketRate sends frames, round and round, as fast as one core can, and returns
+// how many a second reach another host. The first fifth of the time is not counted.
+func (h *Host) PacketRate(to *Host, frames [][]byte, d time.Duration) (rate float64, err error) {
+	sent := make(chan error, 1)
+	stop := make(chan struct{})
+	go func() { sent <- h.Do(func() error { return flood(frames, stop) }) }()
+	err = to.Do(func() error {
+		time.Sleep(d / 5)
+		before, err1 := Counters(HostInterface)
+		start := time.Now()
+		time.Sleep(d - d/5)
+		after, err2 := Counters(HostInterface)
+		rate = float64(after.RxPackets-before.RxPackets) / time.Since(start).Seconds()
+		return errors.Join(err1, err2)
+	})
+	close(stop)
+	return rate, errors.Join(err, <-sent)
+}
+
+func flood(frames [][]byte, stop <-chan struct{}) error {
+	const batch = 64
+	index, err := indexOf(HostInterface)
+	if err != nil {
+		return err
+	}
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return fmt.Errorf("opening a packet socket: %w", err)
+	}
+	defer unix.Close(fd)
+	err = errors.Join(unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
+		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: index}))
+	messages := make([]struct { // struct mmsghdr
+		unix.Msghdr
+		sent uint32
+	}, len(frames)+batch)
+	for i := range messages {
+		frame := frames[i%len(frames)]
+		messages[i].Iov, messages[i].Iovlen = &unix.Iovec{Base: &frame[0]}, 1
+		messages[i].Iov.SetLen(len(frame))
+	}
+	for next := 0; err == nil; next = (next + batch) % len(frames) {
+		select {
+		case <-stop:
+			return nil
+		default:
+		}
+		_, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(fd), uintptr(unsafe.Pointer(&messages[next])), batch, 0, 0, 0)
+		if errno != 0 && errno != unix.ENOBUFS && errno != unix.EINTR { // the link may be full
+			err = errno
+		}
+	}
+	return fmt.Errorf("sending frames: %w", err)
+}
+
+// DisableOffloads makes the host finish its own checksums, and so send no
+// super-frames, as "ethtool -K eth0 tx off" does. Some other switches need it.
+func (h *Host) DisableOffloads() error {
+	return h.Do(func() error {
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		defer unix.Close(fd)
+		request := struct { // struct ifreq, with a struct ethtool_value
+			name  [unix.IFNAMSIZ]byte
+			value *[2]uint32
+			_     [16]byte
+		}{value: &[2]uint32{unix.ETHTOOL_STXCSUM, 0}}
+		copy(request.name[:], HostInterface)
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return fmt.Errorf("turning off the offloads of %s: %w", h.Name, errno)
+		}
+		return nil
+	})
+}
