@@ -7,6 +7,9 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+
+	"gonum.org/v1/gonum/graph/simple"
+	graphtopo "gonum.org/v1/gonum/graph/topo"
 )
 
 // A Topology is a network. The ports of each switch count from 1 with no gap.
@@ -14,6 +17,7 @@ type Topology struct {
 	Switches []Switch
 	Links    []Link
 	Hosts    []Host
+	Notes    []string // what a user should know about the file that it came from
 }
 
 // A Switch is one node of a [Topology].
@@ -97,6 +101,24 @@ func (t *Topology) nextPort(sw int) End {
 // Interface returns the name of a port's interface, as Mininet would give it.
 func (t *Topology) Interface(e End) string {
 	return fmt.Sprintf("%s-eth%d", t.Switches[e.Switch].Name, e.Port)
+}
+
+// Parts numbers the network's connected parts from 0, and returns each switch's.
+func (t *Topology) Parts() []int {
+	g := simple.NewUndirectedGraph()
+	for s := range t.Switches {
+		g.AddNode(simple.Node(s))
+	}
+	for _, l := range t.Links {
+		g.SetEdge(simple.Edge{F: simple.Node(l.A.Switch), T: simple.Node(l.B.Switch)})
+	}
+	parts := make([]int, len(t.Switches))
+	for n, part := range graphtopo.ConnectedComponents(g) {
+		for _, s := range part {
+			parts[s.ID()] = n
+		}
+	}
+	return parts
 }
 
 // String gives the network's size.

@@ -1,0 +1,135 @@
+package topo
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"tagway/internal/textfile"
+)
+
+// parseGML knows nodes by their ids, since published files repeat labels, and
+// keeps parallel links.
+func parseGML(data []byte) (*Topology, error) {
+	var lines strings.Builder
+	for line, err := range textfile.Lines(bytes.NewReader(data)) {
+		if err != nil {
+			return nil, err
+		}
+		lines.WriteString(line.Text + "\n")
+	}
+	text := lines.String()
+	if strings.HasPrefix(strings.TrimSpace(text), "<") {
+		return nil, errors.New("this is XML or HTML, not GML: download the network's .gml file, as raw text")
+	}
+	file, err := (&gmlScanner{rest: text, line: 1}).list(nil, 0)
+	if err != nil {
+		return nil, err
+	}
+	graph, err := (&gmlPair{key: "file", line: 1, list: file}).only("graph")
+	if err != nil {
+		return nil, err
+	}
+	t := &Topology{}
+	if !utf8.Valid(data) && !bytes.Contains(data, []byte{0}) { // with zeros it is UTF-16
+		t.Notes = append(t.Notes, "the file is not UTF-8, so its labels were read as Latin-1: if they look wrong, save it as UTF-8")
+	}
+	nodes, err := t.addNodes(graph)
+	if err == nil {
+		err = t.addEdges(graph, nodes)
+	}
+	if err == nil {
+		err = t.checkSize()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// addNodes returns each switch's index by its node's id.
+func (t *Topology) addNodes(graph *gmlPair) (map[string]int, error) {
+	nodes := map[string]int{}
+	for _, node := range graph.all("node") {
+		id, err := node.only("id")
+		if err != nil {
+			return nil, err
+		}
+		if _, taken := nodes[id.name()]; taken {
+			return nil, fmt.Errorf("line %d: a second node has the id %q", id.line, id.value)
+		}
+		s := t.AddSwitch(fmt.Sprint("s", len(t.Switches)+1), Edge)
+		nodes[id.name()] = s
+		t.AddHost(s)
+		if labels := node.all("label"); len(labels) > 0 {
+			t.Switches[s].Label = strings.TrimSpace(labels[0].value)
+		}
+	}
+	if len(nodes) == 0 {
+		return nil, fmt.Errorf("line %d: the graph has no node", graph.line)
+	}
+	return nodes, nil
+}
+
+func (t *Topology) addEdges(graph *gmlPair, nodes map[string]int) error {
+	directed := slices.ContainsFunc(graph.all("directed"), func(p *gmlPair) bool { return p.name() == "1" })
+	unpaired := map[[2]int]int{} // a cable carries both ways, so opposite arcs share one
+	for _, edge := range graph.all("edge") {
+		var ends [2]int
+		for i, key := range []string{"source", "target"} {
+			end, err := edge.only(key)
+			if err != nil {
+				return err
+			}
+			var ok bool
+			if ends[i], ok = nodes[end.name()]; !ok {
+				return fmt.Errorf("line %d: the edge's %s, %q, is no node's id", end.line, key, end.value)
+			}
+		}
+		switch back := [2]int{ends[1], ends[0]}; {
+		case ends == back:
+			t.Notes = append(t.Notes, fmt.Sprintf("line %d: left out a link from %s to itself", edge.line, t.Switches[ends[0]].Name))
+		case directed && unpaired[back] > 0:
+			unpaired[back]--
+		default:
+			unpaired[ends]++
+			t.AddLink(ends[0], ends[1])
+		}
+	}
+	if parts := slices.Max(t.Parts()) + 1; parts > 1 {
+		t.Notes = append(t.Notes, fmt.Sprintf("the network is in %d parts with no link between them", parts))
+	}
+	return nil
+}
+
+func (p *gmlPair) all(key string) (found []*gmlPair) {
+	for _, child := range p.list {
+		if child.is(key) {
+			found = append(found, child)
+		}
+	}
+	return found
+}
+
+func (p *gmlPair) only(key string) (*gmlPair, error) {
+	switch found := p.all(key); len(found) {
+	case 0:
+		return nil, fmt.Errorf("line %d: the %s has no %s", p.line, p.key, key)
+	case 1:
+		return found[0], nil
+	default:
+		return nil, fmt.Errorf("line %d: the %s has a second %s", found[1].line, p.key, key)
+	}
+}
+
+// name returns a value in the one spelling that 7, 07 and "7" share.
+func (p *gmlPair) name() string {
+	if n, err := strconv.Atoi(p.value); err == nil {
+		return strconv.Itoa(n)
+	}
+	return p.value
+}

@@ -1,0 +1,112 @@
+package topo
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// What [Parse] will describe. Within these, every interface name fits the kernel's 15 bytes.
+const (
+	maxSwitches = 10_000
+	maxPorts    = 4096    // on one switch
+	maxLinks    = 1 << 16 // the hosts' too
+	maxFile     = 32 << 20
+)
+
+// Usage lists what [Parse] takes.
+const Usage = "fattree,K | leafspine,SPINES,LEAVES,HOSTS | linear,N[,HOSTS] | ring,N[,HOSTS] | FILE.gml"
+
+// defaults are the numbers that may follow each shape's name.
+var defaults = map[string][]int{"fattree": {4}, "leafspine": {2, 4, 2}, "linear": {2, 1}, "ring": {3, 1}}
+
+// Parse returns the topology that a user names, as in [Usage].
+func Parse(spec string) (*Topology, error) {
+	words := strings.Split(spec, ",")
+	shape := strings.ToLower(strings.TrimSpace(words[0]))
+	n, known := defaults[shape]
+	if path, ok := strings.CutPrefix(spec, "gml,"); ok {
+		return ReadGML(path)
+	}
+	if _, err := os.Stat(spec); !known && err == nil || strings.HasSuffix(strings.ToLower(spec), ".gml") {
+		return ReadGML(spec)
+	}
+	if !known || len(words)-1 > len(n) {
+		return nil, fmt.Errorf("unknown topology %q: use %s", spec, Usage)
+	}
+	n = slices.Clone(n)
+	for i, word := range words[1:] {
+		var err error
+		if n[i], err = strconv.Atoi(strings.TrimSpace(word)); err != nil || n[i] < 1 || n[i] > maxSwitches {
+			return nil, fmt.Errorf("topology %q: %q is not a whole number from 1 to %d", spec, word, maxSwitches)
+		}
+	}
+	t, err := build(shape, n)
+	if err == nil {
+		err = t.checkSize()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("topology %q: %w", spec, err)
+	}
+	return t, nil
+}
+
+var errTooManyLinks = fmt.Errorf("more than %d links and hosts", maxLinks)
+
+func build(shape string, n []int) (*Topology, error) {
+	switch {
+	case shape == "fattree" && n[0]%2 != 0:
+		return nil, fmt.Errorf("a fat-tree's K must be even: try fattree,%d", n[0]+1)
+	case shape == "ring" && n[0] < 3:
+		return nil, fmt.Errorf("a ring needs at least 3 switches, not %d", n[0])
+	case shape == "fattree" && n[0]*n[0]*3/4 <= maxLinks/n[0]:
+		return FatTree(n[0]), nil
+	case shape == "leafspine" && n[1]*(n[0]+n[2]) <= maxLinks:
+		return LeafSpine(n[0], n[1], n[2]), nil
+	case shape == "linear" && n[0]*n[1] <= maxLinks:
+		return Linear(n[0], n[1]), nil
+	case shape == "ring" && n[0]*n[1] <= maxLinks:
+		return Ring(n[0], n[1]), nil
+	}
+	return nil, errTooManyLinks
+}
+
+func (t *Topology) checkSize() error {
+	if len(t.Switches) > maxSwitches {
+		return fmt.Errorf("more than %d switches", maxSwitches)
+	}
+	if len(t.Links)+len(t.Hosts) > maxLinks {
+		return errTooManyLinks
+	}
+	for _, s := range t.Switches {
+		if s.Ports > maxPorts {
+			return fmt.Errorf("%s would have %d ports, and a switch takes %d", s.Name, s.Ports, maxPorts)
+		}
+	}
+	return nil
+}
+
+// ReadGML reads a GML file. Each node becomes a switch, s1 onwards in the
+// file's order, with one host on port 1.
+func ReadGML(path string) (*Topology, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFile+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(data) > maxFile {
+		return nil, fmt.Errorf("%s: a GML file may have at most %d MiB", path, maxFile>>20)
+	}
+	t, err := parseGML(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return t, nil
+}
