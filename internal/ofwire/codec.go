@@ -1,13 +1,15 @@
 // Package ofwire turns OpenFlow 1.0 and 1.3 bytes into messages made of
 // package flow's types, and back, for both ends of a connection. It checks
 // form only and knows no switch.
+//
+// A message's layout is written once, as a walk over its fields that a [coder]
+// runs in either direction. Match fields come from package flow's table.
 package ofwire
 
 import (
 	"bufio"
-	"encoding/binary"
-	"errors"
 	"io"
+	"slices"
 
 	"tagway/flow"
 )
@@ -34,7 +36,7 @@ type Raw []byte
 func (r Raw) Version() Version { return Version(r[0]) }
 
 // XID returns the transaction id, which a reply repeats.
-func (r Raw) XID() uint32 { return binary.BigEndian.Uint32(r[4:]) }
+func (r Raw) XID() uint32 { return be.Uint32(r[4:]) }
 
 // Read returns the next message of r, whose buffer must hold MaxLen bytes.
 // The bytes are valid until r is next read. If the header's length is too
@@ -44,7 +46,7 @@ func Read(r *bufio.Reader) (Raw, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := int(binary.BigEndian.Uint16(header[2:]))
+	n := int(be.Uint16(header[2:]))
 	if n < HeaderLen {
 		return header, flow.ErrBadLength.Because("a message of %d bytes is shorter than its header", n)
 	}
@@ -68,24 +70,106 @@ type Codec struct {
 // Decode parses one message. HELLO and ERROR may have any version, the rest
 // must have c's. The message shares no memory with raw. An error wraps the
 // flow.Code to refuse the message with.
-func (c Codec) Decode(raw Raw) (Message, error) { return nil, errors.ErrUnsupported }
+func (c Codec) Decode(raw Raw) (Message, error) {
+	if len(raw) < HeaderLen || int(be.Uint16(raw[2:])) != len(raw) {
+		return nil, flow.ErrBadLength.Because("a message of %d bytes disagrees with its header", len(raw))
+	}
+	switch {
+	case raw[1] == typeHello || raw[1] == typeError:
+		c.Version = V13
+		if raw.Version() == V10 {
+			c.Version = V10
+		}
+	case raw.Version() != c.Version:
+		return nil, flow.ErrBadVersion.Because("a message of wire version %d on a connection of version %d", raw.Version(), c.Version)
+	}
+	r := &coder{Codec: c, reading: true, b: raw[HeaderLen:], scope: scope{flow.ErrBadLength, "the message"}}
+	m := r.readKind(raw[1])
+	if r.err == nil {
+		m.walk(r)
+		r.end()
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	return m, nil
+}
 
 // Append adds m to b, as several messages if it is a long reply. It fails,
 // returning b as it was, if m is too long or c's version has no form for it.
 func (c Codec) Append(b []byte, xid uint32, m Message) ([]byte, error) {
-	return b, errors.ErrUnsupported
+	w := &coder{Codec: c, b: b}
+	if w.write(xid, m); w.err != nil {
+		return b, w.err
+	}
+	return w.b, nil
 }
 
 // Write is Append for replies of any length: it calls w.Write once for each
 // message, as soon as that is full, and stops at the first error.
-func (c Codec) Write(w io.Writer, xid uint32, m Message) error { return errors.ErrUnsupported }
+func (c Codec) Write(w io.Writer, xid uint32, m Message) error {
+	out := &coder{Codec: c, b: make([]byte, 0, 256), sink: w}
+	out.write(xid, m)
+	return out.err
+}
 
-// Refusal returns the message that refuses request because of err. An err
-// that wraps no flow.Code counts as flow.ErrNotPermitted.
-func Refusal(err error, request Raw) *Error { return nil }
+func (c *coder) write(xid uint32, m Message) {
+	c.start = len(c.b)
+	c.writeKind(xid, m)
+	c.bodyAt = len(c.b) - c.start
+	if c.err == nil {
+		m.walk(c)
+		c.seal(len(c.b))
+	}
+}
 
-type coder struct{}
+// seal completes the message that ends at end, and hands it to the sink.
+func (c *coder) seal(end int) {
+	if end-c.start > MaxLen {
+		c.fail(flow.ErrBadLength, "%d bytes are too many for one OpenFlow message", end-c.start)
+	}
+	if c.err != nil {
+		return
+	}
+	be.PutUint16(c.b[c.start+2:], uint16(end-c.start))
+	if c.sink != nil {
+		_, c.err = c.sink.Write(c.b[c.start:end])
+	}
+}
 
-type empty struct{}
+// spill moves the item just written, from at on, to a new part of the reply if
+// it does not fit in this one.
+func (c *coder) spill(at int) {
+	if len(c.b)-c.start <= MaxLen || c.err != nil {
+		return
+	}
+	head := slices.Clone(c.b[c.start : c.start+c.bodyAt])
+	c.b[c.start+c.flagsAt+1] = flagMore
+	c.seal(at)
+	if c.sink != nil {
+		c.b = slices.Replace(c.b, 0, at, head...)
+	} else {
+		c.b, c.start = slices.Insert(c.b, at, head...), at
+	}
+}
 
-func (empty) walk(*coder) {}
+// parts walks the items of a reply that is split between them as needed.
+func parts[T any](c *coder, p *Part, items *[]T, walk func(*T)) {
+	set(c, &p.More, c.more)
+	list(c, items, func(item *T) {
+		at := len(c.b)
+		if walk(item); !c.reading {
+			c.spill(at)
+		}
+	})
+}
+
+// fitting walks the items of a message that cannot be split, and writes only those that fit.
+func fitting[T any](c *coder, items *[]T, walk func(*T)) {
+	list(c, items, func(item *T) {
+		at := len(c.b)
+		if walk(item); !c.reading && len(c.b)-c.start > MaxLen {
+			c.b = c.b[:at]
+		}
+	})
+}

@@ -1,0 +1,217 @@
+package ofwire
+
+import (
+	"fmt"
+	"reflect"
+
+	"tagway/flow"
+)
+
+// Experimenter ids.
+const (
+	vendorNicira = 0x00002320
+	vendorONF    = 0x4f4e4600
+	vendorTagway = 0x00025457
+)
+
+// Header types, and values in a multipart header.
+const (
+	typeHello        = 0
+	typeError        = 1
+	typeExperimenter = 4
+	typeRequest10    = 16 // a reply's is one more
+	typeRequest13    = 18
+	partExperimenter = 0xffff
+	flagMore         = 1
+)
+
+// An id is all that names a kind of message on the wire. The zero id is none.
+type id struct {
+	version         Version
+	typ             uint8
+	part            uint16
+	vendor, subtype uint32
+}
+
+func (i id) multipart() bool {
+	return i.version == V10 && i.typ&^1 == typeRequest10 || i.version == V13 && i.typ&^1 == typeRequest13
+}
+
+func (i id) experimenter() bool { return i.typ == typeExperimenter || i.part == partExperimenter }
+
+func of10(typ uint8) id { return id{version: V10, typ: typ} }
+func of13(typ uint8) id { return id{version: V13, typ: typ} }
+
+func nx(v Version, subtype uint32) id  { return id{v, typeExperimenter, 0, vendorNicira, subtype} }
+func own(v Version, subtype uint32) id { return id{v, typeExperimenter, 0, vendorTagway, subtype} }
+
+func stats10(part uint16) id { return id{version: V10, typ: typeRequest10, part: part} }
+func stats13(part uint16) id { return id{version: V13, typ: typeRequest13, part: part} }
+func statsNX(subtype uint32) id {
+	return id{V10, typeRequest10, partExperimenter, vendorNicira, subtype}
+}
+
+// The ids of each message type, and back. Where a type has two in one version
+// the second is Nicira's.
+var (
+	idsOf  = map[reflect.Type][]id{}
+	typeOf = map[id]reflect.Type{}
+)
+
+func kind(m Message, ids ...id) {
+	t := reflect.TypeOf(m).Elem()
+	idsOf[t] = ids
+	for _, i := range ids {
+		typeOf[i] = t
+	}
+}
+
+func multipart(request, reply Message, ids ...id) {
+	kind(request, ids...)
+	var replies []id
+	for _, i := range ids {
+		i.typ++
+		replies = append(replies, i)
+	}
+	kind(reply, replies...)
+}
+
+func init() {
+	kind(&Hello{}, of10(typeHello), of13(typeHello))
+	kind(&Error{}, of10(typeError), of13(typeError))
+	kind(&EchoRequest{}, of10(2), of13(2))
+	kind(&EchoReply{}, of10(3), of13(3))
+	kind(&FeaturesRequest{}, of10(5), of13(5))
+	kind(&FeaturesReply{}, of10(6), of13(6))
+	kind(&ConfigRequest{}, of10(7), of13(7))
+	kind(&ConfigReply{}, of10(8), of13(8))
+	kind(&SetConfig{}, of10(9), of13(9))
+	kind(&PacketIn{}, of10(10), of13(10))
+	kind(&FlowRemoved{}, of10(11), nx(V10, 14), of13(11))
+	kind(&PortStatus{}, of10(12), of13(12))
+	kind(&PacketOut{}, of10(13), of13(13))
+	kind(&FlowMod{}, of10(14), nx(V10, 13), of13(14))
+	kind(&GroupMod{}, nx(V10, 31), of13(15))
+	kind(&PortMod{}, of10(15), of13(16))
+	kind(&TableMod{}, of13(17))
+	kind(&BarrierRequest{}, of10(18), of13(20))
+	kind(&BarrierReply{}, of10(19), of13(21))
+	kind(&QueueConfigRequest{}, of10(20), of13(22))
+	kind(&QueueConfigReply{}, of10(21), of13(23))
+	kind(&RoleRequest{}, nx(V10, 10), of13(24))
+	kind(&RoleReply{}, nx(V10, 11), of13(25))
+	kind(&AsyncRequest{}, of13(26))
+	kind(&AsyncReply{}, of13(27))
+	kind(&SetAsync{}, nx(V10, 19), of13(28))
+	kind(&MeterMod{}, of13(29))
+	kind(&SetFlowFormat{}, nx(V10, 12))
+	kind(&SetTableIDs{}, nx(V10, 15), nx(V13, 15))
+	kind(&SetPacketInFormat{}, nx(V10, 16), nx(V13, 16))
+	kind(&GateMod{}, own(V10, 1), own(V13, 1))
+	kind(&GatesRequest{}, own(V10, 2), own(V13, 2))
+	kind(&GatesReply{}, own(V10, 3), own(V13, 3))
+
+	multipart(&DescRequest{}, &DescReply{}, stats10(0), stats13(0))
+	multipart(&FlowStatsRequest{}, &FlowStatsReply{}, stats10(1), statsNX(0), stats13(1))
+	multipart(&AggregateRequest{}, &AggregateReply{}, stats10(2), statsNX(1), stats13(2))
+	multipart(&TableStatsRequest{}, &TableStatsReply{}, stats10(3), stats13(3))
+	multipart(&PortStatsRequest{}, &PortStatsReply{}, stats10(4), stats13(4))
+	multipart(&QueueStatsRequest{}, &QueueStatsReply{}, stats10(5), stats13(5))
+	multipart(&GroupStatsRequest{}, &GroupStatsReply{}, statsNX(7), stats13(6))
+	multipart(&GroupDescRequest{}, &GroupDescReply{}, statsNX(8), stats13(7))
+	multipart(&GroupFeaturesRequest{}, &GroupFeaturesReply{}, statsNX(9), stats13(8))
+	multipart(&MeterStatsRequest{}, &MeterStatsReply{}, stats13(9))
+	multipart(&MeterConfigRequest{}, &MeterConfigReply{}, stats13(10))
+	multipart(&MeterFeaturesRequest{}, &MeterFeaturesReply{}, stats13(11))
+	multipart(&TableFeaturesRequest{}, &TableFeaturesReply{}, stats13(12))
+	multipart(&PortDescRequest{}, &PortDescReply{}, stats10(13), stats13(13))
+}
+
+// header walks what lies between the common header and the body.
+func (c *coder) header(i *id) {
+	if i.multipart() {
+		num(c, 2, &i.part)
+		c.partFlags()
+		c.pad(when(!c.old(), 4))
+	}
+	if i.experimenter() {
+		num(c, 4, &i.vendor)
+		if i.vendor != vendorNicira && i.vendor != vendorTagway {
+			c.fail(flow.ErrBadExperimenter, "messages of experimenter %#x are not supported", i.vendor)
+		}
+		num(c, 4, &i.subtype)
+		c.pad(when(i.multipart() && c.old(), 4))
+	}
+	c.nicira = i.vendor == vendorNicira
+}
+
+// partFlags walks the flags that say whether another part follows.
+func (c *coder) partFlags() {
+	c.flagsAt = len(c.b) - c.start
+	c.more = via(c, 2, 0)&flagMore != 0
+}
+
+// readKind reads the rest of the header, and returns an empty message of its type.
+func (c *coder) readKind(typ uint8) Message {
+	i := id{version: c.Version, typ: typ}
+	c.header(&i)
+	t := typeOf[i]
+	switch {
+	case t != nil:
+		if c.more && typ&1 == 0 {
+			c.fail(flow.ErrMultipartOverflow, "a request in several parts is not supported")
+		}
+		return reflect.New(t).Interface().(Message)
+	case i.experimenter():
+		c.fail(flow.ErrBadExperimenterType, "%s is not supported", i.name())
+	case i.multipart():
+		c.fail(flow.ErrBadMultipart, "statistics of type %d are not supported", i.part)
+	default:
+		c.fail(flow.ErrBadType, "messages of type %d are not supported", typ)
+	}
+	return nil
+}
+
+// name names an experimenter's message for a refusal.
+func (i id) name() string {
+	names := lackedMessages
+	if i.multipart() {
+		names = lackedStatistics
+	}
+	if i.vendor == vendorNicira && names[i.subtype] != "" {
+		return "the Nicira message " + names[i.subtype]
+	}
+	return fmt.Sprintf("message %d of experimenter %#x", i.subtype, i.vendor)
+}
+
+// writeKind writes all of m's header but its length.
+func (c *coder) writeKind(xid uint32, m Message) {
+	t := reflect.TypeOf(m).Elem()
+	var chosen id
+	for _, i := range idsOf[t] {
+		if i.version == c.Version && (chosen == id{} || c.prefersNicira(m)) {
+			chosen = i
+		}
+	}
+	if chosen == (id{}) {
+		c.fail(flow.ErrBadType, "wire version %d has no %s", c.Version, t.Name())
+		return
+	}
+	c.b = append(c.b, uint8(c.Version), chosen.typ, 0, 0)
+	c.put32(xid)
+	c.header(&chosen)
+}
+
+func (c *coder) prefersNicira(m Message) bool {
+	switch m := m.(type) {
+	case *FlowStatsRequest:
+		return m.Nicira
+	case *FlowStatsReply:
+		return m.Nicira
+	case *AggregateRequest:
+		return m.Nicira
+	case *AggregateReply:
+		return m.Nicira
+	}
+	return c.NXM
+}

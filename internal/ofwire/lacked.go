@@ -1,0 +1,28 @@
+package ofwire
+
+// Open vSwitch's names for the Nicira extensions that tagway lacks, by number,
+// so that a refusal says what the user typed.
+var (
+	lackedMessages = map[uint32]string{
+		18: "flow_age", 20: "set_controller_id", 21: "flow_monitor_cancel", 24: "tlv_table_mod",
+		25: "tlv_table_request", 27: "set_async_config2", 28: "resume", 29: "ct_flush_zone", 32: "ct_flush",
+	}
+	lackedStatistics = map[uint32]string{2: "flow_monitor", 3: "ipfix_bridge", 4: "ipfix_flow"}
+	lackedActions    = map[uint16]string{
+		10: "multipath", 12: "bundle", 13: "bundle_load", 19: "fin_timeout", 20: "controller(...)", 21: "dec_ttl(...)",
+		27: "push", 28: "pop", 29: "sample", 34: "conjunction", 35: "ct", 36: "nat", 37: "controller(...)",
+		38: "sample", 39: "output(max_len=...)", 41: "sample", 42: "clone", 43: "ct_clear", 44: "resubmit(,,ct)",
+		45: "learn(limit=...)", 46: "encap", 47: "decap", 48: "dec_nsh_ttl", 49: "check_pkt_larger",
+		50: "delete_field", 51: "sample",
+	}
+	// By the class and field of the header.
+	lackedFields = map[uint32]string{
+		1<<7 | 31: "tun_src", 1<<7 | 32: "tun_dst", 1<<7 | 33: "pkt_mark", 1<<7 | 35: "dp_hash",
+		1<<7 | 36: "recirc_id", 1<<7 | 37: "conj_id", 1<<7 | 104: "tun_flags", 1<<7 | 105: "ct_state",
+		1<<7 | 106: "ct_zone", 1<<7 | 107: "ct_mark", 1<<7 | 108: "ct_label", 1<<7 | 109: "tun_ipv6_src",
+		1<<7 | 110: "tun_ipv6_dst", 1<<7 | 111: "xxreg0", 1<<7 | 112: "xxreg1", 1<<7 | 113: "xxreg2",
+		1<<7 | 114: "xxreg3", 1<<7 | 119: "ct_nw_proto", 1<<7 | 120: "ct_nw_src", 1<<7 | 121: "ct_nw_dst",
+		1<<7 | 122: "ct_ipv6_src", 1<<7 | 123: "ct_ipv6_dst", 1<<7 | 124: "ct_tp_src", 1<<7 | 125: "ct_tp_dst",
+		0x8000<<7 | 44: "packet_type", 0xffff<<7 | 43: "actset_output",
+	}
+)

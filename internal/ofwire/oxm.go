@@ -1,0 +1,247 @@
+package ofwire
+
+import (
+	"fmt"
+	"slices"
+
+	"tagway/flow"
+)
+
+// An OXM or NXM header is a class (16 bits), a field (7), whether a mask
+// follows the value (1), and the bytes of both (8).
+const (
+	headerMasked      = 1 << 8
+	classExperimenter = 0xffff
+	// Open vSwitch and Ryu spell tcp_flags this way in 1.3, with vendorONF after the header.
+	headerTCPFlags = classExperimenter<<16 | 42<<9 | 2
+	// Nicira's matches carry the cookie. Only its length tells it from mpls_ttl.
+	headerCookie = 1<<16 | 30<<9 | 8
+)
+
+var (
+	header16BitPort = flow.InPort.Info().NXM
+	fieldOf         = indexFields()
+)
+
+// indexFields maps each unmasked header to its field.
+func indexFields() map[uint32]*flow.FieldInfo {
+	index := map[uint32]*flow.FieldInfo{headerTCPFlags: flow.TCPFlags.Info()}
+	for info := range flow.Fields() {
+		index[info.OXM], index[info.NXM] = info, info
+	}
+	delete(index, 0)
+	return index
+}
+
+// fieldHeader returns the header that the version prefers for a field.
+func (c *coder) fieldHeader(info *flow.FieldInfo) uint32 {
+	switch {
+	case info.NXM != 0 && c.old():
+		return info.NXM
+	case info.Field == flow.TCPFlags:
+		return headerTCPFlags
+	case info.OXM != 0:
+		return info.OXM
+	}
+	return info.NXM
+}
+
+// A tlv is one field as it came.
+type tlv struct {
+	header      uint32          // as if it had no mask
+	info        *flow.FieldInfo // nil if there is no such field
+	masked      bool
+	value, mask flow.Value // the mask is all ones if there was none
+}
+
+// getField reads a field, known or not.
+func (c *coder) getField() tlv {
+	header := c.get32()
+	n, known := int(header&0xff), true
+	if header>>16 == classExperimenter && n >= 4 {
+		n, known = n-4, c.get32() == vendorONF
+	}
+	t := tlv{masked: header&headerMasked != 0, mask: flow.Ones(128)}
+	size := n >> when(t.masked, 1)
+	t.header = header&^0x1ff | uint32(size)
+	if t.masked && n%2 != 0 {
+		t.header &^= 0xff // no field has this length
+	}
+	if known {
+		t.info = fieldOf[t.header]
+	}
+	if t.info == nil && t.header != headerCookie {
+		c.take(n)
+		return t
+	}
+	if t.value = c.getValue(size); t.masked {
+		t.mask = c.getValue(size)
+	}
+	if t.header == header16BitPort && (!t.masked || t.mask.Lo == 0xffff) {
+		t.value.Lo, t.mask = uint64(widen(uint16(t.value.Lo))), flow.Ones(32)
+	}
+	return t
+}
+
+func (c *coder) getValue(n int) flow.Value {
+	return flow.Value{Hi: c.get(max(n-8, 0)), Lo: c.get(min(n, 8))}
+}
+
+func (c *coder) putValue(n int, v flow.Value) {
+	if n > 8 {
+		c.put(n-8, v.Hi)
+	}
+	c.put(min(n, 8), v.Lo)
+}
+
+// putField writes a field's value, and its mask if one is given.
+func (c *coder) putField(header uint32, valueAndMask ...flow.Value) {
+	size, onf := int(header&0xff), header>>16 == classExperimenter
+	c.put32(header&^0xff | uint32(when(len(valueAndMask) > 1, headerMasked)|(size*len(valueAndMask)+when(onf, 4))))
+	if onf {
+		c.put32(vendorONF)
+	}
+	for _, v := range valueAndMask {
+		c.putValue(size, v)
+	}
+}
+
+// noField refuses a header that names no field: as wrongLength if only its
+// length is at fault, else as unknown.
+func (c *coder) noField(header uint32, unknown, wrongLength flow.Code) {
+	for info := range flow.Fields() {
+		for _, known := range []uint32{info.OXM, info.NXM} {
+			if known != 0 && known>>9 == header>>9 {
+				c.fail(wrongLength, "the field %s takes %d bytes, not %d", info.Name, known&0xff, header&0xff)
+			}
+		}
+	}
+	name := lackedFields[header>>9]
+	if name == "" {
+		name = fmt.Sprintf("%d of class %#04x", header>>9&0x7f, header>>16)
+	}
+	c.fail(unknown, "the field %s is not supported", name)
+}
+
+// A cookie is the value and mask that a Nicira match picks cookies by.
+type cookie struct{ value, mask uint64 }
+
+// getFields reads a match's fields to the end of the scope. Only with a jar
+// may one of them be the cookie.
+func (c *coder) getFields(m *flow.Match, jar *cookie) {
+	seen := make([]*flow.FieldInfo, 0, 16)
+	for c.left() {
+		t := c.getField()
+		switch {
+		case c.err != nil:
+		case t.header == headerCookie && jar != nil && jar.mask == 0:
+			*jar = cookie{t.value.Lo & t.mask.Lo, t.mask.Lo}
+		case t.header == headerCookie && jar != nil:
+			c.fail(flow.ErrDuplicateField, "the cookie is matched twice")
+		case t.info == nil:
+			c.noField(t.header, flow.ErrBadField, flow.ErrBadMatchLength)
+		case slices.Contains(seen, t.info) || m.Mask.Get(t.info.Field) != (flow.Value{}) && m.Meets(t.info.Needs):
+			c.fail(flow.ErrDuplicateField, "%s is matched twice", t.info.Name)
+		default:
+			seen = append(seen, t.info)
+			c.addField(m, t)
+		}
+	}
+	// Fields share bits of the key, so only here is it known which one was meant.
+	for _, info := range seen {
+		if !m.Meets(info.Needs) {
+			c.fail(flow.ErrBadPrerequisite, "%s needs a match on %s", info.Name, info.Needs)
+		}
+	}
+}
+
+func (c *coder) addField(m *flow.Match, t tlv) {
+	all := flow.Ones(t.info.Field.Bits())
+	mask := t.mask.And(all)
+	switch {
+	case t.value.And(all) != t.value:
+		c.fail(flow.ErrBadValue, "%#x is too large for %s, which has %d bits", t.value.Lo, t.info.Name, t.info.Field.Bits())
+	case !t.info.Maskable && mask != all && mask != (flow.Value{}):
+		c.fail(flow.ErrBadMask, "%s takes no mask", t.info.Name)
+	case t.value.And(mask) != t.value:
+		c.fail(flow.ErrBadWildcards, "the value of %s has bits outside its mask", t.info.Name)
+	case t.info.Field == flow.IPTOS && t.value.Lo&3 != 0:
+		c.fail(flow.ErrBadValue, "nw_tos %d has ECN bits, which belong to nw_ecn", t.value.Lo)
+	case t.info.Field == flow.IPTOS:
+		m.Set(flow.IPDSCP, t.value.Shift(-2), mask.Shift(-2))
+	default:
+		m.Set(t.info.Field, t.value, mask)
+	}
+}
+
+// putFields writes a match's fields in ascending order.
+func (c *coder) putFields(m *flow.Match) {
+	asTCI := c.old() || !fitsVIDAndPCP(m)
+	for info := range m.Fields() {
+		value, mask := m.Get(info.Field)
+		header := c.fieldHeader(info)
+		switch f := info.Field; {
+		case asTCI && (f == flow.VLANVID || f == flow.VLANPCP):
+			continue
+		case c.old() && f == flow.IPDSCP:
+			header, value = flow.IPTOS.Info().NXM, value.Shift(2)
+		case f == flow.InPort && uint64(widen(uint16(value.Lo))) != value.Lo:
+			header = info.OXM
+		}
+		c.putMasked(header, info.Field, value, mask)
+	}
+	if value, mask := m.Get(flow.VLANTCI); asTCI && mask.Lo != 0 {
+		c.putMasked(flow.VLANTCI.Info().NXM, flow.VLANTCI, value, mask)
+	}
+}
+
+func (c *coder) putMasked(header uint32, f flow.Field, value, mask flow.Value) {
+	if mask == flow.Ones(f.Bits()) {
+		c.putField(header, value)
+	} else {
+		c.putField(header, value, mask)
+	}
+}
+
+// fitsVIDAndPCP reports whether 1.3's two VLAN fields can say what m says of the tag.
+func fitsVIDAndPCP(m *flow.Match) bool {
+	pcpMask := m.Mask.Uint(flow.VLANPCP)
+	untagged := m.Value.Uint(flow.VLANTCI) == 0 && m.Mask.Uint(flow.VLANTCI)&flow.VLANPresent != 0
+	return pcpMask == 0 || untagged || pcpMask == 7 && m.Meets(flow.NeedsVLAN)
+}
+
+var matchScope = scope{flow.ErrBadMatchLength, "the match"}
+
+func (c *coder) fields(m *flow.Match, jar *cookie) {
+	if c.reading {
+		c.getFields(m, jar)
+		return
+	}
+	c.putFields(m)
+	if jar != nil && jar.mask != 0 {
+		c.putField(headerCookie, flow.Value{Lo: jar.value & jar.mask}, flow.Value{Lo: jar.mask})
+	}
+}
+
+// matchFrame walks 1.3's ofp_match around its fields.
+func (c *coder) matchFrame(fields func()) {
+	const oxm = 1
+	if c.reading && len(c.b) < 8 {
+		c.take(8) // the message is at fault, not the match
+	}
+	n := c.record(2, matchScope, func() {
+		if typ := via(c, 2, oxm); typ != oxm {
+			c.fail(flow.ErrBadMatchType, "matches of type %d are not supported", typ)
+		}
+		c.pad(2)
+		fields()
+	})
+	c.span(-n&7, matchScope, func() { c.pad(-n & 7) })
+}
+
+func (c *coder) match13(m *flow.Match) { c.matchFrame(func() { c.fields(m, nil) }) }
+
+// matchNX walks a Nicira match, whose length came earlier.
+func (c *coder) matchNX(l length, m *flow.Match, jar *cookie) {
+	c.pad(-c.counted(l, matchScope, func() { c.fields(m, jar) }) & 7)
+}

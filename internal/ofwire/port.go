@@ -1,0 +1,210 @@
+package ofwire
+
+import "tagway/flow"
+
+// widen returns OpenFlow 1.3's number for a port of 1.0.
+func widen(port uint16) uint32 { return uint32(port) | when(port > flow.PortMax, uint32(0xffff0000)) }
+
+// port walks a port number at the version's width.
+func (c *coder) port(p *uint32) {
+	if c.old() {
+		c.port16(p)
+	} else {
+		num(c, 4, p)
+	}
+}
+
+func (c *coder) port16(p *uint32) {
+	if !c.reading && widen(uint16(*p)) != *p {
+		c.lacks(flow.ErrBadOutPort, "a port number above 65279")
+	}
+	set(c, p, widen(via(c, 2, uint16(*p))))
+}
+
+// portPadded walks a port number in 8 bytes.
+func (c *coder) portPadded(p *uint32) {
+	c.port(p)
+	c.pad(4 + when(c.old(), 2))
+}
+
+// configBits returns the bits of a port's configuration that the version has.
+func (c *coder) configBits() flow.PortConfig {
+	return flow.PortDown | flow.PortNoReceive | flow.PortNoForward | flow.PortNoPacketIn |
+		when(c.old(), flow.PortNoSTP|flow.PortNoReceiveSTP|flow.PortNoFlood)
+}
+
+// portHead walks what a port's description and a port-mod start with.
+func (c *coder) portHead(number *uint32, mac *[6]byte) {
+	c.port(number)
+	c.pad(when(!c.old(), 4))
+	c.mac(mac)
+	c.pad(when(!c.old(), 2))
+}
+
+func (c *coder) portDesc(p *flow.Port) {
+	c.portHead(&p.Number, &p.MAC)
+	c.text(16, &p.Name)
+	set(c, &p.Config, via(c, 4, p.Config&c.configBits()))
+	c.portState(p)
+	current := via(c, 4, c.portFeatures(p.Kbps))
+	c.pad(12) // advertised, supported, peer
+	if !c.old() {
+		num(c, 4, &p.Kbps)
+		c.pad(4) // the highest speed is not known
+		return
+	}
+	for _, s := range speeds {
+		if current&s.bit != 0 {
+			set(c, &p.Kbps, s.kbps)
+		}
+	}
+}
+
+func (c *coder) portState(p *flow.Port) {
+	const linkDown, blocked, live = 1, 2, 4
+	state := when(p.LinkDown, linkDown)
+	if c.old() {
+		// 1.0 has no number for a port outside the tree: it shares 0 with listening.
+		state = via(c, 4, state|[...]int{flow.STPLearning: 1, flow.STPForwarding: 2, flow.STPBlocking: 3}[p.STP]<<8)
+		set(c, &p.STP, [...]flow.STPState{flow.STPOff, flow.STPLearning, flow.STPForwarding, flow.STPBlocking}[state>>8&3])
+	} else {
+		state = via(c, 4, state|when(p.Live(), live)|when(p.STP != flow.STPOff && p.STP != flow.STPForwarding, blocked))
+		set(c, &p.STP, when(state&blocked != 0, flow.STPBlocking))
+	}
+	set(c, &p.LinkDown, state&linkDown != 0)
+}
+
+// The full-duplex speeds that both versions name.
+var speeds = []struct{ kbps, bit uint32 }{{1e4, 1 << 1}, {1e5, 1 << 3}, {1e6, 1 << 5}, {1e7, 1 << 6}}
+
+// portFeatures describes a copper link by the lowest named speed that covers
+// its rate: controllers take a path's cost from these bits.
+func (c *coder) portFeatures(kbps uint32) (features uint32) {
+	if kbps == 0 {
+		return 0
+	}
+	for _, s := range speeds {
+		if features = s.bit; s.kbps >= kbps {
+			break
+		}
+	}
+	if c.old() {
+		return features | 1<<7
+	}
+	return features | 1<<11
+}
+
+func (m *PortStatus) walk(c *coder) {
+	num(c, 1, &m.Event)
+	c.pad(7)
+	c.portDesc(&m.Port)
+}
+
+func (m *PortDescReply) walk(c *coder) { parts(c, &m.Part, &m.Ports, c.portDesc) }
+
+func (m *PortMod) walk(c *coder) {
+	c.portHead(&m.Port, &m.MAC)
+	num(c, 4, &m.Config)
+	num(c, 4, &m.Mask)
+	if unknown := m.Config & m.Mask &^ c.configBits(); unknown != 0 {
+		c.fail(flow.ErrBadPortConfig, "a port has no configuration bits %#x in this version", uint32(unknown))
+	}
+	set(c, &m.Mask, m.Mask&c.configBits())
+	num(c, 4, &m.Advertise)
+	c.pad(4)
+}
+
+func (m *PortStatsRequest) walk(c *coder) { c.portPadded(&m.Port) }
+
+func (m *PortStatsReply) walk(c *coder) {
+	parts(c, &m.Part, &m.Ports, func(p *flow.PortStats) {
+		c.portPadded(&p.Number)
+		for _, n := range []*uint64{
+			&p.Rx.Packets, &p.Tx.Packets, &p.Rx.Bytes, &p.Tx.Bytes, &p.RxDropped, &p.TxDropped, &p.RxErrors, &p.TxErrors,
+		} {
+			num(c, 8, n)
+		}
+		c.pad(32) // frame, overrun and CRC errors, collisions
+		if !c.old() {
+			c.age(&p.Age)
+		}
+	})
+}
+
+// queuePort walks the port of a request about queues, in 4 bytes.
+func (c *coder) queuePort(p *uint32) {
+	port := *p
+	if c.old() && port == flow.PortAny {
+		port = flow.PortAll
+	}
+	c.port(&port)
+	c.pad(when(c.old(), 2))
+	if c.old() && port == flow.PortAll {
+		port = flow.PortAny
+	}
+	set(c, p, port)
+}
+
+func (m *QueueStatsRequest) walk(c *coder) {
+	c.queuePort(&m.Port)
+	num(c, 4, &m.Queue)
+}
+
+func (m *QueueStatsReply) walk(c *coder) {
+	parts(c, &m.Part, &m.Queues, func(q *flow.QueueStats) {
+		c.queuePort(&q.Port)
+		num(c, 4, &q.ID)
+		num(c, 8, &q.Tx.Bytes)
+		num(c, 8, &q.Tx.Packets)
+		num(c, 8, &q.Dropped)
+		if !c.old() {
+			c.age(&q.Age)
+		}
+	})
+}
+
+func (m *QueueConfigRequest) walk(c *coder) {
+	c.queuePort(&m.Port)
+	c.pad(when(!c.old(), 4))
+}
+
+func (m *QueueConfigReply) walk(c *coder) {
+	c.portPadded(&m.Port)
+	fitting(c, &m.Queues, func(q *QueueConfig) {
+		c.record(4+when(!c.old(), 4), scope{flow.ErrBadLength, "a queue"}, func() {
+			num(c, 4, &q.ID)
+			if c.old() {
+				set(c, &q.Port, m.Port)
+				c.pad(4)
+			} else {
+				num(c, 4, &q.Port)
+				c.pad(8)
+			}
+			q.rates(c)
+		})
+	})
+}
+
+// rates walks a queue's properties: 1 is the minimum rate and 2 the maximum.
+func (q *QueueConfig) rates(c *coder) {
+	rates := [...]*uint16{1: &q.MinRate, 2: &q.MaxRate}
+	property := func(typ int) {
+		c.record(2, scope{flow.ErrBadLength, "a queue's property"}, func() {
+			num(c, 2, &typ)
+			if c.pad(6); typ != 1 && typ != 2 {
+				c.take(len(c.b))
+				return
+			}
+			num(c, 2, rates[typ])
+			c.pad(6)
+		})
+	}
+	for typ := 1; typ <= 2; typ++ {
+		if set(c, rates[typ], NoRate); *rates[typ] != NoRate {
+			property(typ)
+		}
+	}
+	for c.reading && c.left() {
+		property(0)
+	}
+}

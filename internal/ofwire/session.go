@@ -1,0 +1,111 @@
+package ofwire
+
+import "tagway/flow"
+
+func (m *Hello) walk(c *coder) {
+	const bitmap = 1
+	if !c.reading {
+		if m.Versions != 0 {
+			c.put16(bitmap)
+			c.put16(8)
+			c.put32(m.Versions)
+		}
+		return
+	}
+	// Both versions say to put up with a body that is not understood.
+	for b := c.take(len(c.b)); len(b) >= 8; {
+		n := int(be.Uint16(b[2:]))
+		if n < 4 || n > len(b) {
+			return
+		}
+		if be.Uint16(b) == bitmap && n >= 8 {
+			m.Versions = be.Uint32(b[4:])
+		}
+		b = b[min((n+7)&^7, len(b)):]
+	}
+}
+
+func (m *EchoRequest) walk(c *coder) { c.rest(&m.Data) }
+func (m *EchoReply) walk(c *coder)   { c.rest(&m.Data) }
+
+func (m *FeaturesReply) walk(c *coder) {
+	const (
+		statistics = 1<<0 | 1<<1 | 1<<2 | 1<<6 // of flows, tables, ports and queues
+		groupStats = 1 << 3
+		arpMatchIP = 1 << 7
+		actions10  = 1<<12 - 1
+	)
+	num(c, 8, &m.DPID)
+	num(c, 4, &m.Buffers)
+	num(c, 1, &m.Tables)
+	c.pad(3)
+	if !c.old() {
+		via(c, 4, statistics|groupStats)
+		c.pad(4)
+		return
+	}
+	via(c, 4, statistics|arpMatchIP)
+	via(c, 4, actions10)
+	fitting(c, &m.Ports, c.portDesc)
+}
+
+func (m *SetConfig) walk(c *coder) {
+	const invalidTTL = 1 << 2
+	flags := via(c, 2, uint16(m.Frag)|when(m.InvalidTTL, uint16(invalidTTL)))
+	if flags&^invalidTTL > uint16(flow.FragDrop) {
+		c.fail(flow.ErrBadConfigFlags, "configuration flags %#x are not supported: fragments are handled as normal or dropped", flags)
+	}
+	set(c, &m.Frag, flow.FragMode(flags&^invalidTTL))
+	set(c, &m.InvalidTTL, flags&invalidTTL != 0)
+	num(c, 2, &m.MissSendLen)
+}
+
+func (m *ConfigReply) walk(c *coder) { (*SetConfig)(m).walk(c) }
+
+func (m *RoleRequest) walk(c *coder) {
+	first := when(c.nicira, RoleEqual) // Nicira's numbers start there
+	role := via(c, 4, m.Role-first)
+	if role > RoleSlave-first {
+		c.fail(flow.ErrBadRole, "there is no role %d", role)
+	}
+	set(c, &m.Role, role+first)
+	if !c.nicira {
+		c.pad(4)
+		num(c, 8, &m.Generation)
+	}
+}
+
+func (m *RoleReply) walk(c *coder) { (*RoleRequest)(m).walk(c) }
+
+func (m *SetAsync) walk(c *coder) {
+	for _, masks := range []*[2]uint32{&m.PacketIn, &m.PortStatus, &m.FlowRemoved} {
+		num(c, 4, &masks[0])
+		num(c, 4, &masks[1])
+	}
+}
+
+func (m *AsyncReply) walk(c *coder) { (*SetAsync)(m).walk(c) }
+
+func (m *SetFlowFormat) walk(c *coder) {
+	const nxm = 2
+	format := via(c, 4, when(m.NXM, nxm))
+	if format != 0 && format != nxm {
+		c.fail(flow.ErrNotPermitted, "flow format %d is not supported", format)
+	}
+	set(c, &m.NXM, format == nxm)
+}
+
+func (m *SetTableIDs) walk(c *coder) {
+	set(c, &m.On, via(c, 1, when(m.On, 1)) != 0)
+	c.pad(7)
+}
+
+func (m *SetPacketInFormat) walk(c *coder) { num(c, 4, &m.Format) }
+
+func (m *DescReply) walk(c *coder) {
+	c.text(256, &m.Manufacturer)
+	c.text(256, &m.Hardware)
+	c.text(256, &m.Software)
+	c.text(32, &m.Serial)
+	c.text(256, &m.Datapath)
+}

@@ -1,0 +1,107 @@
+package ofwire
+
+import "tagway/flow"
+
+// getSetField reads the field of a set-field action, or of Nicira's, which may have a mask.
+func (c *coder) getSetField(mayMask bool) flow.Action {
+	c.scope = scope{flow.ErrBadSetLength, "a set_field action"}
+	t := c.getField()
+	c.pad(len(c.b) & 7)
+	if c.err != nil {
+		return flow.SetField{}
+	}
+	if t.info == nil {
+		c.noField(t.header, flow.ErrBadSetField, flow.ErrBadSetLength)
+		return flow.SetField{}
+	}
+	all := flow.Ones(t.info.Field.Bits())
+	a := flow.SetField{Field: t.info.Field, Value: t.value.And(t.mask), Mask: t.mask.And(all)}
+	switch {
+	case t.masked && !mayMask:
+		c.fail(flow.ErrBadSetArgument, "set_field of %s cannot have a mask in OpenFlow 1.3", t.info.Name)
+	case t.value.And(all) != t.value:
+		c.fail(flow.ErrBadSetArgument, "%#x is too large for %s, which has %d bits", t.value.Lo, t.info.Name, a.Field.Bits())
+	case a.Mask == flow.Value{}:
+		c.fail(flow.ErrBadSetArgument, "set_field of %s has an empty mask", t.info.Name)
+	case a.Mask == all:
+		a.Mask = flow.Value{}
+	}
+	return a
+}
+
+// putSetField writes a set-field in the form that Open vSwitch would.
+func (c *coder) putSetField(a flow.SetField) {
+	info := c.infoOf(a.Field)
+	header := c.fieldHeader(info)
+	if a.Field == flow.InPort && uint64(widen(uint16(a.Value.Lo))) == a.Value.Lo {
+		header = header16BitPort // ovs-ofctl will not read the wider one here
+	}
+	switch {
+	case a.Mask != flow.Value{} && a.Mask != flow.Ones(a.Field.Bits()):
+		c.putNicira(nxLoad2, func() { c.putField(header, a.Value.And(a.Mask), a.Mask) })
+	case !c.old():
+		c.putTLV(actionSetField, func() { c.putField(header, a.Value) })
+	case c.putModifier(asModField(a)):
+	case a.Field.Bits() > 64 || a.Field == flow.InPort:
+		c.putNicira(nxLoad2, func() { c.putField(header, a.Value) })
+	default:
+		c.putLoad(flow.Load{Dst: flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, Value: a.Value})
+	}
+}
+
+// infoOf returns the row of a field that is being written, and fails if it has none.
+func (c *coder) infoOf(f flow.Field) *flow.FieldInfo {
+	if f.Info() == nil {
+		c.fail(flow.ErrBadSetField, "an action names no field")
+		f = flow.Metadata
+	}
+	return f.Info()
+}
+
+// asModField returns the nearest that 1.0's actions come to a.
+func asModField(a flow.SetField) flow.ModField {
+	mod := flow.ModField{Field: a.Field, Value: a.Value.Lo}
+	switch a.Field {
+	case flow.VLANVID:
+		mod.Value &^= flow.VLANPresent
+	case flow.IPDSCP:
+		mod = flow.ModField{Field: flow.IPTOS, Value: mod.Value << 2}
+	case flow.UDPSrc:
+		mod.Field = flow.TCPSrc
+	case flow.UDPDst:
+		mod.Field = flow.TCPDst
+	}
+	return mod
+}
+
+// putModifier writes a as an action of its own, if the version has one.
+func (c *coder) putModifier(a flow.ModField) bool {
+	for _, m := range modifiers {
+		if m.Field == a.Field {
+			return c.putSpelt(m.spelling, func() { c.put(m.size, a.Value) })
+		}
+	}
+	return false
+}
+
+// putModField writes a, as a set-field if need be. m, if not nil, says which transport is meant.
+func (c *coder) putModField(a flow.ModField, m *flow.Match) {
+	if c.putModifier(a) {
+		return
+	}
+	src, dst := flow.TCPSrc, flow.TCPDst
+	if m != nil && (m.Meets(flow.NeedsUDP) || m.Meets(flow.NeedsSCTP)) {
+		src, dst = transportFields(m)
+	}
+	switch a.Field {
+	case flow.VLANVID:
+		a.Value |= flow.VLANPresent
+	case flow.IPTOS:
+		a = flow.ModField{Field: flow.IPDSCP, Value: a.Value >> 2}
+	case flow.TCPSrc:
+		a.Field = src
+	case flow.TCPDst:
+		a.Field = dst
+	}
+	c.putSetField(flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}})
+}
