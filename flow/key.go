@@ -73,3 +73,6 @@ type Subfield struct {
 
 // Mask returns the subfield's bits within its field.
 func (s Subfield) Mask() Value { return Ones(s.Bits).Shift(s.Offset) }
+
+// ClearNetwork zeroes the fields of ARP, of IP and of all that IP carries.
+func (k *Key) ClearNetwork() { *(*[11]uint64)(k[4:]) = [11]uint64{} }

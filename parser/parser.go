@@ -1,0 +1,125 @@
+// Package parser turns a frame into a [flow.Key].
+//
+// It works in two steps, [Link] and [Network], so that a hop which forwards by
+// a label never reads the IP header. It allocates nothing and is safe on any
+// bytes: a header that is cut short or malformed leaves its fields, and those
+// of every header after it, at zero.
+package parser
+
+import (
+	"encoding/binary"
+
+	"tagway/flow"
+)
+
+// A Layout says where a frame's headers are, as offsets from its first byte.
+type Layout struct {
+	// Network is just past the ethertype that follows the VLAN tags, or 0 in a
+	// frame too short for an Ethernet header.
+	Network int32
+	// Transport is the header of Proto, or 0 if the frame has no whole one
+	// that the parser knows. NDOption is the link-layer address option, or 0.
+	Transport, NDOption int32
+	ProtoAt             int32 // the byte that holds Proto
+	End                 int32 // of the IP packet, before any padding
+
+	EthType uint16
+	Proto   uint8
+	Tagged  bool // there is a VLAN tag
+	Whole   bool // the MPLS, PBB, ARP or IP header at Network is whole and sound
+	// Routed says that an IPv6 routing header has hops left, so transport
+	// checksums cover its last address and not the destination field.
+	Routed bool
+}
+
+const (
+	ethernetLen  = 14
+	minEthType   = 0x0600
+	snapEthernet = 0xaaaa03_000000 // LLC and SNAP headers that hold an ethertype
+)
+
+var be = binary.BigEndian
+
+// Parse sets every header field of key from frame. It leaves alone the fields
+// that no header holds, such as the input port.
+func Parse(frame []byte, key *flow.Key) (layout Layout) {
+	Link(frame, key, &layout)
+	Network(frame, key, &layout)
+	return layout
+}
+
+// Link sets the Ethernet fields, and those of the outer VLAN tag, the top MPLS
+// label and the PBB I-tag.
+func Link(frame []byte, key *flow.Key, layout *Layout) {
+	*layout = Layout{}
+	var dst, src uint64
+	var ethType, tci uint16
+	var label, isid uint32
+	if len(frame) >= ethernetLen {
+		dst, src = be.Uint64(frame)>>16, be.Uint64(frame[4:12])
+		at := ethernetLen
+		ethType = be.Uint16(frame[12:14])
+		for (ethType == flow.EthTypeVLAN || ethType == flow.EthTypeQinQ) && len(frame) >= at+4 {
+			if tci == 0 {
+				tci, layout.Tagged = be.Uint16(frame[at:])|flow.VLANPresent, true
+			}
+			ethType = be.Uint16(frame[at+2:])
+			at += 4
+		}
+		rest := frame[at:]
+		if ethType < minEthType {
+			ethType = flow.EthTypeNone
+			if len(rest) >= 8 && be.Uint64(rest)>>16 == snapEthernet && be.Uint16(rest[6:]) >= minEthType {
+				ethType, rest, at = be.Uint16(rest[6:]), rest[8:], at+8
+			}
+		}
+		if len(rest) >= 4 {
+			switch ethType {
+			case flow.EthTypeMPLS, flow.EthTypeMPLSMulticast:
+				label, layout.Whole = be.Uint32(rest), true
+			case flow.EthTypePBB:
+				isid, layout.Whole = be.Uint32(rest), true
+			}
+		}
+		layout.Network, layout.EthType = int32(at), ethType
+	}
+	key.SetUint(flow.EthType, uint64(ethType))
+	key.SetUint(flow.VLANTCI, uint64(tci))
+	key.SetUint(flow.EthDst, dst)
+	key.SetUint(flow.EthSrc, src)
+	key.SetUint(flow.MPLSLabel, uint64(label>>12))
+	key.SetUint(flow.MPLSTC, uint64(label>>9))
+	key.SetUint(flow.MPLSBOS, uint64(label>>8))
+	key.SetUint(flow.MPLSTTL, uint64(label))
+	key.SetUint(flow.PBBISID, uint64(isid))
+}
+
+// Network goes on from [Link], and sets all the remaining header fields.
+func Network(frame []byte, key *flow.Key, layout *Layout) {
+	key.ClearNetwork()
+	switch rest := frame[layout.Network:]; layout.EthType {
+	case flow.EthTypeIPv4:
+		ipv4(rest, key, layout)
+	case flow.EthTypeIPv6:
+		ipv6(rest, key, layout)
+	case flow.EthTypeARP, flow.EthTypeRARP:
+		arp(rest, key, layout)
+	}
+}
+
+func arp(b []byte, key *flow.Key, layout *Layout) {
+	const ethernetAndIPv4 = 0x0001_0800_06_04
+	if len(b) < 28 || be.Uint64(b)>>16 != ethernetAndIPv4 {
+		return
+	}
+	layout.Whole = true
+	key.SetUint(flow.ARPOp, uint64(be.Uint16(b[6:])))
+	key.SetUint(flow.ARPSHA, mac(b[8:]))
+	key.SetUint(flow.ARPSPA, uint64(be.Uint32(b[14:])))
+	key.SetUint(flow.ARPTHA, mac(b[18:]))
+	key.SetUint(flow.ARPTPA, uint64(be.Uint32(b[24:])))
+}
+
+func mac(b []byte) uint64 { return uint64(be.Uint16(b))<<32 | uint64(be.Uint32(b[2:])) }
+
+func address(b []byte) flow.Value { return flow.Value{Hi: be.Uint64(b), Lo: be.Uint64(b[8:])} }

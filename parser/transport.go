@@ -1,0 +1,54 @@
+package parser
+
+import "tagway/flow"
+
+// transport reads the header b of layout.Proto, which lies at offset at.
+func transport(b []byte, at int32, key *flow.Key, layout *Layout) {
+	if len(b) < 8 {
+		return
+	}
+	switch layout.Proto {
+	case flow.ProtoTCP:
+		if len(b) < 20 {
+			return
+		}
+		key.SetUint(flow.TCPFlags, uint64(be.Uint16(b[12:14])))
+	case flow.ProtoUDP:
+	case flow.ProtoSCTP:
+		if len(b) < 12 {
+			return
+		}
+	case flow.ProtoICMPv4, flow.ProtoICMPv6:
+		if (layout.Proto == flow.ProtoICMPv6) == (layout.EthType == flow.EthTypeIPv6) {
+			icmp(b, at, key, layout)
+		}
+		return
+	default:
+		return
+	}
+	ports := uint64(be.Uint32(b))
+	key.SetUint(flow.TCPSrc, ports>>16)
+	key.SetUint(flow.TCPDst, ports)
+	layout.Transport = at
+}
+
+func icmp(b []byte, at int32, key *flow.Key, layout *Layout) {
+	key.SetUint(flow.ICMPv4Type, uint64(b[0]))
+	key.SetUint(flow.ICMPv4Code, uint64(b[1]))
+	layout.Transport = at
+	if layout.Proto != flow.ProtoICMPv6 || b[0] != flow.NDSolicit && b[0] != flow.NDAdvert || len(b) < 24 {
+		return
+	}
+	key.Set(flow.NDTarget, address(b[8:]))
+	field, wanted := flow.NDSLL, byte(1)
+	if b[0] == flow.NDAdvert {
+		field, wanted = flow.NDTLL, 2
+	}
+	for i := 24; i+8 <= len(b) && b[i+1] != 0; i += int(b[i+1]) * 8 {
+		if b[i] == wanted && b[i+1] == 1 {
+			key.SetUint(field, mac(b[i+2:]))
+			layout.NDOption = at + int32(i)
+			return
+		}
+	}
+}
