@@ -1,0 +1,79 @@
+package pipeline
+
+import (
+	"slices"
+
+	"tagway/flow"
+)
+
+// A place is where an action goes in an action set, which runs in the order of
+// its places and holds one action in each.
+type place uint32
+
+const (
+	noPlace place = iota
+	placeCopyTTLIn
+	placePopVLAN
+	placePopPBB
+	placePopMPLS
+	placePushMPLS
+	placePushPBB
+	placePushVLAN
+	placeCopyTTLOut
+	placeDecTTL
+	placeDecMPLSTTL
+	placeField // and one more for each row of the field table
+)
+
+const (
+	placeBits place = placeField + 256 + iota // writes to parts of fields, which add up
+	placePushTF
+	placeQueue
+	// Only the first of these three that the set holds is run.
+	placeGroup
+	placeOutput
+	placeResubmit
+)
+
+func placeOfField(f flow.Field) place {
+	at := placeField
+	for info := range flow.Fields() {
+		if info.Field == f {
+			break
+		}
+		at++
+	}
+	return at
+}
+
+// maxActionSet bounds the writes to parts of fields; nothing else can reach it.
+const maxActionSet = 1024
+
+// An actionSet is in the order in which it runs.
+type actionSet []*op
+
+// write merges ops into the set, and reports whether they fit.
+func (s *actionSet) write(ops []op) bool {
+	for i := range ops {
+		o, at := &ops[i], len(*s)
+		for at > 0 && (*s)[at-1].place > o.place {
+			at--
+		}
+		if at > 0 && (*s)[at-1].place == o.place && o.place != placeBits {
+			(*s)[at-1] = o
+		} else if len(*s) < maxActionSet {
+			*s = slices.Insert(*s, at, o)
+		} else {
+			return false
+		}
+	}
+	return true
+}
+
+func (x *run) runSet(set actionSet) {
+	for _, o := range set {
+		if x.step(o); x.stop != running || o.place >= placeGroup {
+			return
+		}
+	}
+}

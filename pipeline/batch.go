@@ -1,0 +1,63 @@
+package pipeline
+
+import (
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// A Batch collects what pipelines want sent. Each worker has its own, and the
+// zero value is ready. It grows to fit the traffic and then allocates no more.
+type Batch struct {
+	Out     []Output
+	Upcalls []Upcall
+
+	run    run
+	chunks [][]byte // room for copies of frames
+	chunk  int      // the chunk in use
+	used   int      // bytes of it
+}
+
+// An Output is a frame to send by a port, which may be flow.PortLocal.
+type Output struct {
+	Packet      packet.Packet
+	Port, Queue uint32
+	Shared      bool // something else in the batch has the same bytes: copy before editing
+}
+
+// An Upcall is a frame for the controllers or, with BPDU, for the switch's own
+// spanning tree. Frame is nil: Packet has yet to be finished and segmented,
+// and its bytes may be shared.
+type Upcall struct {
+	flow.PacketIn
+	Packet packet.Packet
+	BPDU   bool
+}
+
+// Bounds on what one batch can be made to hold.
+const (
+	chunkSize  = 512 << 10
+	maxChunks  = 64
+	maxOutputs = 1 << 18
+	maxUpcalls = 1 << 12
+)
+
+// Reset empties the batch, and takes back the copies that its frames may lie in.
+func (b *Batch) Reset() {
+	b.Out, b.Upcalls = b.Out[:0], b.Upcalls[:0]
+	b.chunk, b.used = 0, 0
+}
+
+// take returns n bytes that last until Reset, or nil if the batch is full.
+func (b *Batch) take(n int) []byte {
+	if b.used+n > chunkSize {
+		if n > chunkSize || b.chunk+1 == maxChunks {
+			return nil
+		}
+		b.chunk, b.used = b.chunk+1, 0
+	}
+	if b.chunk == len(b.chunks) {
+		b.chunks = append(b.chunks, make([]byte, chunkSize))
+	}
+	b.used += n
+	return b.chunks[b.chunk][b.used-n : b.used : b.used]
+}

@@ -1,0 +1,144 @@
+package pipeline
+
+import "tagway/flow"
+
+// toGroup runs a group on a copy of the packet. last says that its entry has
+// no more use for the packet, which often saves the copy.
+func (x *run) toGroup(id uint32, last bool) {
+	last = last && x.depth == 0 && len(x.set) == 0
+	if !x.descend() {
+		return
+	}
+	g := x.p.groups[id]
+	x.add(&g.count)
+	if g.Type == flow.GroupTypeAll {
+		for i := range g.buckets {
+			x.runBucket(g, i, last && i == len(g.buckets)-1)
+		}
+	} else if i := x.choose(g); i >= 0 {
+		x.runBucket(g, i, last)
+	} else {
+		x.fail(dropNoBucket)
+	}
+	x.depth--
+}
+
+func (x *run) add(c *flow.Count) {
+	c.Packets += x.count.Packets
+	c.Bytes += x.count.Bytes
+}
+
+func (x *run) runBucket(g *group, i int, last bool) {
+	b := &g.buckets[i]
+	x.add(&b.count)
+	x.noteNumber("bucket %d", uint32(i))
+	do := func() {
+		outer := x.set
+		x.entry, x.set = nil, outer[len(outer):] // a resubmit must not reach the caller's action set
+		x.runSet(b.actions)
+		x.set = outer
+	}
+	if last {
+		do()
+	} else {
+		x.aside(do)
+	}
+}
+
+// choose returns the bucket for the packet, or -1 if none is live.
+func (x *run) choose(g *group) int {
+	if g.Type == flow.GroupTypeSelect {
+		// Choose among all first, so that a failure moves only the flows that it hits.
+		hash := mix(x.flowHash(), uint64(g.ID))
+		if i := x.weighted(g, hash, false); i < 0 || x.live(g, i) {
+			return i
+		}
+		return x.weighted(g, mix(hash, 1), true)
+	}
+	for i := range g.buckets {
+		if x.live(g, i) {
+			return i
+		}
+	}
+	return -1
+}
+
+// weighted picks a bucket in proportion to its weight, or evenly if all weigh nothing.
+func (x *run) weighted(g *group, hash uint64, onlyLive bool) int {
+	var total, count uint64
+	for i := range g.buckets {
+		if !onlyLive || x.live(g, i) {
+			total, count = total+uint64(g.buckets[i].Weight), count+1
+		}
+	}
+	var extra uint64
+	if total == 0 {
+		total, extra = count, 1
+	}
+	left := (hash >> 32) * total >> 32
+	for i := range g.buckets {
+		if !onlyLive || x.live(g, i) {
+			weight := uint64(g.buckets[i].Weight) + extra
+			if left < weight {
+				return i
+			}
+			left -= weight
+		}
+	}
+	return -1
+}
+
+// live reports whether a bucket's watched port or group is. A select bucket
+// that watches nothing is as live as the port that it outputs to.
+func (x *run) live(g *group, i int) bool {
+	if g.Type != flow.GroupTypeSelect && g.Type != flow.GroupTypeFailover {
+		return true
+	}
+	b := &g.buckets[i]
+	watchPort := b.WatchPort
+	var watched *group
+	if b.WatchGroup != flow.GroupAny && b.WatchGroup != g.ID {
+		watched = x.p.groups[b.WatchGroup]
+	}
+	if g.Type == flow.GroupTypeSelect && !validPort(watchPort) && watched == nil {
+		if watchPort = b.port; watchPort == 0 {
+			return true
+		}
+	}
+	if pt := x.p.ports.get(watchPort); pt.present && pt.Live() || watchPort == flow.PortController {
+		return true
+	}
+	// Groups may watch each other in a ring, so this too is held to the bounds.
+	if watched == nil || x.depth >= maxDepth || x.steps >= maxSteps {
+		return false
+	}
+	x.steps++
+	x.depth++
+	live := false
+	for j := 0; j < len(watched.buckets) && !live; j++ {
+		live = x.live(watched, j)
+	}
+	x.depth--
+	return live
+}
+
+// flowHash is the same for all packets of a flow, and for all fragments of a
+// datagram. The seed differs between switches, so that the choices along a
+// path are independent.
+func (x *run) flowHash() uint64 {
+	x.parse(parsedAll)
+	k := &x.key
+	h := mix(k.Uint(flow.EthDst)^x.p.seed, k.Uint(flow.EthSrc)<<16|k.Uint(flow.EthType))
+	h = mix(h, k.Uint(flow.IPv4Src)<<32|k.Uint(flow.IPv4Dst)) // ARP's too
+	h = mix(h, k.Uint(flow.MPLSLabel)<<40|k.Uint(flow.PBBISID)<<16|k.Uint(flow.VLANVID))
+	if x.layout.EthType == flow.EthTypeIPv6 {
+		src, dst := k.Get(flow.IPv6Src), k.Get(flow.IPv6Dst)
+		h = mix(mix(mix(mix(h, src.Hi), src.Lo), dst.Hi), dst.Lo)
+	} else {
+		h = mix(mix(h, k.Uint(flow.ARPSHA)), k.Uint(flow.ARPTHA))
+	}
+	if x.hasPorts() && k.Uint(flow.IPFrag) == 0 {
+		h = mix(h, k.Uint(flow.IPProto)<<32|k.Uint(flow.TCPSrc)<<16|k.Uint(flow.TCPDst))
+	}
+	return h
+}

@@ -1,0 +1,164 @@
+package pipeline
+
+import "tagway/flow"
+
+// checkMod refuses a mod whose command, table, flags or match make no sense.
+func checkMod(m *flow.Mod) error {
+	const known = flow.SendRemoved | flow.CheckOverlap | flow.ResetCounts | flow.NoPacketCounts | flow.NoByteCounts | flow.Outranks
+	switch {
+	case m.Command > flow.DeleteStrict:
+		return flow.ErrBadCommand.Because("there is no flow-mod command %d", m.Command)
+	case m.Table > flow.TableLabel && (m.Table != flow.TableAll || m.Command == flow.Add):
+		return flow.ErrBadTable.Because("there is no table %d: the flow tables are 0 to %d, and %d is the label table", m.Table, flow.TableLabel-1, flow.TableLabel)
+	case m.Flags&^known != 0 && m.Command < flow.Delete:
+		return flow.ErrBadFlags.Because("unknown flow-mod flags %#x", uint16(m.Flags&^known))
+	}
+	if m.Command == flow.Add && m.Table == flow.TableLabel {
+		return checkLabelMatch(&m.Match)
+	}
+	return m.Match.Check()
+}
+
+// checkNext refuses instructions that could lead back to the table which holds them.
+func checkNext(in *flow.Instructions, table uint8) error {
+	switch in.Next {
+	case flow.End, flow.ReadOutput:
+	case flow.GotoTable:
+		if in.NextTable <= table || in.NextTable > flow.TableLabel {
+			return flow.ErrBadGotoTable.Because("goto_table:%d from table %d: it must lead to a later table, up to %d", in.NextTable, table, flow.TableLabel)
+		}
+	case flow.GotoLabel, flow.GotoLabelStacked, flow.GotoLabelFull:
+		if table == flow.TableLabel {
+			return flow.ErrBadGotoTable.Because("goto_label_table cannot be used in the label table")
+		}
+	default:
+		return flow.ErrUnknownInstruction.Because("there is no instruction of kind %d", in.Next)
+	}
+	return nil
+}
+
+// checkPrerequisites refuses instructions that need a header which the match
+// does not promise, following the pushes and pops on the way. Actions that
+// other switches let pass over such a packet (pops, TTL actions, VLAN fields)
+// are let be, as is the action set, which other tables add to.
+func checkPrerequisites(in *flow.Instructions, m *flow.Match) error {
+	known := promise{Match: *m}
+	for _, a := range in.Apply {
+		if err := known.follow(a); err != nil {
+			return err
+		}
+	}
+	switch in.Next {
+	case flow.GotoLabel, flow.GotoLabelStacked, flow.GotoLabelFull:
+		return known.need("goto_label_table", flow.NeedsMPLS)
+	case flow.ReadOutput:
+		return known.need("read_output", flow.NeedsMPLS)
+	}
+	return nil
+}
+
+// A promise is what is known of a packet part of the way through an action list.
+type promise struct {
+	flow.Match
+	anything bool // an action has uncovered headers that no match could speak of
+}
+
+func (k *promise) need(what string, needs flow.Prerequisite) error {
+	if k.anything || needs == flow.NeedsVLAN || k.Meets(needs) {
+		return nil
+	}
+	return flow.ErrMatchInconsistent.Because("%s needs a match on %s", what, needs)
+}
+
+func (k *promise) needFields(fields ...flow.Field) error {
+	for _, f := range fields {
+		if f != 0 {
+			if err := k.need(f.Info().Name, f.Info().Needs); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (k *promise) follow(action flow.Action) error {
+	switch a := action.(type) {
+	case flow.SetField:
+		err := k.needFields(a.Field)
+		if a.Field == flow.EthType || a.Field == flow.ICMPv6Type {
+			k.Exact(a.Field, a.Value.Lo)
+		}
+		return err
+	case flow.Load:
+		return k.needFields(a.Dst.Field)
+	case flow.Move:
+		return k.needFields(a.Src.Field, a.Dst.Field)
+	case flow.OutputField:
+		return k.needFields(a.Src.Field)
+	case *flow.Learn:
+		for _, spec := range a.Specs {
+			if err := k.needFields(spec.Src.Field); err != nil {
+				return err
+			}
+		}
+	case flow.PushMPLS:
+		k.Exact(flow.EthType, uint64(a.EthType))
+	case flow.PopMPLS:
+		k.Exact(flow.EthType, uint64(a.EthType))
+	case flow.PushPBB:
+		k.Exact(flow.EthType, flow.EthTypePBB)
+	case flow.PushTF:
+		k.Exact(flow.EthType, flow.EthTypeTF)
+	case flow.Resubmit:
+		k.anything = true
+	case flow.EncPath:
+		if a.MAC {
+			return k.need("encpath(mac)", flow.NeedsIP)
+		}
+		return k.need("encpath(ip)", flow.NeedsIPv4)
+	case flow.Verb:
+		k.anything = k.anything || a == flow.PopPBB
+		if a == flow.TFForward && !k.anything && !k.Is(flow.EthType, flow.EthTypeTF) {
+			return flow.ErrMatchInconsistent.Because("tf_forward needs a push_tf before it, or a match on eth_type=%#x", flow.EthTypeTF)
+		}
+	}
+	return nil
+}
+
+// checkSubfield refuses bits that lie outside their field, or that cannot be written.
+func checkSubfield(s flow.Subfield, write bool) error {
+	switch info := s.Field.Info(); {
+	case info == nil:
+		return flow.ErrBadSetField.Because("an action names an unknown field")
+	case write && !info.Writable:
+		return flow.ErrBadSetField.Because("%s is read-only", info.Name)
+	case s.Offset < 0 || s.Bits < 1 || s.Offset+s.Bits > s.Field.Bits():
+		return flow.ErrBadSetLength.Because("%s has %d bits, so no bits %d to %d", info.Name, s.Field.Bits(), s.Offset, s.Offset+s.Bits-1)
+	}
+	return nil
+}
+
+// checkWrite refuses a value that cannot be written to a subfield.
+func checkWrite(dst flow.Subfield, v flow.Value) error {
+	if err := checkSubfield(dst, true); err != nil {
+		return err
+	}
+	if v.And(flow.Ones(dst.Bits)) != v {
+		return flow.ErrBadSetArgument.Because("the value for %s does not fit in %d bits", dst.Field, dst.Bits)
+	}
+	return nil
+}
+
+func checkOutputPort(port uint32) error {
+	if port == 0 || port == flow.PortAny || port > flow.PortMax && port < flow.PortIn {
+		return flow.ErrBadOutPort.Because("no port can have the number %d: they run from 1 to %d", port, flow.PortMax)
+	}
+	return nil
+}
+
+func checkEthType(action string, got, want, orWant uint16) error {
+	if got != want && got != orWant {
+		return flow.ErrBadArgument.Because("%s cannot take ethertype %#04x: use %#04x", action, got, want)
+	}
+	return nil
+}

@@ -1,0 +1,195 @@
+package pipeline
+
+import (
+	"hash/maphash"
+	"slices"
+
+	"tagway/flow"
+)
+
+// A program is an entry's instructions, compiled. It never changes, so entries
+// with the same instructions can share one.
+type program struct {
+	apply  []op
+	write  []op
+	source flow.Instructions
+	// The ports and groups that it names, each once.
+	ports, groups []uint32
+}
+
+// An op is one compiled action.
+type op struct {
+	do     func(*run)
+	place  place // in an action set
+	source flow.Action
+}
+
+// A programCache remembers recent programs. Large tables mostly repeat a few
+// instructions, and sharing them halves the memory of an entry.
+type programCache struct {
+	recent *[512]*program
+}
+
+var programSeed = maphash.MakeSeed()
+
+func (c *programCache) compile(in *flow.Instructions) (*program, error) {
+	h := mix(uint64(in.Meter)<<16|uint64(in.Next)<<8|uint64(in.NextTable), in.Metadata)
+	for _, actions := range [...][]flow.Action{in.Apply, in.Write} {
+		for _, a := range actions {
+			h = mix(h, maphash.Comparable(programSeed, a))
+		}
+	}
+	if c.recent == nil {
+		c.recent = new([512]*program)
+	}
+	slot := &c.recent[h%uint64(len(c.recent))]
+	if *slot == nil || !sameInstructions(&(*slot).source, in) {
+		prog, err := compile(in)
+		if err != nil {
+			return nil, err
+		}
+		*slot = prog
+	}
+	return *slot, nil
+}
+
+func sameInstructions(a, b *flow.Instructions) bool {
+	return a.Meter == b.Meter && a.Clear == b.Clear && a.Metadata == b.Metadata && a.MetadataMask == b.MetadataMask &&
+		a.Next == b.Next && a.NextTable == b.NextTable && slices.Equal(a.Apply, b.Apply) && slices.Equal(a.Write, b.Write)
+}
+
+func compile(in *flow.Instructions) (prog *program, err error) {
+	prog = &program{source: *in}
+	if prog.apply, err = prog.compileList(in.Apply, true); err != nil {
+		return nil, err
+	}
+	if prog.write, err = prog.compileSet(in.Write); err != nil {
+		return nil, err
+	}
+	return prog, nil
+}
+
+// compileList compiles actions that run in order: an entry's, or a packet-out's.
+func (prog *program) compileList(actions []flow.Action, inEntry bool) ([]op, error) {
+	ops := make([]op, len(actions))
+	for i, action := range actions {
+		o, err := &ops[i], error(nil)
+		if insert, ok := action.(flow.InsertFlow); ok && inEntry {
+			rest := prog.source
+			rest.Apply = actions[i+1:]
+			o.do, err = compileInsert(insert, &rest)
+		} else {
+			last := i == len(actions)-1 && len(prog.source.Write) == 0 && prog.source.Next == flow.End
+			o.do, o.place, err = prog.compileAction(action, last)
+		}
+		if err != nil {
+			return nil, err
+		}
+		o.source = action
+	}
+	return ops, nil
+}
+
+// compileSet compiles actions that go into an action set.
+func (prog *program) compileSet(actions []flow.Action) (ops []op, err error) {
+	for _, action := range actions {
+		o := op{source: action}
+		if o.do, o.place, err = prog.compileAction(action, true); err != nil {
+			return nil, err
+		}
+		if o.place == noPlace {
+			return nil, flow.ErrUnsupportedOrder.Because("learn and exit cannot be in an action set or a bucket")
+		}
+		ops = append(ops, o)
+	}
+	return ops, nil
+}
+
+func appendNew(list []uint32, n uint32) []uint32 {
+	if slices.Contains(list, n) {
+		return list
+	}
+	return append(list, n)
+}
+
+// compileAction returns what an action does and its place in an action set.
+// last says that nothing in its entry comes after it.
+func (prog *program) compileAction(action flow.Action, last bool) (func(*run), place, error) {
+	switch a := action.(type) {
+	case flow.Output:
+		prog.ports = appendNew(prog.ports, a.Port)
+		if a.Port <= flow.PortMax {
+			return func(x *run) { x.output(a.Port) }, placeOutput, checkOutputPort(a.Port)
+		}
+		return func(x *run) { x.outputAny(a.Port, a.MaxLen) }, placeOutput, checkOutputPort(a.Port)
+	case flow.OutputField:
+		return func(x *run) { x.outputAny(portNumber(x.read(a.Src).Lo), a.MaxLen) }, placeOutput, checkSubfield(a.Src, false)
+	case flow.Enqueue:
+		prog.ports = appendNew(prog.ports, a.Port)
+		return func(x *run) { x.enqueue(a) }, placeOutput, checkOutputPort(a.Port)
+	case flow.SetQueue:
+		return func(x *run) { x.queue = a.Queue }, placeQueue, nil
+	case flow.ToGroup:
+		prog.groups = appendNew(prog.groups, a.Group)
+		return func(x *run) { x.toGroup(a.Group, last) }, placeGroup, nil
+	case flow.SetField:
+		return compileSetField(a)
+	case flow.ModField:
+		return compileModField(a)
+	case flow.Load:
+		return func(x *run) { x.write(a.Dst, a.Value) }, placeBits, checkWrite(a.Dst, a.Value)
+	case flow.Move:
+		return func(x *run) { x.write(a.Dst, x.read(a.Src)) }, placeBits, checkMove(a)
+	case flow.PushVLAN:
+		return func(x *run) { x.pushVLAN(a.EthType) }, placePushVLAN, checkEthType("push_vlan", a.EthType, flow.EthTypeVLAN, flow.EthTypeQinQ)
+	case flow.PushMPLS:
+		return func(x *run) { x.pushMPLS(a.EthType) }, placePushMPLS, checkEthType("push_mpls", a.EthType, flow.EthTypeMPLS, flow.EthTypeMPLSMulticast)
+	case flow.PopMPLS:
+		return func(x *run) { x.padded = x.popMPLS(a.EthType) || x.padded }, placePopMPLS, nil
+	case flow.PushPBB:
+		return (*run).pushPBB, placePushPBB, checkEthType("push_pbb", a.EthType, flow.EthTypePBB, flow.EthTypePBB)
+	case flow.Resubmit:
+		var err error
+		if a.Table > flow.TableLabel && a.Table != flow.TableAll {
+			err = flow.ErrBadArgument.Because("resubmit: there is no table %d", a.Table)
+		}
+		return func(x *run) { x.resubmit(a) }, placeResubmit, err
+	case flow.Note:
+		return func(*run) {}, placeBits, nil
+	case *flow.Learn:
+		return func(x *run) { x.learn(a) }, noPlace, checkLearn(a)
+	case flow.EncPath:
+		return func(x *run) { x.encPath(a) }, placeOutput, checkEncPath(a)
+	case flow.PushTF:
+		return func(x *run) { x.pushTF(a) }, placePushTF, checkPushTF(a)
+	case flow.InsertFlow:
+		return nil, 0, flow.ErrUnsupportedOrder.Because("insert_flow belongs in an entry's applied actions, not in an action set, a bucket or a packet-out")
+	case flow.Verb:
+		return compileVerb(a)
+	}
+	return nil, 0, flow.ErrBadAction.Because("unknown action %T", action)
+}
+
+func compileVerb(verb flow.Verb) (func(*run), place, error) {
+	switch verb {
+	case flow.PopVLAN:
+		return func(x *run) { x.padded = x.popVLAN() || x.padded }, placePopVLAN, nil
+	case flow.PopPBB:
+		return (*run).popPBB, placePopPBB, nil
+	case flow.DecTTL:
+		return (*run).decTTL, placeDecTTL, nil
+	case flow.DecMPLSTTL:
+		return (*run).decMPLSTTL, placeDecMPLSTTL, nil
+	case flow.CopyTTLOut:
+		return func(x *run) { x.copyTTL(false) }, placeCopyTTLOut, nil
+	case flow.CopyTTLIn:
+		return func(x *run) { x.copyTTL(true) }, placeCopyTTLIn, nil
+	case flow.PopQueue:
+		return func(x *run) { x.queue = 0 }, placeQueue, nil
+	case flow.Exit:
+		return func(x *run) { x.stop = exited }, noPlace, nil
+	case flow.TFForward:
+		return (*run).tfForward, placeOutput, nil
+	}
+	return nil, 0, flow.ErrBadAction.Because("unknown action number %d", verb)
+}

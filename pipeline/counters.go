@@ -1,0 +1,130 @@
+package pipeline
+
+// Counters account for every frame, in frames as the wire would carry them:
+// Received, which includes packet-outs, is Forwarded plus all of Dropped.
+type Counters struct {
+	Received  uint64
+	Forwarded uint64            // to at least one port, or to the controllers
+	Dropped   map[string]uint64 // by reason; zeros are left out
+	// Events counts what the schemes, learn and NORMAL did or had to refuse,
+	// by name; zeros are left out.
+	Events map[string]uint64
+}
+
+// Counters returns the switch's totals.
+func (p *Pipeline) Counters() Counters {
+	p.mu.Lock()
+	now := p.counters
+	p.mu.Unlock()
+	c := Counters{
+		Received: now.forwarded, Forwarded: now.forwarded,
+		Dropped: named(now.drops[:], dropNames[:]), Events: named(now.events[:], eventNames[:]),
+	}
+	for _, n := range now.drops {
+		c.Received += n
+	}
+	return c
+}
+
+func named(counts []uint64, names []string) map[string]uint64 {
+	m := map[string]uint64{}
+	for i, n := range counts {
+		if n > 0 {
+			m[names[i]] = n
+		}
+	}
+	return m
+}
+
+type counters struct {
+	forwarded uint64
+	drops     [len(dropNames)]uint64
+	events    [len(eventNames)]uint64
+}
+
+// A drop is why a frame went nowhere.
+type drop uint8
+
+const (
+	dropNoOutput drop = iota
+	dropTableMiss
+	dropNoReceive
+	dropBlocked
+	dropFragment
+	dropNoPort
+	dropSamePort
+	dropPortDown
+	dropNoForward
+	dropTTL
+	dropMeter
+	dropNoBucket
+	dropTooDeep
+	dropTooManyTags
+	dropNoRoom
+	dropShortHeader
+	dropReserved
+	dropBadSource
+	dropVLAN
+	dropNoLabel
+	dropLabelTTL
+	dropLabelPort
+	dropLabelPayload
+	dropEncPathMiss
+	dropEncPathPort
+	dropNoGate
+	dropForgedTag
+)
+
+var dropNames = [...]string{
+	dropNoOutput:     "no_output",
+	dropTableMiss:    "table_miss",
+	dropNoReceive:    "port_no_receive",
+	dropBlocked:      "stp_blocked",
+	dropFragment:     "fragment",
+	dropNoPort:       "no_such_port",
+	dropSamePort:     "same_port",
+	dropPortDown:     "port_down",
+	dropNoForward:    "port_no_forward",
+	dropTTL:          "ttl_expired",
+	dropMeter:        "meter",
+	dropNoBucket:     "no_live_bucket",
+	dropTooDeep:      "too_many_resubmits",
+	dropTooManyTags:  "too_many_tags",
+	dropNoRoom:       "too_many_copies",
+	dropShortHeader:  "short_header",
+	dropReserved:     "reserved_multicast",
+	dropBadSource:    "multicast_source",
+	dropVLAN:         "vlan_not_allowed",
+	dropNoLabel:      "pathls_no_label_entry",
+	dropLabelTTL:     "pathls_bad_ttl",
+	dropLabelPort:    "pathls_no_such_port",
+	dropLabelPayload: "pathls_unknown_payload",
+	dropEncPathMiss:  "encpath_miss",
+	dropEncPathPort:  "encpath_no_such_port",
+	dropNoGate:       "tf_no_such_gate",
+	dropForgedTag:    "tf_tagged_at_edge",
+}
+
+const (
+	eventReadOutput = iota
+	eventEncPath
+	eventTFPush
+	eventTFHop
+	eventInserted
+	eventInsertRefused
+	eventLearnt
+	eventLearnRefused
+	eventFDBFull
+)
+
+var eventNames = [...]string{
+	eventReadOutput:    "pathls_read_output",
+	eventEncPath:       "encpath_hop",
+	eventTFPush:        "tf_push",
+	eventTFHop:         "tf_hop",
+	eventInserted:      "insert_flow_added",
+	eventInsertRefused: "insert_flow_table_full",
+	eventLearnt:        "learn_added",
+	eventLearnRefused:  "learn_table_full",
+	eventFDBFull:       "fdb_full",
+}

@@ -1,0 +1,134 @@
+package pipeline
+
+import (
+	"cmp"
+	"slices"
+
+	"tagway/flow"
+)
+
+// The directions of gates.
+const (
+	down = iota
+	up
+)
+
+// edgeGate flags a gate beyond which frames have no tag.
+const edgeGate = flow.GateServer | flow.GateExternal
+
+// A gateSet is the gates of one direction.
+type gateSet struct {
+	d     uint32
+	ports map[uint32]*port // by the gate's number divided by d
+}
+
+func direction(g flow.Gate) int {
+	if g.Up {
+		return up
+	}
+	return down
+}
+
+// AddGates adds all the gates or none. Each replaces any gate of its direction
+// and number. Their ports need not exist yet.
+func (p *Pipeline) AddGates(added ...flow.Gate) error {
+	type name struct {
+		up     bool
+		number uint32
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	named := map[name]flow.Gate{}
+	for _, g := range append(p.listGates(), added...) {
+		named[name{g.Up, g.Number}] = g
+	}
+	var gates []flow.Gate
+	for _, g := range named {
+		gates = append(gates, g)
+	}
+	sortGates(gates)
+	if err := checkGates(gates); err != nil {
+		return err
+	}
+	p.setGates(gates)
+	return nil
+}
+
+// DeleteGates deletes the gates that pick is true of, and returns how many.
+// pick must not call the pipeline.
+func (p *Pipeline) DeleteGates(pick func(flow.Gate) bool) int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	gates := p.listGates()
+	kept := slices.DeleteFunc(gates, pick)
+	p.setGates(kept)
+	return len(gates) - len(kept)
+}
+
+// Gates returns the down gates and then the up gates, each in order.
+func (p *Pipeline) Gates() []flow.Gate {
+	p.mu.Lock()
+	gates := p.listGates()
+	p.mu.Unlock()
+	sortGates(gates)
+	return gates
+}
+
+func sortGates(gates []flow.Gate) {
+	slices.SortFunc(gates, func(a, b flow.Gate) int {
+		return cmp.Or(direction(a)-direction(b), cmp.Compare(a.Number, b.Number))
+	})
+}
+
+func (p *Pipeline) listGates() (gates []flow.Gate) {
+	for _, set := range p.gates {
+		for _, pt := range set.ports {
+			gates = append(gates, pt.gate)
+		}
+	}
+	return gates
+}
+
+func (p *Pipeline) setGates(gates []flow.Gate) {
+	for i := range p.gates {
+		for _, pt := range p.gates[i].ports {
+			pt.gate = flow.Gate{}
+		}
+		p.gates[i] = gateSet{ports: map[uint32]*port{}}
+	}
+	for _, g := range gates {
+		set, pt := &p.gates[direction(g)], p.ports.edit(g.Port)
+		pt.gate, set.d, set.ports[g.Number/g.D] = g, g.D, pt
+	}
+}
+
+// checkGates refuses a switch's gates, in order, if they do not go together.
+func checkGates(gates []flow.Gate) error {
+	refuse := flow.ErrBadGate.Because
+	if len(gates) > MaxPorts {
+		return refuse("a switch can have at most %d gates", MaxPorts)
+	}
+	byPort := map[uint32]uint32{}
+	for i, g := range gates {
+		switch other, taken := byPort[g.Port]; {
+		case !validPort(g.Port):
+			return refuse("gate %d: no port can have the number %d", g.Number, g.Port)
+		case g.Number == 0 || g.D == 0:
+			return refuse("gate %d: a gate's number and its d must be above 0", g.Number)
+		case g.Number%g.D != 0:
+			return refuse("gate %d is no multiple of its d, %d, so no tag could reach it", g.Number, g.D)
+		case !g.Up && g.Number > maxDown:
+			return refuse("gate %d: DOWN has 13 bits, so down gates end at %d", g.Number, maxDown)
+		case g.Flags&^(edgeGate|flow.GateAscend) != 0:
+			return refuse("gate %d: unknown flags in %#x", g.Number, uint8(g.Flags))
+		case g.Flags&edgeGate == edgeGate:
+			return refuse("gate %d cannot be both srv and ext", g.Number)
+		case taken:
+			return refuse("port %d cannot be both gate %d and gate %d: delete one first", g.Port, other, g.Number)
+		case i > 0 && gates[i-1].Up == g.Up && gates[i-1].D != g.D:
+			return refuse("gates of one direction share their d, but gate %d has %d and gate %d has %d", gates[i-1].Number, gates[i-1].D, g.Number, g.D)
+		}
+		byPort[g.Port] = g.Number
+	}
+	return nil
+}

@@ -1,0 +1,199 @@
+package pipeline
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"tagway/flow"
+)
+
+// Limits on groups, and on the buckets of one.
+const (
+	MaxGroups  = 65536
+	MaxBuckets = 4096
+)
+
+type group struct {
+	flow.Group
+	buckets []bucket
+	uses    []uint32 // the groups that its buckets hand packets to
+	count   flow.Count
+	created time.Duration
+	// How many entries and how many groups use it.
+	entries, parents int
+}
+
+type bucket struct {
+	flow.Bucket
+	actions actionSet
+	port    uint32 // the real port that it outputs to, or 0
+	count   flow.Count
+}
+
+// AddGroup adds a group. A bucket's actions are an action set, as OpenFlow has it.
+func (p *Pipeline) AddGroup(from flow.Group, now time.Time) error {
+	g, err := compileGroup(from)
+	if err != nil {
+		return err
+	}
+	return p.change(now, func(c *change) error {
+		switch {
+		case p.groups[g.ID] != nil:
+			return flow.ErrGroupExists.Because("group %d exists already", g.ID)
+		case len(p.groups) >= MaxGroups:
+			return flow.ErrOutOfGroups.Because("the switch holds its limit of %d groups", MaxGroups)
+		}
+		g.created = c.now
+		return p.putGroup(g)
+	})
+}
+
+// ModifyGroup replaces a group's type and buckets. Its own counters go on.
+func (p *Pipeline) ModifyGroup(from flow.Group) error {
+	g, err := compileGroup(from)
+	if err != nil {
+		return err
+	}
+	return p.change(p.epoch, func(*change) error {
+		old := p.groups[g.ID]
+		if old == nil {
+			return flow.ErrUnknownGroup.Because("there is no group %d to modify", g.ID)
+		}
+		g.count, g.created, g.entries, g.parents = old.count, old.created, old.entries, old.parents
+		if err := p.putGroup(g); err != nil {
+			return err
+		}
+		p.adopt(old, -1)
+		return nil
+	})
+}
+
+// DeleteGroup deletes a group, or all for flow.GroupAll, and the entries that
+// use it. A group that does not exist is no error.
+func (p *Pipeline) DeleteGroup(id uint32, now time.Time) error {
+	return p.change(now, func(c *change) error {
+		if id == flow.GroupAll {
+			for _, g := range p.groups {
+				c.removeUsers(&g.entries, func(prog *program) bool { return len(prog.groups) > 0 }, flow.RemovedGroupDelete)
+			}
+			clear(p.groups)
+			return nil
+		}
+		g := p.groups[id]
+		if g == nil {
+			return checkGroupID(id)
+		}
+		if g.parents > 0 {
+			return flow.ErrChainedGroup.Because("another group hands packets to group %d: change that one first", id)
+		}
+		c.removeUsers(&g.entries, func(prog *program) bool { return slices.Contains(prog.groups, id) }, flow.RemovedGroupDelete)
+		p.adopt(g, -1)
+		delete(p.groups, id)
+		return nil
+	})
+}
+
+// Groups returns a group, or all for flow.GroupAll, in order.
+func (p *Pipeline) Groups(id uint32, now time.Time) (stats []flow.GroupStats) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for i, id := range pickIDs(p, p.groups, id, id == flow.GroupAll) {
+		p.breathe(i)
+		if g := p.groups[id]; g != nil {
+			s := flow.GroupStats{Group: g.Group, Count: g.count, References: g.entries + g.parents, Age: p.clock(now) - g.created}
+			for i := range g.buckets {
+				s.BucketCounts = append(s.BucketCounts, g.buckets[i].count)
+			}
+			stats = append(stats, s)
+		}
+	}
+	return stats
+}
+
+// pickIDs returns id, or all the keys of m in order. It lets go of the lock to sort.
+func pickIDs[T any](p *Pipeline, m map[uint32]T, id uint32, all bool) []uint32 {
+	if !all {
+		return []uint32{id}
+	}
+	ids := slices.Collect(maps.Keys(m))
+	p.mu.Unlock()
+	defer p.mu.Lock()
+	slices.Sort(ids)
+	return ids
+}
+
+func checkGroupID(id uint32) error {
+	if id > flow.GroupMax {
+		return flow.ErrInvalidGroup.Because("group numbers end at %d", uint32(flow.GroupMax))
+	}
+	return nil
+}
+
+func compileGroup(from flow.Group) (*group, error) {
+	switch err := checkGroupID(from.ID); {
+	case err != nil:
+		return nil, err
+	case from.Type > flow.GroupTypeFailover:
+		return nil, flow.ErrBadGroupType.Because("there is no group type %d", from.Type)
+	case from.Type == flow.GroupTypeIndirect && len(from.Buckets) != 1:
+		return nil, flow.ErrInvalidGroup.Because("an indirect group has one bucket, not %d", len(from.Buckets))
+	case len(from.Buckets) > MaxBuckets:
+		return nil, flow.ErrOutOfBuckets.Because("a group can have at most %d buckets", MaxBuckets)
+	}
+	g := &group{Group: from}
+	for i, b := range from.Buckets {
+		watchesPort := validPort(b.WatchPort) || b.WatchPort == flow.PortController
+		if from.Type == flow.GroupTypeFailover && !watchesPort && b.WatchGroup > flow.GroupMax {
+			return nil, flow.ErrBadWatch.Because("bucket %d of a fast-failover group needs a watch_port or a watch_group", i)
+		}
+		prog := program{groups: g.uses}
+		ops, err := prog.compileSet(b.Actions)
+		if err != nil {
+			return nil, err
+		}
+		compiled := bucket{Bucket: b}
+		if !compiled.actions.write(ops) {
+			return nil, flow.ErrTooManyActions.Because("bucket %d has more than %d actions", i, maxActionSet)
+		}
+		if len(prog.ports) == 1 && validPort(prog.ports[0]) {
+			compiled.port = prog.ports[0]
+		}
+		g.buckets, g.uses = append(g.buckets, compiled), prog.groups
+	}
+	return g, nil
+}
+
+func (p *Pipeline) putGroup(g *group) error {
+	if p.reaches(g, g.ID, map[uint32]bool{}) {
+		return flow.ErrGroupLoop.Because("group %d would lead back to itself", g.ID)
+	}
+	if err := p.checkReferences(&program{groups: g.uses}); err != nil {
+		return err
+	}
+	p.groups[g.ID] = g
+	p.adopt(g, +1)
+	return nil
+}
+
+// reaches reports whether g hands packets to the target, through any chain.
+func (p *Pipeline) reaches(g *group, target uint32, seen map[uint32]bool) bool {
+	for _, id := range g.uses {
+		if id == target {
+			return true
+		}
+		// Nothing can lead to a group that no other uses, so adding stays cheap.
+		if next := p.groups[id]; g.parents > 0 && next != nil && !seen[id] {
+			if seen[id] = true; p.reaches(next, target, seen) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (p *Pipeline) adopt(g *group, n int) {
+	for _, id := range g.uses {
+		p.groups[id].parents += n
+	}
+}

@@ -1,0 +1,130 @@
+package pipeline
+
+import "tagway/flow"
+
+func checkLearn(a *flow.Learn) error {
+	if a == nil || a.Table >= flow.TableLabel {
+		return flow.ErrBadArgument.Because("learn needs a flow table, from 0 to %d", flow.TableLabel-1)
+	}
+	var m flow.Match
+	for _, spec := range a.Specs {
+		if err := checkLearnSpec(spec); err != nil {
+			return err
+		}
+		if spec.Kind == flow.LearnMatch {
+			if spec.Src.Field != 0 {
+				spec.Value = flow.Value{} // unknown, so it meets no prerequisite
+			}
+			matchBits(&m, spec.Dst, spec.Value)
+		}
+	}
+	return m.Check()
+}
+
+func checkLearnSpec(spec flow.LearnSpec) error {
+	if spec.Src.Field != 0 {
+		if err := checkSubfield(spec.Src, false); err != nil {
+			return err
+		}
+	}
+	switch {
+	case spec.Kind == flow.LearnOutput:
+		return nil
+	case spec.Kind > flow.LearnOutput:
+		return flow.ErrBadArgument.Because("learn: there is no kind of part numbered %d", spec.Kind)
+	case spec.Src.Bits != spec.Dst.Bits:
+		return flow.ErrBadArgument.Because("learn: %d bits do not fit %d bits of %s", spec.Src.Bits, spec.Dst.Bits, spec.Dst.Field)
+	}
+	if err := checkSubfield(spec.Dst, spec.Kind == flow.LearnLoad); err != nil {
+		return err
+	}
+	if info := spec.Dst.Field.Info(); spec.Kind == flow.LearnMatch && !info.Maskable && spec.Dst.Bits < min(info.Field.Bits(), 16) {
+		return flow.ErrBadMask.Because("learn: %s cannot be matched in part", info.Name)
+	}
+	return nil
+}
+
+// matchBits adds a subfield to a match.
+func matchBits(m *flow.Match, dst flow.Subfield, v flow.Value) {
+	if dst.Field == flow.InPort {
+		m.Exact(flow.InPort, uint64(portNumber(v.Lo)))
+		return
+	}
+	value, mask := m.Get(dst.Field)
+	m.Set(dst.Field, value.Merge(v.Shift(dst.Offset), dst.Mask()), mask.Merge(dst.Mask(), dst.Mask()))
+}
+
+func (x *run) learnSource(spec *flow.LearnSpec) flow.Value {
+	if spec.Src.Field == 0 {
+		return spec.Value.And(flow.Ones(spec.Src.Bits))
+	}
+	return x.read(spec.Src)
+}
+
+// learn adds an entry as insert_flow does, or replaces it. Mostly it finds the
+// same entry there, and only starts its timeouts afresh, without allocating.
+func (x *run) learn(a *flow.Learn) {
+	learnt := flow.Entry{Table: a.Table, Priority: a.Priority, IdleTimeout: a.IdleTimeout, HardTimeout: a.HardTimeout, Cookie: a.Cookie}
+	if a.SendRemoved {
+		learnt.Flags = flow.SendRemoved
+	}
+	for i := range a.Specs {
+		if spec := &a.Specs[i]; spec.Kind == flow.LearnMatch {
+			matchBits(&learnt.Match, spec.Dst, x.learnSource(spec))
+		}
+	}
+	p := x.p
+	old := p.tables[a.Table].find(&learnt.Match, a.Priority)
+	if old == nil {
+		if x.mayAdd(a.Table, eventLearnt, eventLearnRefused) {
+			p.insert(a.Table, &learnt.Match, newEntry(&learnt, x.learntProgram(a, nil)), x.now)
+		}
+	} else if x.trace == nil {
+		to := *old
+		to.prog, to.armed, to.used = x.learntProgram(a, old.prog), x.now, x.now
+		to.cookie, to.flags, to.idle, to.hard = a.Cookie, learnt.Flags, a.IdleTimeout, a.HardTimeout
+		p.rewrite(old, &to)
+	}
+}
+
+// learntProgram returns the program that a learns from the packet: old, if that is it.
+func (x *run) learntProgram(a *flow.Learn, old *program) *program {
+	if old != nil {
+		rest := old.source
+		same := true
+		x.learntActions(a, func(load flow.Load, output flow.Output) {
+			if same = same && len(rest.Apply) > 0 && (rest.Apply[0] == load || rest.Apply[0] == output); same {
+				rest.Apply = rest.Apply[1:]
+			}
+		})
+		if same && sameInstructions(&rest, &flow.Instructions{}) {
+			return old
+		}
+	}
+	var in flow.Instructions
+	x.learntActions(a, func(load flow.Load, output flow.Output) {
+		if output.Port != 0 {
+			in.Apply = append(in.Apply, output)
+		} else {
+			in.Apply = append(in.Apply, load)
+		}
+	})
+	prog, _ := x.p.programs.compile(&in) // checkLearn and learntActions have ruled out every refusal
+	return prog
+}
+
+// learntActions calls each with every learnt action: one of its arguments is
+// zero. A value that is no port makes no output.
+func (x *run) learntActions(a *flow.Learn, each func(flow.Load, flow.Output)) {
+	for i := range a.Specs {
+		switch spec := &a.Specs[i]; spec.Kind {
+		case flow.LearnLoad:
+			each(flow.Load{Dst: spec.Dst, Value: x.learnSource(spec)}, flow.Output{})
+		case flow.LearnOutput:
+			switch port := portNumber(x.learnSource(spec).Lo); {
+			case validPort(port), port == flow.PortIn, port == flow.PortFlood, port == flow.PortAll:
+				each(flow.Load{}, flow.Output{Port: port})
+			}
+		}
+	}
+}

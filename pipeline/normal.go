@@ -1,0 +1,107 @@
+package pipeline
+
+import (
+	"slices"
+
+	"tagway/flow"
+)
+
+const (
+	maxVLAN      = 0xfff
+	multicastBit = 1 << 40
+)
+
+// SetVLANs sets how NORMAL treats a port, and forgets what was learnt on it if that changes.
+func (p *Pipeline) SetVLANs(number uint32, vlans flow.PortVLANs) error {
+	if !validPort(number) {
+		return flow.ErrBadPort.Because("no port can have the number %d", number)
+	}
+	if highest := slices.Max(append([]uint16{vlans.Tag}, vlans.Trunks...)); highest > maxVLAN {
+		return flow.ErrBadPortConfig.Because("there is no VLAN %d: they end at %d", highest, maxVLAN)
+	}
+	vlans.Trunks = slices.Sorted(slices.Values(vlans.Trunks))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if old := &p.ports.edit(number).vlans; old.Access != vlans.Access || old.Tag != vlans.Tag || !slices.Equal(old.Trunks, vlans.Trunks) {
+		*old = vlans
+		p.stations.forget(number)
+	}
+	return nil
+}
+
+func (pt *port) carries(vlan uint16) bool {
+	if pt.vlans.Access {
+		return vlan == pt.vlans.Tag
+	}
+	_, listed := slices.BinarySearch(pt.vlans.Trunks, vlan)
+	return listed || len(pt.vlans.Trunks) == 0
+}
+
+// normal is a learning switch with VLANs. It leaves the packet as it found it.
+func (x *run) normal() {
+	x.parse(parsedLink)
+	number := uint32(x.key.Uint(flow.InPort))
+	in, src, dst := x.p.ports.get(number), x.key.Uint(flow.EthSrc), x.key.Uint(flow.EthDst)
+	tag := uint16(x.key.Uint(flow.VLANVID) & maxVLAN)
+	vlan := tag
+	if in.vlans.Access {
+		vlan = in.vlans.Tag
+	}
+	switch {
+	case x.layout.Network == 0:
+		x.fail(dropShortHeader)
+		return
+	case dst&^0xf == bpduAddress: // 802.1D keeps these to one link
+		x.fail(dropReserved)
+		return
+	case src&multicastBit != 0:
+		x.fail(dropBadSource)
+		return
+	case in.vlans.Access && tag != 0 || !in.carries(vlan):
+		x.fail(dropVLAN)
+		return
+	}
+	if in.present && x.trace == nil && !x.p.stations.learn(stationKey(vlan, src), number, x.now) {
+		x.p.counters.events[eventFDBFull]++
+	}
+	if in.STP == flow.STPLearning {
+		x.fail(dropBlocked)
+		return
+	}
+	// A port takes the frame as it is, or with the other of no tag and the VLAN's.
+	asItIs := func(to *port) bool { return (tag == 0) == (to.vlans.Access || vlan == 0) }
+	known := x.p.stations.find(stationKey(vlan, dst), x.now)
+	if known != 0 {
+		x.noteNumber("NORMAL: the destination was learnt on port %d", known)
+		if asItIs(x.p.ports.get(known)) {
+			x.output(known)
+		} else {
+			x.retagged(tag, vlan, func() { x.output(known) })
+		}
+		return
+	}
+	x.note("NORMAL: flooding, as the destination has not been learnt")
+	floods := func(to *port) bool { return to.Config&flow.PortNoFlood == 0 && to.carries(vlan) }
+	others := false
+	x.flood(func(to *port) bool {
+		others = others || floods(to) && !asItIs(to)
+		return floods(to) && asItIs(to)
+	})
+	if others {
+		x.retagged(tag, vlan, func() { x.flood(func(to *port) bool { return floods(to) && !asItIs(to) }) })
+	}
+}
+
+// retagged runs send on a copy of the packet that has lost its tag, or gained the VLAN's.
+func (x *run) retagged(tag, vlan uint16, send func()) {
+	x.aside(func() {
+		if tag != 0 {
+			x.padded = x.popVLAN()
+		} else {
+			x.setVLANField(flow.VLANVID, uint64(vlan))
+		}
+		if x.stop != halted {
+			send()
+		}
+	})
+}

@@ -1,0 +1,209 @@
+package pipeline
+
+import "tagway/flow"
+
+// output sends the packet by a real port, unless it came in by it.
+func (x *run) output(number uint32) {
+	if number == uint32(x.key.Uint(flow.InPort)) {
+		x.fail(dropSamePort)
+		return
+	}
+	x.send(x.p.ports.get(number))
+}
+
+// outputOr is output for a scheme, which has its own reason for a missing port.
+func (x *run) outputOr(number uint32, missing drop) {
+	if x.p.ports.get(number).present {
+		x.output(number)
+	} else {
+		x.fail(missing)
+	}
+}
+
+func (x *run) send(to *port) {
+	switch {
+	case !to.sends:
+		x.fail(to.whyNot())
+	case to.gate.Flags&edgeGate != 0 && hasTF(x.pkt.Bytes()):
+		x.aside(func() {
+			if x.popTF() {
+				x.emit(to.Number)
+			}
+		})
+	default:
+		x.emit(to.Number)
+	}
+}
+
+func (pt *port) whyNot() drop {
+	switch {
+	case !pt.present:
+		return dropNoPort
+	case pt.LinkDown || pt.Config&flow.PortDown != 0:
+		return dropPortDown
+	case pt.Config&flow.PortNoForward != 0:
+		return dropNoForward
+	}
+	return dropBlocked
+}
+
+func (x *run) emit(number uint32) {
+	b := x.b
+	if len(b.Out) >= maxOutputs {
+		x.halt(dropNoRoom)
+		return
+	}
+	end, ok := x.pkt.End, true
+	if x.padded {
+		if end, ok = x.pad(); !ok {
+			return
+		}
+	}
+	shared := x.shared
+	x.share()
+	x.lastOut, x.sent = len(b.Out), true
+	b.Out = append(b.Out, Output{})
+	out := &b.Out[x.lastOut]
+	out.Packet, out.Port, out.Queue, out.Shared = x.pkt, number, x.queue, shared
+	out.Packet.End = end
+	if x.trace != nil {
+		x.traceOutput(number, &out.Packet)
+	}
+}
+
+// pad puts zeros after the frame up to Ethernet's minimum, and returns where
+// they end. The packet itself keeps its length, for the actions that follow.
+func (x *run) pad() (end int32, ok bool) {
+	if x.pkt.Len() >= minFrameLen {
+		return x.pkt.End, true
+	}
+	if int(x.pkt.Start)+minFrameLen > len(x.pkt.Buf) && !x.copyFrame() {
+		return 0, false
+	}
+	end = x.pkt.Start + minFrameLen
+	clear(x.pkt.Buf[x.pkt.End:end])
+	return end, true
+}
+
+// outputAny is output for reserved ports too.
+func (x *run) outputAny(number uint32, maxLen uint16) {
+	switch number {
+	case flow.PortIn:
+		if in := uint32(x.key.Uint(flow.InPort)); in == flow.PortController {
+			x.outputAny(in, maxLen)
+		} else {
+			x.send(x.p.ports.get(in))
+		}
+	case flow.PortFlood:
+		x.flood(func(to *port) bool { return to.Config&flow.PortNoFlood == 0 })
+	case flow.PortAll:
+		x.flood(func(*port) bool { return true })
+	case flow.PortNormal:
+		x.normal()
+	case flow.PortController:
+		reason := flow.PacketInAction
+		if x.entry != nil && x.entry.isTableMiss() {
+			reason = flow.PacketInNoMatch
+		}
+		x.toController(reason, maxLen, false)
+	case flow.PortTable:
+		x.toTable()
+	default:
+		x.output(number)
+	}
+}
+
+// flood sends the packet by each port that wanted picks, but the one that it came in by.
+func (x *run) flood(wanted func(*port) bool) {
+	in := uint32(x.key.Uint(flow.InPort))
+	for _, to := range x.p.ports.present {
+		if to.sends && to.Number != in && wanted(to) {
+			x.send(to)
+		}
+	}
+}
+
+// toTable runs a copy of the packet through the whole pipeline.
+func (x *run) toTable() {
+	if !x.descend() {
+		return
+	}
+	outer := x.set
+	x.set = outer[len(outer):]
+	x.aside(x.runTables)
+	if len(outer) == 0 {
+		outer = x.set[:0] // keep the room that it grew
+	}
+	x.set = outer
+	x.depth--
+}
+
+func (x *run) enqueue(a flow.Enqueue) {
+	queue := x.queue
+	x.queue = a.Queue
+	x.outputAny(a.Port, flow.NoBuffer)
+	x.queue = queue
+}
+
+// portNumber widens a port number of 16 bits, as Nicira's actions have them.
+func portNumber(n uint64) uint32 {
+	if n > flow.PortMax && n <= 0xffff {
+		return uint32(n) | 0xffff0000
+	}
+	return uint32(n)
+}
+
+func (x *run) toController(reason flow.PacketInReason, maxLen uint16, unmatched bool) {
+	if reason == flow.PacketInNoMatch && x.in.Config&flow.PortNoPacketIn != 0 {
+		x.fail(dropTableMiss)
+		return
+	}
+	call := x.upcall()
+	if call == nil {
+		return
+	}
+	call.Reason, call.MaxLen, call.Unmatched = reason, maxLen, unmatched
+	if reason != flow.PacketInInvalidTTL { // that frame counts as dropped, and few controllers ask for it
+		x.sent = true
+		if x.trace != nil {
+			x.traceOutput(flow.PortController, &call.Packet)
+		}
+	}
+}
+
+// upcall adds the packet as it is now to the batch's upcalls, if there is room.
+func (x *run) upcall() *Upcall {
+	if len(x.b.Upcalls) >= maxUpcalls {
+		x.fail(dropNoRoom)
+		return nil
+	}
+	end, ok := x.pkt.End, true
+	if x.padded {
+		if end, ok = x.pad(); !ok {
+			return nil
+		}
+	}
+	x.share()
+	x.b.Upcalls = append(x.b.Upcalls, Upcall{Packet: x.pkt})
+	call := &x.b.Upcalls[len(x.b.Upcalls)-1]
+	call.Packet.End, call.Table, call.Cookie = end, x.table, ^uint64(0)
+	if x.entry != nil {
+		call.Cookie = x.entry.cookie
+	}
+	call.InPort = uint32(x.key.Uint(flow.InPort))
+	call.Metadata, call.TunnelID = x.key.Uint(flow.Metadata), x.key.Uint(flow.TunnelID)
+	for n := range call.Registers {
+		call.Registers[n] = uint32(x.key.Uint(flow.Reg(n)))
+	}
+	return call
+}
+
+// restoreMetadata is the reverse of upcall, for a packet-out.
+func (x *run) restoreMetadata(in *flow.PacketIn) {
+	x.key.SetUint(flow.Metadata, in.Metadata)
+	x.key.SetUint(flow.TunnelID, in.TunnelID)
+	for n, v := range in.Registers {
+		x.key.SetUint(flow.Reg(n), uint64(v))
+	}
+	x.dirty = true
+}

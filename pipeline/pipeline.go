@@ -1,0 +1,149 @@
+// Package pipeline decides what becomes of each frame: flow tables, the label
+// table, groups, meters, NORMAL and the four source-routing schemes. It does no
+// I/O and reads no clock: frames and the time are passed in, and outputs are
+// handed back in a [Batch].
+//
+// There is no flow cache. Every frame meets the tables themselves, so counters
+// are exact and a change is live once its call returns.
+//
+// Every method is safe for concurrent use. One mutex guards a switch, and a
+// worker takes it once for a whole batch. A frame spends tens of nanoseconds
+// here against a microsecond in the kernel, which workers enter without the
+// lock, so this costs little; in return counters are plain integers, and a
+// frame can add an entry before the next is looked up. Work that grows with the
+// tables (dumps, wide deletes, expiry) lets go of the mutex every few hundred
+// entries. A second mutex keeps changes in order meanwhile.
+//
+// A refusal wraps a [flow.Code], and changes nothing.
+package pipeline
+
+import (
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// DefaultMaxEntries is how many entries a switch holds unless told otherwise.
+const DefaultMaxEntries = 1_000_000
+
+// Options configure a [Pipeline].
+type Options struct {
+	MaxEntries int // over all tables; 0 means DefaultMaxEntries
+	// Removed is told of each entry with flow.SendRemoved that leaves its
+	// table. It may call the pipeline, and must not keep its argument.
+	Removed func(*flow.Removed)
+}
+
+// A Pipeline is the forwarding state of one switch.
+type Pipeline struct {
+	options Options
+	epoch   time.Time
+	seed    uint64 // keeps hosts from choosing flows that collide
+
+	changing sync.Mutex // held throughout a change to entries, groups or meters; taken before mu
+	mu       sync.Mutex
+
+	tables   [flow.TableLabel + 1]table
+	labels   labelArray
+	entries  int
+	timers   wheel
+	programs programCache
+	groups   map[uint32]*group
+	meters   map[uint32]*meter
+	ports    portTable
+	gates    [2]gateSet
+	stations fdb
+
+	fragMode               flow.FragMode
+	fallback, reportMisses bool
+	counters               counters
+}
+
+// New returns a pipeline with no ports and empty tables.
+func New(now time.Time, options Options) *Pipeline {
+	if options.MaxEntries <= 0 {
+		options.MaxEntries = DefaultMaxEntries
+	}
+	return &Pipeline{
+		options: options, epoch: now, seed: rand.Uint64(),
+		groups: map[uint32]*group{}, meters: map[uint32]*meter{},
+	}
+}
+
+// clock turns a time into the pipeline's own, which is smaller and quicker to compare.
+func (p *Pipeline) clock(now time.Time) time.Duration { return max(now.Sub(p.epoch), 0) }
+
+// Process runs packets that came in by one port, and appends what must be sent
+// to b. It edits their buffers in place, and the outputs point into them.
+func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	x := p.begin(b, inPort, now)
+	for i := range packets {
+		x.start(&packets[i])
+		x.receive()
+		x.account()
+	}
+}
+
+// Execute runs a packet-out: the actions on a copy of in.Frame, which has in's
+// port, metadata, tunnel id and registers.
+func (p *Pipeline) Execute(b *Batch, in *flow.PacketIn, actions []flow.Action, now time.Time) error {
+	if len(in.Frame) < ethernetLen {
+		return flow.ErrBadPacket.Because("a frame of %d bytes has no room for an Ethernet header", len(in.Frame))
+	}
+	prog := new(program)
+	ops, err := prog.compileList(actions, false)
+	if err != nil {
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.checkReferences(prog); err != nil {
+		return err
+	}
+	x := p.begin(b, in.InPort, now)
+	x.start(&packet.Packet{Buf: in.Frame, End: int32(len(in.Frame))})
+	x.restoreMetadata(in)
+	if x.copyFrame() {
+		x.apply(ops)
+	}
+	x.account()
+	return nil
+}
+
+// MaxEntries returns how many entries the tables can hold between them.
+func (p *Pipeline) MaxEntries() int { return p.options.MaxEntries }
+
+// SetFragMode sets how IP fragments are treated.
+func (p *Pipeline) SetFragMode(mode flow.FragMode) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.fragMode = mode
+}
+
+// FragMode returns how IP fragments are treated.
+func (p *Pipeline) FragMode() flow.FragMode {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.fragMode
+}
+
+// SetFallback sends every frame to NORMAL instead of the tables, which keep
+// their entries. It is for a standalone switch that has lost its controllers.
+func (p *Pipeline) SetFallback(on bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.fallback = on
+}
+
+// SetReportMisses makes a frame that matches no entry an Unmatched packet-in,
+// as OpenFlow 1.0 has it, instead of a drop.
+func (p *Pipeline) SetReportMisses(on bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.reportMisses = on
+}

@@ -1,0 +1,118 @@
+package pipeline
+
+import (
+	"cmp"
+	"slices"
+
+	"tagway/flow"
+)
+
+// MaxPorts is how many ports a switch can have, besides LOCAL.
+const MaxPorts = 4096
+
+// A port is all that the pipeline knows under one port number. A gate or VLANs
+// may be set before the port is there.
+type port struct {
+	present bool
+	sends   bool // nothing keeps frames from going out
+	guarded bool // something may keep frames from coming in
+	flow.Port
+	gate  flow.Gate // Number is 0 if it has none
+	vlans flow.PortVLANs
+}
+
+type portTable struct {
+	byNumber []*port
+	local    port
+	present  []*port // in order, for flooding
+}
+
+// noPort stands for every number that has no port. It is never written.
+var noPort port
+
+func (t *portTable) get(number uint32) *port {
+	if int64(number) < int64(len(t.byNumber)) {
+		return t.byNumber[number]
+	}
+	if number == flow.PortLocal {
+		return &t.local
+	}
+	return &noPort
+}
+
+func validPort(number uint32) bool {
+	return number >= 1 && number <= flow.PortMax || number == flow.PortLocal
+}
+
+// edit returns the record for a valid port number, making it if need be.
+func (t *portTable) edit(number uint32) *port {
+	if t.get(number) == &noPort {
+		for len(t.byNumber) <= int(number) {
+			t.byNumber = append(t.byNumber, &noPort)
+		}
+		t.byNumber[number] = new(port)
+	}
+	return t.get(number)
+}
+
+func (t *portTable) search(number uint32) (int, bool) {
+	return slices.BinarySearchFunc(t.present, number, func(p *port, n uint32) int { return cmp.Compare(p.Number, n) })
+}
+
+// SetPort tells the pipeline of a new port, or of a change to one. A number
+// that no port can have is ignored.
+func (p *Pipeline) SetPort(desc flow.Port) {
+	if !validPort(desc.Number) {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	pt := p.ports.edit(desc.Number)
+	if at, found := p.ports.search(desc.Number); !found {
+		p.ports.present = slices.Insert(p.ports.present, at, pt)
+	}
+	if pt.present && pt.Live() && !desc.Live() {
+		p.stations.forget(desc.Number)
+	}
+	pt.Port, pt.present = desc, true
+	pt.sends = desc.Live() && desc.Config&flow.PortNoForward == 0
+	pt.guarded = desc.STP != flow.STPOff || desc.Config&(flow.PortNoReceive|flow.PortNoReceiveSTP) != 0
+}
+
+// DeletePort forgets a port and its VLANs. Its gate stays, like the entries that name it.
+func (p *Pipeline) DeletePort(number uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if at, found := p.ports.search(number); found {
+		pt := p.ports.present[at]
+		*pt = port{gate: pt.gate}
+		p.ports.present = slices.Delete(p.ports.present, at, at+1)
+		p.stations.forget(number)
+	}
+}
+
+const bpduAddress = 0x0180c2000000
+
+// admit applies the input port's configuration and spanning-tree state.
+func (x *run) admit() bool {
+	x.parse(parsedLink)
+	in, refusing := x.in, flow.PortNoReceive
+	isBPDU := x.key.Uint(flow.EthDst) == bpduAddress
+	if isBPDU {
+		refusing = flow.PortNoReceiveSTP
+	}
+	switch {
+	case in.Config&refusing != 0:
+		x.fail(dropNoReceive)
+	case isBPDU && in.STP != flow.STPOff:
+		x.note("a BPDU, for the switch's own spanning tree")
+		if call := x.upcall(); call != nil {
+			call.BPDU, x.sent = true, true
+		}
+	case in.STP == flow.STPBlocking || in.STP == flow.STPListening:
+		x.fail(dropBlocked)
+	default:
+		return true
+	}
+	return false
+}

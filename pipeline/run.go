@@ -1,0 +1,320 @@
+package pipeline
+
+import (
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+	"tagway/parser"
+)
+
+// A run takes one packet after another through a pipeline, under its lock.
+type run struct {
+	state
+
+	p      *Pipeline
+	b      *Batch
+	now    time.Duration
+	inPort uint32
+	in     *port
+	trace  *Trace // if set, nothing in the pipeline may change
+
+	count flow.Count // the packet as it came in; zero in a trace
+	set   actionSet
+	depth int  // of resubmits and groups
+	steps int  // of them in all
+	sent  bool // to a port or the controllers
+	drop  drop // why not, otherwise
+	dirty bool // the key has metadata that the next packet must not inherit
+}
+
+// state is what an action can change, and a group's bucket gets a copy of.
+type state struct {
+	pkt packet.Packet
+	// shared says that an output, or the caller of a group, has the packet's
+	// bytes too. lastOut is the latest such output, or -1.
+	shared  bool
+	lastOut int
+	padded  bool // a pop may have left it under Ethernet's minimum
+	stop    stop
+	table   uint8
+	queue   uint32
+	entry   *entry
+	parsed  parsed
+	layout  parser.Layout
+	key     flow.Key
+}
+
+type stop uint8
+
+const (
+	running stop = iota
+	exited       // only the action set is left to run
+	halted
+)
+
+// parsed is how much of the key and layout is right for the packet's bytes.
+type parsed uint8
+
+const (
+	parsedNone parsed = iota
+	parsedLink
+	parsedAll
+)
+
+// Bounds on resubmits and chained groups, for one packet.
+const (
+	maxDepth = 64
+	maxSteps = 4096
+)
+
+const (
+	macsLen     = 12
+	ethernetLen = 14
+	minFrameLen = 60
+)
+
+func (p *Pipeline) begin(b *Batch, inPort uint32, now time.Time) *run {
+	x := &b.run
+	x.p, x.b, x.now, x.trace = p, b, p.clock(now), nil
+	x.inPort, x.in = inPort, p.ports.get(inPort)
+	if x.dirty || uint32(x.key.Uint(flow.InPort)) != inPort {
+		x.resetKey()
+	}
+	return x
+}
+
+func (x *run) resetKey() {
+	x.key, x.dirty = flow.Key{}, false
+	x.key.SetUint(flow.InPort, uint64(x.inPort))
+	x.key.SetUint(flow.InPhyPort, uint64(x.inPort))
+}
+
+func (x *run) start(pkt *packet.Packet) {
+	if x.dirty {
+		x.resetKey()
+	}
+	x.pkt = *pkt
+	x.count.Packets, x.count.Bytes = pkt.OnWire()
+	x.shared, x.lastOut, x.padded, x.stop, x.parsed = false, -1, false, running, parsedNone
+	x.table, x.queue, x.entry = 0, 0, nil
+	x.set, x.steps, x.sent, x.drop = x.set[:0], 0, false, dropNoOutput
+}
+
+func (x *run) account() {
+	if x.sent {
+		x.p.counters.forwarded += x.count.Packets
+	} else {
+		x.p.counters.drops[x.drop] += x.count.Packets
+	}
+}
+
+// receive takes a packet from its port to its outputs.
+func (x *run) receive() {
+	switch p := x.p; {
+	case x.in.guarded && !x.admit():
+	case len(p.gates[up].ports)+len(p.gates[down].ports) > 0 && hasTF(x.pkt.Bytes()):
+		x.tfHop()
+	case p.fragMode == flow.FragDrop && x.isFragment():
+		x.fail(dropFragment)
+	case p.fallback || x.in.STP == flow.STPLearning:
+		x.normal()
+	default:
+		x.runTables()
+	}
+}
+
+// runTables runs the packet from table 0 to the end of its action set.
+func (x *run) runTables() {
+	x.enter(x.lookupOrMiss(0))
+	if len(x.set) > 0 && x.stop != halted {
+		x.note("action set")
+		set := x.set
+		x.set, x.stop = nil, running // a resubmit from the set must not write into it
+		x.runSet(set)
+		x.set = set[:0]
+	}
+}
+
+// enter runs an entry's instructions, and those of the entries that they lead to.
+func (x *run) enter(e *entry) {
+	for e != nil {
+		x.entry = e
+		if x.trace == nil {
+			e.count.Packets += x.count.Packets
+			e.count.Bytes += x.count.Bytes
+			e.used = x.now
+		} else {
+			x.traceEntry(e)
+		}
+		prog := e.prog
+		in := &prog.source
+		if in.Meter != 0 {
+			x.meter(x.p.meters[in.Meter])
+		}
+		if x.apply(prog.apply); x.stop != running {
+			return
+		}
+		if in.Clear {
+			x.set = x.set[:0]
+		}
+		if len(prog.write) > 0 && !x.set.write(prog.write) {
+			x.halt(dropTooDeep)
+			return
+		}
+		if in.MetadataMask != 0 {
+			x.setField(flow.Metadata.Info(), flow.Value{Lo: in.Metadata}, flow.Value{Lo: in.MetadataMask})
+		}
+		switch in.Next {
+		case flow.End:
+			return
+		case flow.GotoTable:
+			e = x.lookupOrMiss(in.NextTable)
+		case flow.ReadOutput:
+			x.readOutput()
+			return
+		default:
+			e = x.lookupLabel(in.Next)
+		}
+	}
+}
+
+func (x *run) lookupOrMiss(table uint8) *entry {
+	e := x.lookup(table)
+	if e == nil {
+		x.miss()
+	}
+	return e
+}
+
+func (x *run) miss() {
+	x.entry = nil
+	x.noteNumber("table %d: no entry matches", uint32(x.table))
+	if x.p.reportMisses {
+		x.toController(flow.PacketInNoMatch, flow.NoBuffer, true)
+	}
+	x.halt(dropTableMiss)
+}
+
+func (x *run) apply(ops []op) {
+	for i := 0; i < len(ops) && x.stop == running; i++ {
+		if x.trace == nil {
+			ops[i].do(x)
+		} else {
+			x.traceOp(&ops[i])
+		}
+	}
+}
+
+func (x *run) step(o *op) {
+	if x.trace == nil {
+		o.do(x)
+	} else {
+		x.traceOp(o)
+	}
+}
+
+// descend starts a resubmit or a group, if the packet has not had too many.
+// The caller lowers x.depth again.
+func (x *run) descend() bool {
+	if x.steps++; x.depth >= maxDepth || x.steps > maxSteps {
+		x.steps = maxSteps
+		x.halt(dropTooDeep)
+		return false
+	}
+	x.depth++
+	return true
+}
+
+func (x *run) resubmit(a flow.Resubmit) {
+	if !x.descend() {
+		return
+	}
+	table, entry, inPort := x.table, x.entry, x.key.Uint(flow.InPort)
+	if a.Table == flow.TableAll {
+		a.Table = table
+	}
+	if a.Port != flow.PortIn {
+		x.key.SetUint(flow.InPort, uint64(a.Port))
+	}
+	e := x.lookup(a.Table)
+	x.key.SetUint(flow.InPort, inPort)
+	if e == nil {
+		x.noteNumber("table %d: no entry matches", uint32(a.Table))
+		x.fail(dropTableMiss)
+	}
+	x.enter(e)
+	x.table, x.entry = table, entry
+	x.depth--
+}
+
+// fail records why an output did not happen. The packet goes on.
+func (x *run) fail(why drop) {
+	x.drop = why
+	if x.trace != nil {
+		x.note("not sent: " + dropNames[why])
+	}
+}
+
+// halt ends the packet's way. What has been output stays so.
+func (x *run) halt(why drop) {
+	x.fail(why)
+	x.stop = halted
+}
+
+func (x *run) parse(depth parsed) {
+	if x.parsed < depth {
+		x.parseMore(depth)
+	}
+}
+
+func (x *run) parseMore(depth parsed) {
+	frame := x.pkt.Bytes()
+	if x.parsed == parsedNone {
+		parser.Link(frame, &x.key, &x.layout)
+	}
+	if depth == parsedAll {
+		parser.Network(frame, &x.key, &x.layout)
+	}
+	x.parsed = depth
+}
+
+func (x *run) isFragment() bool {
+	x.parse(parsedAll)
+	return x.key.Uint(flow.IPFrag) != 0
+}
+
+// own makes the packet's bytes safe to edit, with room bytes before them.
+// If it cannot, it halts the packet.
+func (x *run) own(room int32) bool {
+	return !x.shared && x.pkt.Start >= room || x.copyFrame()
+}
+
+func (x *run) copyFrame() bool {
+	frame := x.pkt.Bytes()
+	buf := x.b.take(packet.Headroom + len(frame) + max(minFrameLen-len(frame), 0))
+	if buf == nil {
+		x.halt(dropNoRoom)
+		return false
+	}
+	x.pkt.Buf, x.pkt.Start = buf, packet.Headroom
+	x.pkt.End = packet.Headroom + int32(copy(buf[packet.Headroom:], frame))
+	x.shared, x.lastOut = false, -1
+	return true
+}
+
+// share notes that something else is about to hold the packet's bytes.
+func (x *run) share() {
+	if x.lastOut >= 0 {
+		x.b.Out[x.lastOut].Shared = true
+	}
+	x.shared, x.lastOut = true, -1
+}
+
+// aside runs do on a copy of the packet. The bytes are copied only if do edits them.
+func (x *run) aside(do func()) {
+	x.share()
+	saved := x.state
+	do()
+	x.state = saved
+}

@@ -1,0 +1,190 @@
+package pipeline
+
+import (
+	"encoding/binary"
+
+	"tagway/flow"
+)
+
+var be = binary.BigEndian
+
+func compileSetField(a flow.SetField) (func(*run), place, error) {
+	all := flow.Ones(a.Field.Bits())
+	if err := checkWrite(flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, a.Value); err != nil {
+		return nil, 0, err
+	}
+	info, value, mask, at := a.Field.Info(), a.Value, a.Mask.And(all), placeBits
+	if mask == (flow.Value{}) || mask == all {
+		mask, at = all, placeOfField(a.Field)
+	}
+	return func(x *run) { x.setField(info, value, mask) }, at, nil
+}
+
+func compileModField(a flow.ModField) (func(*run), place, error) {
+	set := flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}}
+	if a.Field == flow.IPTOS {
+		set.Field, set.Value.Lo = flow.IPDSCP, a.Value>>2
+	}
+	do, at, err := compileSetField(set)
+	if err != nil || a.Field != flow.TCPSrc && a.Field != flow.TCPDst {
+		return do, at, err
+	}
+	anyTransport := *a.Field.Info()
+	anyTransport.Needs = flow.NeedsIP
+	return func(x *run) {
+		if x.parse(parsedAll); x.hasPorts() {
+			x.setField(&anyTransport, set.Value, flow.Ones(16))
+		}
+	}, at, nil
+}
+
+func checkMove(a flow.Move) error {
+	if err := checkSubfield(a.Src, false); err != nil {
+		return err
+	}
+	if a.Src.Bits != a.Dst.Bits {
+		return flow.ErrBadSetLength.Because("move: %d bits of %s do not fit %d bits of %s", a.Src.Bits, a.Src.Field, a.Dst.Bits, a.Dst.Field)
+	}
+	return checkSubfield(a.Dst, true)
+}
+
+// parseFor returns how far a frame must be parsed to reach a field.
+func parseFor(info *flow.FieldInfo) parsed {
+	switch info.Header {
+	case flow.HeaderNone:
+		return parsedNone
+	case flow.HeaderEthernet, flow.HeaderEthType, flow.HeaderVLAN, flow.HeaderShim:
+		return parsedLink
+	}
+	return parsedAll
+}
+
+func (x *run) read(s flow.Subfield) flow.Value {
+	x.parse(parseFor(s.Field.Info()))
+	return x.key.Get(s.Field).Shift(-s.Offset).And(flow.Ones(s.Bits))
+}
+
+func (x *run) write(s flow.Subfield, v flow.Value) {
+	x.setField(s.Field.Info(), v.Shift(s.Offset), s.Mask())
+}
+
+func (x *run) hasPorts() bool {
+	l := &x.layout
+	return l.Transport != 0 && (l.Proto == flow.ProtoTCP || l.Proto == flow.ProtoUDP || l.Proto == flow.ProtoSCTP)
+}
+
+// has reports whether the packet, parsed far enough, has the header that a
+// prerequisite stands for.
+func (x *run) has(needs flow.Prerequisite) bool {
+	l := &x.layout
+	switch needs {
+	case flow.NeedsMPLS:
+		return l.Whole && (l.EthType == flow.EthTypeMPLS || l.EthType == flow.EthTypeMPLSMulticast)
+	case flow.NeedsIP:
+		return l.Whole && (l.EthType == flow.EthTypeIPv4 || l.EthType == flow.EthTypeIPv6)
+	case flow.NeedsIPv4:
+		return l.Whole && l.EthType == flow.EthTypeIPv4
+	case flow.NeedsIPv6:
+		return l.Whole && l.EthType == flow.EthTypeIPv6
+	case flow.NeedsNothing:
+		return l.Network != 0
+	}
+	return x.hasRarer(needs)
+}
+
+func (x *run) hasRarer(needs flow.Prerequisite) bool {
+	l := &x.layout
+	carries := func(proto uint8) bool { return l.Transport != 0 && l.Proto == proto }
+	icmpType := x.key.Uint(flow.ICMPv6Type)
+	switch needs {
+	case flow.NeedsPBB:
+		return l.Whole && l.EthType == flow.EthTypePBB
+	case flow.NeedsARP:
+		return l.Whole && (l.EthType == flow.EthTypeARP || l.EthType == flow.EthTypeRARP)
+	case flow.NeedsTCP:
+		return carries(flow.ProtoTCP)
+	case flow.NeedsUDP:
+		return carries(flow.ProtoUDP)
+	case flow.NeedsSCTP:
+		return carries(flow.ProtoSCTP)
+	case flow.NeedsICMPv4:
+		return carries(flow.ProtoICMPv4)
+	case flow.NeedsICMPv6:
+		return carries(flow.ProtoICMPv6)
+	case flow.NeedsND:
+		return carries(flow.ProtoICMPv6) && l.End-l.Transport >= 24 && (icmpType == flow.NDSolicit || icmpType == flow.NDAdvert)
+	case flow.NeedsSolicit:
+		return l.NDOption != 0 && icmpType == flow.NDSolicit
+	case flow.NeedsAdvert:
+		return l.NDOption != 0 && icmpType == flow.NDAdvert
+	}
+	return false
+}
+
+// setField writes the bits of v under mask to a field, in the frame and in the
+// key, and mends the checksums. A packet without the field is left as it is.
+func (x *run) setField(info *flow.FieldInfo, v, mask flow.Value) {
+	f := info.Field
+	x.parse(parseFor(info))
+	old := x.key.Get(f)
+	v = old.Merge(v, mask)
+	switch {
+	case info.Header == flow.HeaderNone:
+		if f == flow.InPort {
+			v.Lo = uint64(portNumber(v.Lo & 0xffff))
+		}
+		x.key.Set(f, v)
+		x.dirty = true
+	case info.Header == flow.HeaderVLAN:
+		x.setVLANField(f, v.Lo)
+	case v != old && x.has(info.Needs) && x.own(0):
+		x.rewriteHeader(info, v)
+		x.key.Set(f, v)
+		if f == flow.EthType || f == flow.ICMPv6Type { // these say what comes next
+			x.parsed = parsedNone
+		}
+	}
+}
+
+// locate returns a field's offset in the frame, in bits.
+func (x *run) locate(info *flow.FieldInfo) int {
+	l := &x.layout
+	start, offset := l.Network, info.Offset
+	switch info.Header {
+	case flow.HeaderEthernet:
+		start = 0
+	case flow.HeaderEthType:
+		start -= 2
+	case flow.HeaderTransport:
+		start = l.Transport
+	case flow.HeaderNDOption:
+		start = l.NDOption
+	case flow.HeaderIP:
+		switch f := info.Field; {
+		case f == flow.IPProto:
+			start, offset = l.ProtoAt, 0
+		case l.EthType == flow.EthTypeIPv4 || f == flow.IPv6Label:
+		case f == flow.IPTTL:
+			offset = 56
+		default: // the traffic class
+			offset -= 4
+		}
+	}
+	return int(start)*8 + offset
+}
+
+// putBits writes the n low bits of v at a bit offset.
+func putBits(frame []byte, at, n int, v flow.Value) {
+	b := frame[at/8 : (at+n+7)/8]
+	if n == 128 {
+		be.PutUint64(b, v.Hi)
+		be.PutUint64(b[8:], v.Lo)
+		return
+	}
+	after := uint(len(b)*8 - at%8 - n)
+	mask, bits := (uint64(1)<<n-1)<<after, v.Lo<<after
+	for i := len(b) - 1; i >= 0; i-- {
+		b[i] = b[i]&^byte(mask) | byte(bits)
+		mask, bits = mask>>8, bits>>8
+	}
+}

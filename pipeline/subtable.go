@@ -1,0 +1,219 @@
+package pipeline
+
+import (
+	"math/bits"
+
+	"tagway/flow"
+)
+
+// A subtable is a hash table of the entries that share one mask.
+//
+// It grows by linear hashing: each insertion splits at most two buckets, so no
+// insertion ever rehashes the table. The label table is a subtable too, whose
+// hash is the label and whose buckets are the label array.
+type subtable struct {
+	// top is at least the rank of every entry. It is not lowered when entries
+	// go, which would take a search; too high only costs a needless probe.
+	top     uint32
+	parse   parsed // how much of a frame the mask looks at
+	inline  [inlineWords]maskWord
+	more    []maskWord
+	seed    uint64
+	buckets paged[*entry]
+	labels  *labelArray
+
+	// Each entry also keeps one place here, so that a walk which lets go of the
+	// lock sees every entry that stays exactly once.
+	slots paged[*entry]
+	free  paged[uint32]
+
+	table uint8
+	mask  flow.Key
+}
+
+// A maskWord is a word of the key that a mask touches.
+type maskWord struct {
+	at   int
+	bits uint64
+}
+
+// networkBits are the key's bits that only parser.Network sets.
+var networkBits = func() (mask flow.Key) {
+	for info := range flow.Fields() {
+		if parseFor(info) == parsedAll {
+			mask.Set(info.Field, flow.Ones(info.Field.Bits()))
+		}
+	}
+	return mask
+}()
+
+func newSubtable(table uint8, mask *flow.Key, seed uint64) *subtable {
+	s := &subtable{table: table, mask: *mask, seed: seed, parse: parsedLink}
+	s.buckets.push(nil)
+	n := 0
+	for i, bits := range mask {
+		if bits == 0 {
+			continue
+		}
+		if bits&networkBits[i] != 0 {
+			s.parse = parsedAll
+		}
+		if n < inlineWords {
+			s.inline[n] = maskWord{i, bits}
+		} else {
+			s.more = append(s.more, maskWord{i, bits})
+		}
+		n++
+	}
+	return s
+}
+
+func (s *subtable) len() uint32 { return s.slots.len - s.free.len }
+
+// mix is a multiply-and-fold step of a hash.
+func mix(a, b uint64) uint64 {
+	hi, lo := bits.Mul64(a^0x9e3779b97f4a7c15, b^0xd6e8feb86659fd93)
+	return hi ^ lo
+}
+
+func (s *subtable) hash(key *flow.Key) uint32 {
+	if s.labels != nil {
+		return uint32(key.Uint(flow.MPLSLabel))
+	}
+	a, b, c := s.words(key)
+	h := mix(mix(a^s.seed, b^s.seed), c)
+	for _, w := range s.more {
+		h = mix(h, key[w.at]&w.bits)
+	}
+	return uint32(h)
+}
+
+func (s *subtable) words(key *flow.Key) (a, b, c uint64) {
+	w := &s.inline
+	return key[w[0].at] & w[0].bits, key[w[1].at] & w[1].bits, key[w[2].at] & w[2].bits
+}
+
+// bucket returns the head of the chain for a hash.
+func (s *subtable) bucket(hash uint32) **entry {
+	if s.labels != nil {
+		return s.labels.place(hash)
+	}
+	mask := uint32(1)<<bits.Len32(s.buckets.len) - 1
+	i := hash & mask
+	if i >= s.buckets.len { // that bucket has not been split off yet
+		i &= mask >> 1
+	}
+	return s.buckets.at(i)
+}
+
+// lookup returns the entry of the highest rank that matches key, or nil.
+func (s *subtable) lookup(key *flow.Key) *entry {
+	if s.labels != nil {
+		if key.Uint(flow.EthType) != flow.EthTypeMPLS {
+			return nil
+		}
+		return s.labels.get(s.hash(key))
+	}
+	e := s.buckets.pages[0][0]
+	if s.buckets.len > 1 {
+		e = *s.bucket(s.hash(key))
+	}
+	a, b, c := s.words(key)
+	for ; e != nil; e = e.next {
+		if (e.words[0]^a)|(e.words[1]^b)|(e.words[2]^c) == 0 && (e.more == nil || s.moreMatch(e, key)) {
+			break
+		}
+	}
+	return e
+}
+
+func (s *subtable) moreMatch(e *entry, key *flow.Key) bool {
+	for i, w := range s.more {
+		if (*e.more)[i] != key[w.at]&w.bits {
+			return false
+		}
+	}
+	return true
+}
+
+// agrees reports whether e and m want the same of the bits that both care about.
+func (s *subtable) agrees(e *entry, m *flow.Match) bool {
+	for n := range inlineWords + len(s.more) {
+		w := s.inline[min(n, inlineWords-1)]
+		if n >= inlineWords {
+			w = s.more[n-inlineWords]
+		}
+		if (e.word(n)^m.Value[w.at])&w.bits&m.Mask[w.at] != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// find returns the entry with exactly this value and priority, or nil.
+func (s *subtable) find(value *flow.Key, priority uint16) *entry {
+	first := s.lookup(value)
+	for e := first; e != nil; e = e.next {
+		if e.priority() == priority && e.words == first.words && (e.more == nil || s.moreMatch(e, value)) {
+			return e
+		}
+	}
+	return nil
+}
+
+// smallSubtable is the size up to which comparing every entry beats hashing.
+const smallSubtable = 2
+
+func (s *subtable) insert(e *entry, value *flow.Key) {
+	e.sub, e.hash = s, s.hash(value)
+	if s.free.len > 0 {
+		e.slot = s.free.pop()
+		*s.slots.at(e.slot) = e
+	} else {
+		e.slot = s.slots.len
+		s.slots.push(e)
+	}
+	s.chain(e)
+	for s.labels == nil && s.len() > smallSubtable && s.buckets.len < 2*s.len() {
+		s.split()
+	}
+}
+
+func (s *subtable) remove(e *entry) {
+	s.unchain(e)
+	*s.slots.at(e.slot) = nil
+	s.free.push(e.slot)
+	e.slot = noSlot
+}
+
+func (s *subtable) chain(e *entry) {
+	link := s.bucket(e.hash)
+	for *link != nil && (*link).rank > e.rank {
+		link = &(*link).next
+	}
+	e.next, *link = *link, e
+}
+
+func (s *subtable) unchain(e *entry) {
+	link := s.bucket(e.hash)
+	for *link != e {
+		link = &(*link).next
+	}
+	*link, e.next = e.next, nil
+}
+
+// split adds a bucket, and moves to it its share of the one that it extends.
+func (s *subtable) split() {
+	added := s.buckets.len
+	bit := uint32(1) << (bits.Len32(added) - 1)
+	s.buckets.push(nil)
+	from, to := s.buckets.at(added-bit), s.buckets.at(added)
+	for *from != nil {
+		if e := *from; e.hash&bit != 0 {
+			*from, *to, e.next = e.next, e, nil
+			to = &e.next
+		} else {
+			from = &e.next
+		}
+	}
+}

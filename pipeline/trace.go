@@ -1,0 +1,117 @@
+package pipeline
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// A Trace is the way of one frame through a switch.
+type Trace struct {
+	Steps   []Step
+	Outputs []TraceOutput
+	Drop    string // the reason, if there are no outputs
+
+	frame []byte // as last shown
+}
+
+// A Step is an entry that matched, an action that ran, or a note.
+type Step struct {
+	Depth  int // of resubmits and groups
+	Entry  *flow.Entry
+	Action flow.Action
+	Note   string
+	Frame  []byte // after the step, if it is not as last shown
+}
+
+// A TraceOutput is a frame that would be sent by a port, or to flow.PortController.
+type TraceOutput struct {
+	Port, Queue uint32
+	Frame       []byte
+}
+
+// maxTraceSteps keeps a loop through long action lists from filling memory.
+const maxTraceSteps = 10000
+
+// Trace runs a frame through the real pipeline as if it had come in by a port.
+// It sends nothing and changes nothing: no counter, meter, entry or learnt address.
+func (p *Pipeline) Trace(inPort uint32, frame []byte, now time.Time) Trace {
+	t, pkt := Trace{frame: frame}, packet.New(frame)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	x := p.begin(new(Batch), inPort, now)
+	x.start(&pkt)
+	x.trace, x.count = &t, flow.Count{}
+	x.receive()
+	if !x.sent {
+		t.Drop = dropNames[x.drop]
+	}
+	t.frame = nil
+	return t
+}
+
+// record adds a step, with the frame if it has changed.
+func (x *run) record(s Step) {
+	t := x.trace
+	if len(t.Steps) > maxTraceSteps {
+		return
+	}
+	if s.Depth = x.depth; len(t.Steps) == maxTraceSteps {
+		s = Step{Note: "the rest is left out"}
+	}
+	t.Steps = append(t.Steps, s)
+	x.showFrame()
+}
+
+// showFrame gives the latest step the frame, if it has changed.
+func (x *run) showFrame() {
+	if t := x.trace; len(t.Steps) <= maxTraceSteps && !bytes.Equal(t.frame, x.pkt.Bytes()) {
+		t.frame = bytes.Clone(x.pkt.Bytes())
+		t.Steps[len(t.Steps)-1].Frame = t.frame
+	}
+}
+
+func (x *run) note(text string) {
+	if x.trace != nil {
+		x.record(Step{Note: text})
+	}
+}
+
+// noteNumber takes no interface values, so that it costs nothing outside a trace.
+func (x *run) noteNumber(format string, n uint32) {
+	if x.trace != nil {
+		x.recordNumber(format, n)
+	}
+}
+
+func (x *run) recordNumber(format string, n uint32) { x.record(Step{Note: fmt.Sprintf(format, n)}) }
+
+func (x *run) traceEntry(e *entry) {
+	var s flow.Stats
+	e.stats(&s, x.now)
+	x.record(Step{Entry: &s.Entry})
+}
+
+func (x *run) traceOp(o *op) {
+	x.record(Step{Action: o.source})
+	steps := len(x.trace.Steps)
+	if o.do(x); len(x.trace.Steps) == steps {
+		x.showFrame()
+	}
+}
+
+func (x *run) traceOutput(port uint32, pkt *packet.Packet) {
+	if t := x.trace; len(t.Outputs) < maxTraceSteps {
+		t.Outputs = append(t.Outputs, TraceOutput{port, x.queue, bytes.Clone(pkt.Bytes())})
+	}
+	if port == flow.PortController {
+		x.note("sent to the controllers")
+	} else if port == flow.PortLocal {
+		x.note("sent by port LOCAL")
+	} else {
+		x.noteNumber("sent by port %d", port)
+	}
+}
