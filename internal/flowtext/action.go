@@ -30,24 +30,24 @@ var synonyms = map[string]string{
 }
 
 // actionParsers read the other actions.
-var actionParsers = map[string]func(*parser, item) flow.Action{
-	"output": (*parser).output, "controller": (*parser).controller, "enqueue": (*parser).enqueue,
-	"set_field": (*parser).setField, "load": (*parser).load, "move": (*parser).move,
-	"resubmit": (*parser).resubmit, "note": (*parser).note, "learn": (*parser).learn,
-	"encpath": (*parser).encPath, "push_tf": (*parser).pushTF, "insert_flow": (*parser).insertFlow,
+var actionParsers = map[string]func(*reader, item) flow.Action{
+	"output": (*reader).output, "controller": (*reader).controller, "enqueue": (*reader).enqueue,
+	"set_field": (*reader).setField, "load": (*reader).load, "move": (*reader).move,
+	"resubmit": (*reader).resubmit, "note": (*reader).note, "learn": (*reader).learn,
+	"encpath": (*reader).encPath, "push_tf": (*reader).pushTF, "insert_flow": (*reader).insertFlow,
 
-	"group":     func(p *parser, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
-	"set_queue": func(p *parser, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
-	"push_vlan": func(p *parser, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
-	"push_mpls": func(p *parser, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
-	"push_pbb":  func(p *parser, it item) flow.Action { return flow.PushPBB{EthType: p.ethType(it, flow.EthTypePBB)} },
-	"pop_mpls": func(p *parser, it item) flow.Action {
+	"group":     func(p *reader, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
+	"set_queue": func(p *reader, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
+	"push_vlan": func(p *reader, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
+	"push_mpls": func(p *reader, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
+	"push_pbb":  func(p *reader, it item) flow.Action { return flow.PushPBB{EthType: p.ethType(it, flow.EthTypePBB)} },
+	"pop_mpls": func(p *reader, it item) flow.Action {
 		if it.value.s == "" {
 			p.fail(it.name, "pop_mpls needs the ethertype of what lies under the label, as in pop_mpls:0x0800")
 		}
 		return flow.PopMPLS{EthType: unsigned[uint16](p, it)}
 	},
-	"set_tunnel": func(p *parser, it item) flow.Action {
+	"set_tunnel": func(p *reader, it item) flow.Action {
 		return flow.SetField{Field: flow.TunnelID, Value: flow.Value{Lo: unsigned[uint64](p, it)}}
 	},
 }
@@ -60,10 +60,10 @@ func actionWords() []string {
 
 // ParseActions reads a list of actions without instructions, as a packet-out has.
 func ParseActions(text string, ports Ports) ([]flow.Action, error) {
-	return parse(text, ports, (*parser).actions)
+	return parse(text, ports, (*reader).actions)
 }
 
-func (p *parser) actions(list span) []flow.Action {
+func (p *reader) actions(list span) []flow.Action {
 	var l actionList
 	for it := range p.items(list) {
 		if isActions(it) && it.name.at == list.at {
@@ -84,7 +84,7 @@ type actionList struct {
 	drop    bool
 }
 
-func (l *actionList) add(p *parser, it item) {
+func (l *actionList) add(p *reader, it item) {
 	if it.key == "drop" {
 		p.bare(it)
 		l.drop = true
@@ -96,7 +96,7 @@ func (l *actionList) add(p *parser, it item) {
 	}
 }
 
-func (p *parser) action(it item) flow.Action {
+func (p *reader) action(it item) flow.Action {
 	if key, ok := synonyms[it.key]; ok {
 		it.key = key
 	}
@@ -137,7 +137,7 @@ func toPort(port uint32) flow.Action {
 	return flow.Output{Port: port}
 }
 
-func (p *parser) output(it item) flow.Action {
+func (p *reader) output(it item) flow.Action {
 	if port, ok := p.findPort(it.value); ok {
 		return toPort(port)
 	}
@@ -150,7 +150,7 @@ func (p *parser) output(it item) flow.Action {
 	return toPort(p.port(it.value))
 }
 
-func (p *parser) controller(it item) flow.Action {
+func (p *reader) controller(it item) flow.Action {
 	out := flow.Output{Port: flow.PortController, MaxLen: flow.NoBuffer}
 	var seen []string
 	for option := range p.items(it.value) {
@@ -165,7 +165,7 @@ func (p *parser) controller(it item) flow.Action {
 	return out
 }
 
-func (p *parser) enqueue(it item) flow.Action {
+func (p *reader) enqueue(it item) flow.Action {
 	i := strings.LastIndexAny(it.value.s, ":,q")
 	if i < 0 {
 		p.fail(it.name, "enqueue needs a port and a queue, as in enqueue:2:1")
@@ -174,14 +174,14 @@ func (p *parser) enqueue(it item) flow.Action {
 	return flow.Enqueue{Port: p.port(it.value.slice(0, i).trim()), Queue: uint32(p.number(it.value.from(i+1).trim(), "queue", 1<<32-1))}
 }
 
-func (p *parser) ethType(it item, usual uint16) uint16 {
+func (p *reader) ethType(it item, usual uint16) uint16 {
 	if it.value.s == "" {
 		return usual
 	}
 	return unsigned[uint16](p, it)
 }
 
-func (p *parser) modField(it item, f flow.Field) flow.Action {
+func (p *reader) modField(it item, f flow.Field) flow.Action {
 	if f == flow.VLANVID {
 		return flow.ModField{Field: f, Value: p.number(it.value, it.key, 0xfff)}
 	}
@@ -192,7 +192,7 @@ func (p *parser) modField(it item, f flow.Field) flow.Action {
 	return flow.ModField{Field: f, Value: value}
 }
 
-func (p *parser) arrow(it item, example string) (from, to span) {
+func (p *reader) arrow(it item, example string) (from, to span) {
 	from, to, ok := it.value.cut("->")
 	if !ok {
 		p.fail(it.value, "%s needs an arrow, as in %s", it.key, example)
@@ -200,13 +200,13 @@ func (p *parser) arrow(it item, example string) (from, to span) {
 	return from, to
 }
 
-func (p *parser) writable(t span, f flow.Field) {
+func (p *reader) writable(t span, f flow.Field) {
 	if !f.Info().Writable {
 		p.fail(t, "%s can be matched but not set", f)
 	}
 }
 
-func (p *parser) setField(it item) flow.Action {
+func (p *reader) setField(it item) flow.Action {
 	from, to := p.arrow(it, "set_field:10.0.0.1->ip_dst")
 	if to.lower() == "dl_vlan" {
 		return flow.SetField{Field: flow.VLANVID, Value: flow.Value{Lo: p.number(from, "dl_vlan", 0xfff) | flow.VLANPresent}}
@@ -225,7 +225,7 @@ func (p *parser) setField(it item) flow.Action {
 	return flow.SetField{Field: info.Field, Value: value, Mask: mask}
 }
 
-func (p *parser) load(it item) flow.Action {
+func (p *reader) load(it item) flow.Action {
 	from, to := p.arrow(it, "load:7->reg0[]")
 	dst := p.subfield(to)
 	p.writable(to, dst.Field)
@@ -233,7 +233,7 @@ func (p *parser) load(it item) flow.Action {
 }
 
 // constant reads a number for a subfield or, for all of a field, its usual form.
-func (p *parser) constant(t span, dst flow.Subfield) flow.Value {
+func (p *reader) constant(t span, dst flow.Subfield) flow.Value {
 	if _, err := toUint(t.s); err == nil || !isWhole(dst) || strings.HasPrefix(t.lower(), "0x") {
 		return p.bits(t, "value of "+formatSubfield(dst), dst.Bits)
 	}
@@ -244,7 +244,7 @@ func (p *parser) constant(t span, dst flow.Subfield) flow.Value {
 	return value.And(flow.Ones(dst.Bits))
 }
 
-func (p *parser) move(it item) flow.Action {
+func (p *reader) move(it item) flow.Action {
 	from, to := p.arrow(it, "move:eth_src->eth_dst")
 	src, dst := p.subfield(from), p.subfield(to)
 	p.sameWidth(to, src, dst)
@@ -252,13 +252,13 @@ func (p *parser) move(it item) flow.Action {
 	return flow.Move{Src: src, Dst: dst}
 }
 
-func (p *parser) sameWidth(at span, src, dst flow.Subfield) {
+func (p *reader) sameWidth(at span, src, dst flow.Subfield) {
 	if src.Bits != dst.Bits {
 		p.fail(at, "the source has %d bits and the destination %d: name as many of each, as in [0..%d]", src.Bits, dst.Bits, min(src.Bits, dst.Bits)-1)
 	}
 }
 
-func (p *parser) resubmit(it item) flow.Action {
+func (p *reader) resubmit(it item) flow.Action {
 	r := flow.Resubmit{Port: flow.PortIn, Table: flow.TableAll}
 	port, table, _ := it.value.cut(",")
 	if port.s != "" {
@@ -273,7 +273,7 @@ func (p *parser) resubmit(it item) flow.Action {
 	return r
 }
 
-func (p *parser) note(it item) flow.Action {
+func (p *reader) note(it item) flow.Action {
 	bytes, err := hexbytes.DecodeString(strings.ReplaceAll(it.value.s, ".", ""))
 	if err != nil {
 		p.fail(it.value, "bad note %s: write pairs of hexadecimal digits, as in note:01.ab", it.value)

@@ -20,7 +20,7 @@ var dumpWords = []string{"duration", "n_packets", "n_bytes", "idle_age", "hard_a
 // ParseMod reads the text of add-flow, mod-flows or del-flows. Without a table
 // an Add is for table 0 and the others are for every table.
 func ParseMod(text string, command flow.Command, ports Ports) (*flow.Mod, error) {
-	return parse(text, ports, func(p *parser, list span) *flow.Mod { return p.mod(list, command) })
+	return parse(text, ports, func(p *reader, list span) *flow.Mod { return p.mod(list, command) })
 }
 
 // ParseFilter reads the text of dump-flows. Empty text picks every entry.
@@ -32,12 +32,12 @@ func ParseFilter(text string, ports Ports) (*flow.Filter, error) {
 	return &flow.Filter{Table: m.Table, Match: m.Match, Cookie: m.Cookie, CookieMask: m.CookieMask, Using: m.Using}, nil
 }
 
-func (p *parser) mod(list span, command flow.Command) *flow.Mod {
+func (p *reader) mod(list span, command flow.Command) *flow.Mod {
 	m := &flow.Mod{Command: command, Entry: flow.Entry{Priority: flow.DefaultPriority}}
 	if command != flow.Add {
 		m.Table = flow.TableAll
 	}
-	match := matcher{parser: p}
+	match := matcher{reader: p}
 	var actions item
 	var seen []string
 	for it := range p.items(list) {
@@ -68,7 +68,7 @@ func (p *parser) mod(list span, command flow.Command) *flow.Mod {
 }
 
 // stray explains an item before actions= that is neither a field nor a setting.
-func (p *parser) stray(it item) {
+func (p *reader) stray(it item) {
 	switch {
 	case slices.Contains([]string{"ovs-ofctl", "tagway", "sudo", "sh", "dpctl", "add-flow"}, it.key):
 		p.fail(it.name, "this is a command, not a flow: keep only the text after the switch's name")
@@ -80,7 +80,7 @@ func (p *parser) stray(it item) {
 	}
 }
 
-func (p *parser) setting(m *flow.Mod, it item) {
+func (p *reader) setting(m *flow.Mod, it item) {
 	switch it.key {
 	case "table":
 		m.Table = p.table(it.value)
@@ -121,7 +121,7 @@ func (p *parser) setting(m *flow.Mod, it item) {
 // are the ways on, of which an entry has one.
 var instructionWords = []string{"meter", "clear_actions", "write_actions", "write_metadata", "goto_table", "goto_label_table", "read_output"}
 
-func (p *parser) instructions(list span) (in flow.Instructions) {
+func (p *reader) instructions(list span) (in flow.Instructions) {
 	var apply actionList
 	var last item // the latest instruction that actions cannot follow
 	var seen []string
@@ -151,7 +151,7 @@ func (p *parser) instructions(list span) (in flow.Instructions) {
 	return in
 }
 
-func (p *parser) instruction(in *flow.Instructions, it item) {
+func (p *reader) instruction(in *flow.Instructions, it item) {
 	switch it.key {
 	case "meter":
 		if in.Meter = unsigned[uint32](p, it); in.Meter == 0 {

@@ -14,20 +14,20 @@ var groupTypes = []string{
 
 // ParseGroup reads a group, such as group_id=1,type=select,bucket=weight:3,output:2.
 func ParseGroup(text string, ports Ports) (flow.Group, error) {
-	return parse(text, ports, (*parser).group)
+	return parse(text, ports, (*reader).group)
 }
 
 // ParseGroupID reads group_id=N or N. Empty text and "all" give flow.GroupAll.
 func ParseGroupID(text string) (uint32, error) {
-	return parse(text, nil, func(p *parser, list span) uint32 { return p.onlyID(list, "group_id", flow.GroupAll) })
+	return parse(text, nil, func(p *reader, list span) uint32 { return p.onlyID(list, "group_id", flow.GroupAll) })
 }
 
 // onlyID reads key=N or N, with nothing after it.
-func (p *parser) onlyID(list span, key string, all uint32) uint32 {
+func (p *reader) onlyID(list span, key string, all uint32) uint32 {
 	id := all
 	var seen []string
 	for it := range p.items(list) {
-		if !it.hasValue {
+		if !it.hasValue && seen == nil {
 			it.key, it.value = key, it.name
 		}
 		if it.key != key {
@@ -40,7 +40,7 @@ func (p *parser) onlyID(list span, key string, all uint32) uint32 {
 	return id
 }
 
-func (p *parser) groupID(it item) uint32 {
+func (p *reader) groupID(it item) uint32 {
 	if it.value.lower() == "any" {
 		return flow.GroupAny
 	}
@@ -49,7 +49,7 @@ func (p *parser) groupID(it item) uint32 {
 
 // split cuts a list before each item with one of the keys, and drops that key.
 // So bucket=weight:1,output:2,bucket=output:3 gives an empty head and two parts.
-func (p *parser) split(list span, keys ...string) (head span, parts []span) {
+func (p *reader) split(list span, keys ...string) (head span, parts []span) {
 	parts = []span{list}
 	for rest := list.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
 		var it item
@@ -62,7 +62,7 @@ func (p *parser) split(list span, keys ...string) (head span, parts []span) {
 	return parts[0], parts[1:]
 }
 
-func (p *parser) group(list span) (g flow.Group) {
+func (p *reader) group(list span) (g flow.Group) {
 	head, buckets := p.split(list, "bucket")
 	var seen []string
 	for it := range p.items(head) {
@@ -92,7 +92,7 @@ func usualWeight(t flow.GroupType) uint16 {
 	return 0
 }
 
-func (p *parser) bucket(list span, t flow.GroupType) flow.Bucket {
+func (p *reader) bucket(list span, t flow.GroupType) flow.Bucket {
 	b := flow.Bucket{Weight: usualWeight(t), WatchPort: flow.PortAny, WatchGroup: flow.GroupAny}
 	var actions actionList
 	var seen []string

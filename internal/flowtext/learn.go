@@ -10,7 +10,7 @@ import (
 
 var learnOptions = []string{"table", "priority", "idle_timeout", "hard_timeout", "cookie", "send_flow_rem"}
 
-func (p *parser) learn(action item) flow.Action {
+func (p *reader) learn(action item) flow.Action {
 	l := &flow.Learn{Table: 1, Priority: flow.DefaultPriority}
 	var seen []string
 	for it := range p.items(action.value) {
@@ -57,7 +57,7 @@ func namesField(t span) bool {
 	return fieldsByName[name.lower()] != nil
 }
 
-func (p *parser) learnSpec(kind flow.LearnKind, from, to span) flow.LearnSpec {
+func (p *reader) learnSpec(kind flow.LearnKind, from, to span) flow.LearnSpec {
 	spec := flow.LearnSpec{Kind: kind, Dst: p.subfield(to)}
 	if namesField(from) {
 		spec.Src = p.subfield(from)

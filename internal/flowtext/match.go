@@ -49,7 +49,7 @@ func meaning(m *flow.Match, info *flow.FieldInfo) (_ *flow.FieldInfo, met bool) 
 
 // A matcher collects the items of a match, which come in any order.
 type matcher struct {
-	*parser
+	*reader
 	flow.Match
 	terms []term
 }
@@ -183,13 +183,20 @@ var columns = func() (list []column) {
 // FormatMatch prints a match. One that selects every packet is empty.
 func FormatMatch(m *flow.Match) string { return strings.Join(matchItems(nil, m), ",") }
 
-func matchItems(items []string, m *flow.Match) []string {
-	var short protocol
+// shorthand returns the protocol that m matches, or one without a name.
+func shorthand(m *flow.Match) protocol {
 	for _, p := range protocols {
 		if m.Is(flow.EthType, p.ethType) && (p.proto == 0 || m.Is(flow.IPProto, p.proto)) {
-			short, items = p, append(items, p.name)
-			break
+			return p
 		}
+	}
+	return protocol{}
+}
+
+func matchItems(items []string, m *flow.Match) []string {
+	short := shorthand(m)
+	if short.name != "" {
+		items = append(items, short.name)
 	}
 	for _, c := range columns {
 		f := c.info.Field

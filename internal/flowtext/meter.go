@@ -15,14 +15,14 @@ var (
 const meterExample = "meter=1,kbps,band=type=drop,rate=1000"
 
 // ParseMeter reads a meter, such as meter=1,kbps,band=type=drop,rate=1000.
-func ParseMeter(text string) (flow.Meter, error) { return parse(text, nil, (*parser).meter) }
+func ParseMeter(text string) (flow.Meter, error) { return parse(text, nil, (*reader).meter) }
 
 // ParseMeterID reads meter=N or N. Empty text and "all" give flow.MeterAll.
 func ParseMeterID(text string) (uint32, error) {
-	return parse(text, nil, func(p *parser, list span) uint32 { return p.onlyID(list, "meter", flow.MeterAll) })
+	return parse(text, nil, func(p *reader, list span) uint32 { return p.onlyID(list, "meter", flow.MeterAll) })
 }
 
-func (p *parser) meter(list span) (m flow.Meter) {
+func (p *reader) meter(list span) (m flow.Meter) {
 	head, lists := p.split(list, "band", "bands")
 	var seen []string
 	for it := range p.items(head) {
@@ -46,7 +46,7 @@ func (p *parser) meter(list span) (m flow.Meter) {
 }
 
 // bands reads bands, each of which starts with its type.
-func (p *parser) bands(list span, flags flow.MeterFlags) (bands []flow.Band) {
+func (p *reader) bands(list span, flags flow.MeterFlags) (bands []flow.Band) {
 	var band flow.Band
 	var seen []string
 	end := func(at int) {

@@ -17,7 +17,7 @@ func toUint(s string) (uint64, error) {
 	return strconv.ParseUint(s, 0, 64)
 }
 
-func (p *parser) number(t span, what string, limit uint64) uint64 {
+func (p *reader) number(t span, what string, limit uint64) uint64 {
 	n, err := toUint(t.s)
 	switch {
 	case t.s == "":
@@ -33,12 +33,12 @@ func (p *parser) number(t span, what string, limit uint64) uint64 {
 }
 
 // unsigned reads an item's value, which must fit a T.
-func unsigned[T uint8 | uint16 | uint32 | uint64](p *parser, it item) T {
+func unsigned[T uint8 | uint16 | uint32 | uint64](p *reader, it item) T {
 	return T(p.number(it.value, it.key, uint64(^T(0))))
 }
 
 // bits reads a number of n bits. Above 64 bits it must be hexadecimal.
-func (p *parser) bits(t span, what string, n int) flow.Value {
+func (p *reader) bits(t span, what string, n int) flow.Value {
 	digits, isHex := strings.CutPrefix(t.lower(), "0x")
 	if n <= 64 || !isHex || len(digits) <= 16 {
 		return flow.Value{Lo: p.number(t, what, flow.Ones(min(n, 64)).Lo)}
@@ -64,7 +64,7 @@ func hex(v flow.Value) string {
 }
 
 // maskedNumber reads a 64-bit value[/mask].
-func (p *parser) maskedNumber(it item) (value, mask uint64, masked bool) {
+func (p *reader) maskedNumber(it item) (value, mask uint64, masked bool) {
 	v, m, masked := it.value.cut("/")
 	value, mask = p.number(v, it.key, ^uint64(0)), ^uint64(0)
 	if masked && m.s != "-1" {
@@ -73,7 +73,7 @@ func (p *parser) maskedNumber(it item) (value, mask uint64, masked bool) {
 	return value & mask, mask, masked
 }
 
-func (p *parser) table(t span) uint8 {
+func (p *reader) table(t span) uint8 {
 	switch t.unquote().lower() {
 	case "label":
 		return flow.TableLabel
@@ -91,7 +91,7 @@ func (p *parser) table(t span) uint8 {
 var reservedPorts = []string{"IN_PORT", "TABLE", "NORMAL", "FLOOD", "ALL", "CONTROLLER", "LOCAL", "ANY"}
 
 // ParsePort reads a port's number or name.
-func ParsePort(text string, ports Ports) (uint32, error) { return parse(text, ports, (*parser).port) }
+func ParsePort(text string, ports Ports) (uint32, error) { return parse(text, ports, (*reader).port) }
 
 // FormatPort prints a port's number, or a reserved port's name.
 func FormatPort(port uint32) string {
@@ -109,7 +109,7 @@ func widePort(n uint64) uint32 {
 	return uint32(n)
 }
 
-func (p *parser) findPort(t span) (uint32, bool) {
+func (p *reader) findPort(t span) (uint32, bool) {
 	if n, err := strconv.ParseUint(t.s, 10, 32); err == nil {
 		return widePort(n), true
 	}
@@ -128,7 +128,7 @@ func (p *parser) findPort(t span) (uint32, bool) {
 	return flow.PortAny, t.lower() == "none"
 }
 
-func (p *parser) port(t span) uint32 {
+func (p *reader) port(t span) uint32 {
 	port, ok := p.findPort(t)
 	if !ok {
 		known := slices.Clone(reservedPorts)

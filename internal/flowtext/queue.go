@@ -11,7 +11,7 @@ import (
 
 // ParseQueue reads a queue, such as port=2,queue=1,min_rate=1M,max_rate=5M.
 func ParseQueue(text string, ports Ports) (flow.Queue, error) {
-	return parse(text, ports, func(p *parser, list span) flow.Queue {
+	return parse(text, ports, func(p *reader, list span) flow.Queue {
 		q, seen := p.queue(list)
 		p.need(list, seen, "port=2,queue=1,max_rate=5M", "port", "queue")
 		return q
@@ -21,7 +21,7 @@ func ParseQueue(text string, ports Ports) (flow.Queue, error) {
 // ParseQueueFilter reads port=P,queue=N, or the two values alone in that order,
 // as queue-stats takes them. What is left out is flow.PortAny or flow.QueueAll.
 func ParseQueueFilter(text string, ports Ports) (flow.Queue, error) {
-	return parse(text, ports, func(p *parser, list span) flow.Queue {
+	return parse(text, ports, func(p *reader, list span) flow.Queue {
 		q, _ := p.queue(list)
 		if q.Port == flow.PortAll {
 			q.Port = flow.PortAny
@@ -30,7 +30,7 @@ func ParseQueueFilter(text string, ports Ports) (flow.Queue, error) {
 	})
 }
 
-func (p *parser) queue(list span) (q flow.Queue, seen []string) {
+func (p *reader) queue(list span) (q flow.Queue, seen []string) {
 	q = flow.Queue{Port: flow.PortAny, ID: flow.QueueAll}
 	for it := range p.items(list) {
 		if !it.hasValue && len(seen) < 2 {
@@ -56,7 +56,7 @@ func (p *parser) queue(list span) (q flow.Queue, seen []string) {
 }
 
 // rate reads bit/s, with k, M or G if wanted.
-func (p *parser) rate(it item) uint64 {
+func (p *reader) rate(it item) uint64 {
 	if n, err := strconv.ParseUint(it.value.s, 10, 64); err == nil {
 		return n
 	}

@@ -77,17 +77,17 @@ type item struct {
 	rest     span // from value to the end of the list, for actions= and its like
 }
 
-// A parser keeps the first error, and after it yields no more items and only
+// A reader keeps the first error, and after it yields no more items and only
 // zero values. So the grammar reads straight through, and looks once at the end.
-type parser struct {
+type reader struct {
 	text  string
 	ports Ports
 	err   error
 }
 
 // parse runs one rule of the grammar on the text.
-func parse[T any](text string, ports Ports, rule func(*parser, span) T) (T, error) {
-	p := &parser{text: textfile.Plain(text), ports: ports}
+func parse[T any](text string, ports Ports, rule func(*reader, span) T) (T, error) {
+	p := &reader{text: textfile.Plain(text), ports: ports}
 	all := span{s: p.text}.trim()
 	// A shell leaves curly quotes on its arguments, and files keep pasted ones.
 	if inner := all.unquote(); strings.ContainsAny(inner.s, "=:,") && !strings.HasPrefix(strings.TrimLeft(inner.s, nameBytes), all.s[:1]) {
@@ -110,14 +110,14 @@ type syntaxError struct {
 
 func (e *syntaxError) Error() string { return fmt.Sprintf("column %d: %s", e.column, e.cause) }
 
-func (p *parser) fail(at span, format string, args ...any) {
+func (p *reader) fail(at span, format string, args ...any) {
 	if p.err == nil {
 		p.err = &syntaxError{utf8.RuneCountInString(p.text[:at.at]) + 1, fmt.Sprintf(format, args...)}
 	}
 }
 
 // items yields the items of a list, which commas or spaces separate.
-func (p *parser) items(list span) func(yield func(item) bool) {
+func (p *reader) items(list span) func(yield func(item) bool) {
 	return func(yield func(item) bool) {
 		for list = list.skip(separators); list.s != "" && p.err == nil; list = list.skip(separators) {
 			var it item
@@ -128,7 +128,7 @@ func (p *parser) items(list span) func(yield func(item) bool) {
 	}
 }
 
-func (p *parser) item(list span) (it item, rest span) {
+func (p *reader) item(list span) (it item, rest span) {
 	end := p.scan(list, "=:("+separators)
 	it.name, rest = list.slice(0, end), list.from(end)
 	it.key, it.value = it.name.lower(), rest.slice(0, 0)
@@ -161,7 +161,7 @@ func (p *parser) item(list span) (it item, rest span) {
 
 // scan returns the offset of the first byte of stops that is outside quotes
 // and parentheses, or the length of t.
-func (p *parser) scan(t span, stops string) int {
+func (p *reader) scan(t span, stops string) int {
 	depth := 0
 	for i := 0; i < len(t.s); i++ {
 		switch c := t.s[i]; {
@@ -186,14 +186,14 @@ func (p *parser) scan(t span, stops string) int {
 }
 
 // bare refuses a value on an item that takes none.
-func (p *parser) bare(it item) {
+func (p *reader) bare(it item) {
 	if it.value.s != "" {
 		p.fail(it.value, "%s takes no value: remove %s", it.key, it.value)
 	}
 }
 
 // once refuses a setting that a list gives twice, where one would be lost.
-func (p *parser) once(seen *[]string, it item) {
+func (p *reader) once(seen *[]string, it item) {
 	if slices.Contains(*seen, it.key) {
 		p.fail(it.name, "%s is given twice: remove one", it.key)
 	}
@@ -201,7 +201,7 @@ func (p *parser) once(seen *[]string, it item) {
 }
 
 // need refuses a list that lacks one of the keys.
-func (p *parser) need(list span, seen []string, example string, keys ...string) {
+func (p *reader) need(list span, seen []string, example string, keys ...string) {
 	for _, key := range keys {
 		if !slices.Contains(seen, key) {
 			p.fail(list.from(len(list.s)), "%s is missing: write it as in %q", key, example)
@@ -210,7 +210,7 @@ func (p *parser) need(list span, seen []string, example string, keys ...string) 
 }
 
 // choice returns the index of t among the names. Empty names are gaps.
-func (p *parser) choice(t span, what string, names ...string) int {
+func (p *reader) choice(t span, what string, names ...string) int {
 	i := slices.Index(names, t.unquote().lower())
 	if i < 0 || names[i] == "" {
 		p.unknown(t, what, names...)

@@ -8,7 +8,7 @@ import (
 	"tagway/flow"
 )
 
-func (p *parser) encPath(action item) flow.Action {
+func (p *reader) encPath(action item) flow.Action {
 	a := flow.EncPath{Base: 255}
 	var seen []string
 	for it := range p.items(action.value) {
@@ -41,7 +41,7 @@ func formatEncPath(a flow.EncPath) string {
 	return "encpath(" + strings.Join(items, ",") + ")"
 }
 
-func (p *parser) pushTF(action item) flow.Action {
+func (p *reader) pushTF(action item) flow.Action {
 	var a flow.PushTF
 	var seen []string
 	for it := range p.items(action.value) {
@@ -64,7 +64,7 @@ var insertKeys = []string{
 	flow.InsertMACPair: "mac_pair",
 }
 
-func (p *parser) insertFlow(action item) flow.Action {
+func (p *reader) insertFlow(action item) flow.Action {
 	a := flow.InsertFlow{IdleTimeout: 1, Priority: flow.DefaultPriority}
 	var seen []string
 	for it := range p.items(action.value) {
@@ -97,7 +97,7 @@ const gateExample = "port=3,gate=48,d=8,dir=up"
 
 // ParseGate reads a Tag-and-Forward gate, such as port=3,gate=48,d=8,dir=up,flags=ext.
 func ParseGate(text string, ports Ports) (flow.Gate, error) {
-	return parse(text, ports, func(p *parser, list span) flow.Gate {
+	return parse(text, ports, func(p *reader, list span) flow.Gate {
 		gate, seen := p.gate(list)
 		p.need(list, seen, gateExample, "port", "gate", "d", "dir")
 		return gate
@@ -107,7 +107,7 @@ func ParseGate(text string, ports Ports) (flow.Gate, error) {
 // ParseGateFilter reads any part of a gate, and returns a test for the gates
 // that agree with it. Empty text picks them all.
 func ParseGateFilter(text string, ports Ports) (func(flow.Gate) bool, error) {
-	return parse(text, ports, func(p *parser, list span) func(flow.Gate) bool {
+	return parse(text, ports, func(p *reader, list span) func(flow.Gate) bool {
 		want, seen := p.gate(list)
 		return func(g flow.Gate) bool {
 			differs := map[string]bool{
@@ -119,7 +119,7 @@ func ParseGateFilter(text string, ports Ports) (func(flow.Gate) bool, error) {
 	})
 }
 
-func (p *parser) gate(list span) (g flow.Gate, seen []string) {
+func (p *reader) gate(list span) (g flow.Gate, seen []string) {
 	for it := range p.items(list) {
 		switch p.once(&seen, it); it.key {
 		case "port":

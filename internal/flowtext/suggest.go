@@ -25,7 +25,7 @@ var lacking = map[string]string{
 }
 
 // unknown refuses a word, and says what the user may have meant.
-func (p *parser) unknown(t span, what string, known ...string) {
+func (p *reader) unknown(t span, what string, known ...string) {
 	word := t.lower()
 	known = slices.DeleteFunc(slices.Clone(known), func(s string) bool { return s == "" })
 	if feature := lacks(word); feature != "" {

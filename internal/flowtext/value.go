@@ -30,7 +30,7 @@ var fieldsByName = func() map[string]*flow.FieldInfo {
 func fieldNames() []string { return slices.Collect(maps.Keys(fieldsByName)) }
 
 // field looks a field up. It returns a harmless one after an error.
-func (p *parser) field(t span) *flow.FieldInfo {
+func (p *reader) field(t span) *flow.FieldInfo {
 	if info := fieldsByName[t.lower()]; info != nil {
 		return info
 	}
@@ -50,7 +50,7 @@ var fragKinds = []struct {
 var tcpFlags = []string{"fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"}
 
 // value reads a field's value[/mask].
-func (p *parser) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
+func (p *reader) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
 	t = t.trim()
 	all := flow.Ones(info.Field.Bits())
 	_, numeric := toUint(t.s[:min(1, len(t.s))])
@@ -73,7 +73,7 @@ func (p *parser) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
 	return value.And(mask), mask
 }
 
-func (p *parser) mask(t span, info *flow.FieldInfo) flow.Value {
+func (p *reader) mask(t span, info *flow.FieldInfo) flow.Value {
 	width := info.Field.Bits()
 	if (info.Format == flow.FormatIPv4 || info.Format == flow.FormatIPv6) && !strings.ContainsAny(t.s, ".:") {
 		n, err := strconv.ParseUint(t.s, 10, 8)
@@ -95,7 +95,7 @@ func (p *parser) mask(t span, info *flow.FieldInfo) flow.Value {
 
 func prefix(n, width int) flow.Value { return flow.Ones(n).Shift(width - n) }
 
-func (p *parser) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
+func (p *reader) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
 	switch info.Format {
 	case flow.FormatMAC:
 		var v uint64
@@ -129,7 +129,7 @@ func (p *parser) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
 }
 
 // tcpFlags reads syn|ack, which is exact, or +syn-ack, which leaves the rest open.
-func (p *parser) tcpFlags(t span) (value, mask flow.Value) {
+func (p *reader) tcpFlags(t span) (value, mask flow.Value) {
 	t = t.unquote()
 	if !strings.HasPrefix(t.s, "+") && !strings.HasPrefix(t.s, "-") {
 		return flow.Value{Lo: p.flags(t, "TCP flag", tcpFlags...)}, flow.Ones(len(tcpFlags))
@@ -149,7 +149,7 @@ func (p *parser) tcpFlags(t span) (value, mask flow.Value) {
 }
 
 // flags reads names joined by | or +. The first name is the lowest bit.
-func (p *parser) flags(t span, what string, names ...string) (set uint64) {
+func (p *reader) flags(t span, what string, names ...string) (set uint64) {
 	for {
 		end := strings.IndexAny(t.s+"|", "|+")
 		set |= 1 << p.choice(t.slice(0, end), what, names...)
@@ -237,7 +237,7 @@ func wholeBits(f flow.Field, name string) int {
 }
 
 // subfield reads name, name[], name[bit] or name[first..last].
-func (p *parser) subfield(t span) flow.Subfield {
+func (p *reader) subfield(t span) flow.Subfield {
 	name, inner, ranged := t.cut("[")
 	f := p.field(name).Field
 	whole := flow.Subfield{Field: f, Bits: wholeBits(f, name.s)}

@@ -1,0 +1,97 @@
+package flowtext
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+
+	"tagway/flow"
+	"tagway/parser"
+)
+
+// Summarize describes any bytes as a frame in one line, outermost header first:
+//
+//	02:00:00:00:00:01 > 02:00:00:00:00:02 mpls(label=257,ttl=2) udp 10.0.0.1:1000 > 10.0.0.5:9 ttl=64, 86 bytes
+func Summarize(frame []byte) string {
+	return fmt.Sprintf("%s, %d bytes", strings.Join(headers(nil, frame), " "), len(frame))
+}
+
+func headers(words []string, frame []byte) []string {
+	if len(frame) < 14 {
+		return append(words, "short frame")
+	}
+	mac := func(b []byte) string { return formatScalar(flow.FormatMAC, flow.Value{Lo: toNumber(b)}) }
+	words = append(words, mac(frame[6:12]), ">", mac(frame[:6]))
+	ethType, rest := binary.BigEndian.Uint16(frame[12:]), frame[14:]
+	for len(words) < 64 {
+		i := slices.IndexFunc(tagKinds, func(k tagKind) bool { return k.ethType == ethType })
+		if ethType == flow.EthTypePBB && len(rest) >= 4 {
+			return headers(append(words, fmt.Sprintf("pbb(isid=%d)", toNumber(rest[1:4]))), rest[4:])
+		} else if i < 0 {
+			return append(words, innermost(ethType, rest))
+		} else if len(rest) < tagKinds[i].size+2 {
+			return append(words, "short "+tagKinds[i].name)
+		}
+		t := tag{&tagKinds[i], toNumber(rest[:tagKinds[i].size])}
+		if words, rest = append(words, t.String()), rest[t.size:]; !t.isLabel() {
+			ethType, rest = binary.BigEndian.Uint16(rest), rest[2:]
+		} else if t.bits>>8&1 != 0 {
+			// Nothing says what lies under the last label, so go by its first nibble.
+			if ethType = map[byte]uint16{0: flow.EthTypeARP, 4: flow.EthTypeIPv4, 6: flow.EthTypeIPv6}[rest[0]>>4]; ethType == 0 {
+				return words
+			}
+		}
+	}
+	return append(words, "...")
+}
+
+func toNumber(b []byte) (n uint64) {
+	for _, octet := range b {
+		n = n<<8 | uint64(octet)
+	}
+	return n
+}
+
+// String leaves out a priority of 0, which nearly every tag has.
+func (t tag) String() string {
+	var items []string
+	for _, part := range t.parts {
+		if n := t.bits >> part.shift & (1<<part.bits - 1); n != 0 || part.name != "pcp" && part.name != "tc" {
+			items = append(items, fmt.Sprint(part.name, "=", n))
+		}
+	}
+	return t.name + "(" + strings.Join(items, ",") + ")"
+}
+
+// innermost describes what lies under the tags, as the switch's parser sees it.
+func innermost(ethType uint16, body []byte) string {
+	var m flow.Match
+	parser.Parse(append(binary.BigEndian.AppendUint16(make([]byte, 12), ethType), body...), &m.Value)
+	m.Exact(flow.EthType, m.Value.Uint(flow.EthType)).Exact(flow.IPProto, m.Value.Uint(flow.IPProto))
+	show := func(f flow.Field) string { return formatValue(f.Info(), m.Value.Get(f), flow.Ones(f.Bits())) }
+	short := shorthand(&m)
+	src, dst := show(flow.IPv4Src), show(flow.IPv4Dst)
+	switch {
+	case m.Meets(flow.NeedsARP):
+		return fmt.Sprintf("%s %s > %s op=%s", short.name, src, dst, show(flow.ARPOp))
+	case m.Meets(flow.NeedsIPv6):
+		src, dst = "["+show(flow.IPv6Src)+"]", "["+show(flow.IPv6Dst)+"]"
+	case !m.Meets(flow.NeedsIPv4):
+		return fmt.Sprintf("dl_type=0x%04x", m.Value.Uint(flow.EthType))
+	}
+	var details []string
+	switch {
+	case short.proto == 0:
+		details = append(details, "proto="+show(flow.IPProto))
+	case m.Value.Uint(flow.IPFrag)&flow.FragLater != 0:
+	case short.proto == flow.ProtoICMPv4 || short.proto == flow.ProtoICMPv6:
+		details = appendSet([]string{"type=" + show(flow.ICMPv4Type)}, "code=%s", show(flow.ICMPv4Code), "0")
+	default:
+		src, dst = src+":"+show(flow.TCPSrc), dst+":"+show(flow.TCPDst)
+		details = appendSet(details, "%s", show(flow.TCPFlags), "0")
+	}
+	details = appendSet(append(details, "ttl="+show(flow.IPTTL)), "tos=%s", show(flow.IPTOS), "0")
+	details = appendSet(details, "frag=%s", show(flow.IPFrag), "no")
+	return fmt.Sprintf("%s %s > %s %s", short.name, src, dst, strings.Join(details, " "))
+}
