@@ -1,0 +1,132 @@
+package packet
+
+import "encoding/binary"
+
+// VirtioLen is the length of the header, struct virtio_net_hdr, by which the
+// kernel and a packet socket or TAP tell each other a frame's [Offload].
+const VirtioLen = 10
+
+const (
+	virtioNeedsChecksum = 1
+
+	// Where each transport keeps its checksum.
+	tcpChecksumAt  = 16
+	udpChecksumAt  = 6
+	sctpChecksumAt = 8
+
+	// kernelVLANs is how many VLAN tags the kernel is sure to segment under.
+	kernelVLANs = 2
+)
+
+// ReadVirtio sets p's Offload from the virtio header h, and reports whether
+// the two agree. If they do not, the frame cannot be finished and is of no use.
+func (p *Packet) ReadVirtio(h []byte) bool {
+	p.Offload = Offload{}
+	if h[0]&virtioNeedsChecksum == 0 && h[1] == 0 {
+		return true
+	}
+	o, frame := &p.Offload, p.Bytes()
+	if h[0]&virtioNeedsChecksum != 0 {
+		o.Partial = true
+		o.ChecksumStart, o.ChecksumOffset = binary.NativeEndian.Uint16(h[6:]), binary.NativeEndian.Uint16(h[8:])
+		if int(o.ChecksumStart)+int(o.ChecksumOffset)+2 > len(frame) {
+			return false
+		}
+	}
+	if h[1] != 0 {
+		o.GSO, o.SegmentSize = GSO(h[1]), binary.NativeEndian.Uint16(h[4:])
+		return p.findSuperFrameHeaders()
+	}
+	if o.ChecksumOffset == sctpChecksumAt {
+		// The header cannot say "CRC", so the kernel would later put an Internet checksum there.
+		if int(o.ChecksumStart)+sctpChecksumAt+4 > len(frame) {
+			return false
+		}
+		p.Finish()
+	}
+	return true
+}
+
+// findSuperFrameHeaders fills in the offsets that the virtio header lacks.
+func (p *Packet) findSuperFrameHeaders() bool {
+	o, frame := &p.Offload, p.Bytes()
+	network, _ := skipTags(frame)
+	_, transport := skipIP(frame, network)
+	if transport == 0 || o.SegmentSize == 0 {
+		return false
+	}
+	if o.Partial {
+		transport = int(o.ChecksumStart) // in a tunnel, the inner header
+	}
+	checksum, payload := udpChecksumAt, transport+8
+	switch kind := o.GSO &^ GSOECN; {
+	case o.GSO == GSOUDP:
+	case (kind == GSOTCPv4 || kind == GSOTCPv6) && transport+20 <= len(frame) && frame[transport+12] >= 5<<4:
+		checksum, payload = tcpChecksumAt, transport+int(frame[transport+12]>>4)*4
+	default:
+		return false
+	}
+	if payload > min(len(frame), 1<<15) || o.Partial && int(o.ChecksumOffset) != checksum {
+		return false
+	}
+	if !o.Partial { // merged by a network card, which leaves the first segment's checksum
+		o.Partial, o.ChecksumStart, o.ChecksumOffset = true, uint16(transport), uint16(checksum)
+		binary.BigEndian.PutUint16(frame[transport+checksum:], pseudoHeaderSum(frame[network:], o.protocol(), len(frame)-transport))
+	}
+	o.Network, o.Payload = uint16(network), uint16(payload)
+	if len(frame)-payload <= int(o.SegmentSize) && !p.tunnelled() {
+		o.GSO, o.Network, o.Payload, o.SegmentSize = GSONone, 0, 0, 0
+	}
+	return true
+}
+
+// PutVirtio writes p's Offload to h as a virtio header.
+func (p *Packet) PutVirtio(h []byte) {
+	o := &p.Offload
+	*(*[VirtioLen]byte)(h) = [VirtioLen]byte{}
+	if !o.Partial {
+		return
+	}
+	h[0], h[1] = virtioNeedsChecksum, byte(o.GSO)
+	binary.NativeEndian.PutUint16(h[2:], o.Payload)
+	binary.NativeEndian.PutUint16(h[4:], o.SegmentSize)
+	binary.NativeEndian.PutUint16(h[6:], o.ChecksumStart)
+	binary.NativeEndian.PutUint16(h[8:], o.ChecksumOffset)
+}
+
+// FitsVirtio reports whether the kernel can do p's remaining work from its
+// virtio header. It cannot segment under other tags than VLAN's, nor a tunnel.
+func (p *Packet) FitsVirtio() bool {
+	if p.Offload.GSO == GSONone {
+		return true
+	}
+	network, plain := skipTags(p.Bytes())
+	return plain && network == int(p.Offload.Network) && network <= 14+4*kernelVLANs && !p.tunnelled()
+}
+
+// tunnelled reports whether a super-frame's transport header does not follow its outermost IP header.
+func (p *Packet) tunnelled() bool {
+	protocol, transport := skipIP(p.Bytes(), int(p.Offload.Network))
+	return transport != int(p.Offload.ChecksumStart) || protocol != p.Offload.protocol()
+}
+
+// skipTags returns the offset of the IP header behind any VLAN and MPLS tags,
+// or the frame's length if there is none, and whether no MPLS label was passed.
+func skipTags(frame []byte) (network int, plain bool) {
+	for at := 12; at+2 <= len(frame); at += 4 {
+		switch binary.BigEndian.Uint16(frame[at:]) {
+		case 0x8100, 0x88a8:
+			continue
+		case 0x0800, 0x86dd:
+			return at + 2, true
+		case 0x8847, 0x8848:
+			for at += 2; at+4 <= len(frame); at += 4 {
+				if frame[at+2]&1 != 0 {
+					return at + 4, false
+				}
+			}
+		}
+		break
+	}
+	return len(frame), false
+}
