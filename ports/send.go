@@ -1,0 +1,149 @@
+package ports
+
+import (
+	"encoding/binary"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"tagway/packet"
+)
+
+// A Path is what a sender knows of the link behind a port.
+type Path struct {
+	// MTU bounds every frame, and every segment of a super-frame.
+	MTU int
+	// Key, if it is not 0, says that the link carries frames of [MaxMTU] to a
+	// port that calls [Unwrap] with the same key. Super-frames that the kernel
+	// cannot segment then cross whole.
+	Key uint64
+}
+
+// fits reports whether p may be sent. Like the kernel, it lets one VLAN tag exceed the MTU.
+func (path Path) fits(p *packet.Packet) bool {
+	size := p.Len()
+	if o := &p.Offload; o.GSO != packet.GSONone {
+		size = min(size, int(o.Payload)+int(o.SegmentSize))
+	}
+	if size <= path.MTU+ethernetLen {
+		return true
+	}
+	ethertype := binary.BigEndian.Uint16(p.Bytes()[12:])
+	return size <= path.MTU+ethernetLen+4 && (ethertype == unix.ETH_P_8021Q || ethertype == unix.ETH_P_8021AD)
+}
+
+const ethernetLen = 14
+
+// A message is struct mmsghdr.
+type message struct {
+	unix.Msghdr
+	length uint32
+}
+
+// parts is what one message points to, and what it counts as.
+type parts struct {
+	iov           [3]unix.Iovec
+	header        [packet.VirtioLen]byte
+	trailer       [trailerLen]byte
+	frames, bytes uint64
+}
+
+// A writer sends the first of messages, and as many more as it can.
+type writer interface {
+	write(messages []message) (sent int, err unix.Errno)
+}
+
+func (b *Batch) send(w writer, packets []packet.Packet, path Path, t *Tally) {
+	for i := range packets {
+		switch p := &packets[i]; {
+		case !path.fits(p):
+			frames, _ := p.OnWire()
+			t.Lost[TooLong] += frames
+		case p.FitsVirtio():
+			b.queue(p)
+		case path.Key != 0 && p.Len()+trailerLen <= MaxMTU+ethernetLen:
+			b.queueWrapped(p, path.Key)
+		default:
+			b.segment(w, p, t)
+		}
+		if b.queued == batchSize {
+			b.flush(w, t)
+		}
+	}
+	b.flush(w, t)
+}
+
+func (b *Batch) segment(w writer, p *packet.Packet, t *Tally) {
+	segments, ok := p.Segments()
+	if !ok {
+		frames, _ := p.OnWire()
+		t.Lost[BadOffload] += frames
+		return
+	}
+	t.Segmented++
+	for segments.Len() > 0 {
+		buf := b.segments.take(packet.VirtioLen + segments.Len())
+		if buf == nil || b.queued == batchSize {
+			b.flush(w, t)
+			continue
+		}
+		segment := segments.Next(buf)
+		b.queue(&segment)
+	}
+}
+
+// queue adds p to the messages, in one piece where its headroom allows.
+func (b *Batch) queue(p *packet.Packet) {
+	parts := &b.parts[b.queued]
+	parts.frames, parts.bytes = p.OnWire()
+	if p.Start >= packet.VirtioLen {
+		whole := p.Buf[p.Start-packet.VirtioLen : p.End]
+		p.PutVirtio(whole)
+		b.point(b.queued, whole)
+	} else {
+		p.PutVirtio(parts.header[:])
+		b.point(b.queued, parts.header[:], p.Bytes())
+	}
+	b.queued++
+}
+
+// point makes message i consist of pieces.
+func (b *Batch) point(i int, pieces ...[]byte) {
+	iov := &b.parts[i].iov
+	for j, piece := range pieces {
+		iov[j].Base = unsafe.SliceData(piece)
+		iov[j].SetLen(len(piece))
+	}
+	b.messages[i].Iov = &iov[0]
+	b.messages[i].SetIovlen(len(pieces))
+}
+
+// flush sends the queued messages. One that fails does not stop the rest.
+func (b *Batch) flush(w writer, t *Tally) {
+	for next := 0; next < b.queued; {
+		sent, err := w.write(b.messages[next:b.queued])
+		if err != 0 {
+			t.Lost[lossOf(err)] += b.parts[next].frames
+			next++
+			continue
+		}
+		for end := next + sent; next < end; next++ {
+			t.Frames += b.parts[next].frames
+			t.Bytes += b.parts[next].bytes
+		}
+	}
+	b.queued, b.segments.used = 0, 0
+}
+
+func lossOf(err unix.Errno) Loss {
+	switch err {
+	case unix.EMSGSIZE:
+		return TooLong
+	case unix.ENETDOWN, unix.ENXIO, unix.ENODEV, unix.EIO, unix.EBADFD:
+		return LinkDown
+	case unix.EAGAIN, unix.ENOBUFS:
+		return Congested
+	default:
+		return Refused
+	}
+}

@@ -1,0 +1,140 @@
+package ports
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"unsafe"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"tagway/packet"
+)
+
+// A tap is a TAP device, which lasts as long as its descriptor.
+type tap struct {
+	fd, index int
+	more      bool
+
+	mu      sync.Mutex
+	dropped uint64 // the kernel's count at the last call of Overruns
+}
+
+// OpenTAP makes a TAP device with offloads, which is down, and opens a port on
+// it. A persistent TAP device of that name is used as it is.
+func OpenTAP(name string) (Port, error) {
+	request, err := unix.NewIfreq(name)
+	if err != nil || name == "" || name == "." || name == ".." || strings.ContainsAny(name, "%/: \t\n\x00") {
+		return nil, errors.New("an interface's name has 1 to 15 characters, and no space, %, / or colon")
+	}
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("a TAP device needs /dev/net/tun: %w", err)
+	}
+	t := &tap{fd: fd}
+	if err := t.configure(request); err != nil {
+		_ = t.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *tap) configure(request *unix.Ifreq) error {
+	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
+	switch err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); {
+	case errors.Is(err, unix.EPERM):
+		return errors.New("making a TAP device needs CAP_NET_ADMIN: run with sudo")
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EBUSY):
+		return errors.New("another interface has that name: delete it, or choose another name")
+	case err != nil:
+		return fmt.Errorf("making a TAP device: %w", err)
+	}
+	if err := unix.IoctlSetPointerInt(t.fd, unix.TUNSETVNETHDRSZ, packet.VirtioLen); err != nil {
+		return fmt.Errorf("sizing the virtio header: %w", err)
+	}
+	const offloads = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6 | unix.TUN_F_TSO_ECN
+	if unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, offloads|unix.TUN_F_USO4|unix.TUN_F_USO6) != nil { // since Linux 6.2
+		if err := unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, offloads); err != nil {
+			return fmt.Errorf("turning offloads on: %w", err)
+		}
+	}
+	link, err := netlink.LinkByName(request.Name())
+	if err != nil {
+		return fmt.Errorf("finding the TAP device: %w", err)
+	}
+	t.index, t.dropped = link.Attrs().Index, txDropped(link)
+	_ = netlink.LinkSetTxQLen(link, slots) // for the same bursts as a ring; a user namespace may refuse
+	return nil
+}
+
+func (t *tap) FD() int { return t.fd }
+
+func (t *tap) Receive(b *Batch, tally *Tally) []packet.Packet {
+	const start = packet.Headroom - packet.VirtioLen
+	packets := b.packets[:0]
+	b.received.used, t.more = 0, true
+	for range batchSize {
+		buf := b.received.take(packet.Headroom + maxFrame + 1)
+		if buf == nil {
+			break
+		}
+		n, _, err := unix.RawSyscall(unix.SYS_READ, uintptr(t.fd), uintptr(unsafe.Pointer(&buf[start])), uintptr(len(buf)-start))
+		if err != 0 && err != unix.EINVAL {
+			t.more = false
+			break
+		}
+		end := start + int(n)
+		p := packet.Packet{Buf: buf, Start: packet.Headroom, End: int32(end)}
+		switch {
+		case end >= len(buf):
+			tally.Lost[TooLong]++
+		case err != 0 || !p.ReadVirtio(buf[start:]):
+			tally.Lost[BadOffload]++
+		default:
+			b.received.used -= len(buf) - end
+			p.Buf = buf[:end:end]
+			packets = append(packets, p)
+		}
+	}
+	return packets
+}
+
+func (t *tap) Release() bool { return t.more }
+
+func (t *tap) Send(b *Batch, packets []packet.Packet, path Path, tally *Tally) {
+	b.send(t, packets, path, tally)
+}
+
+func (t *tap) write(messages []message) (int, unix.Errno) {
+	m := &messages[0]
+	_, _, err := unix.RawSyscall(unix.SYS_WRITEV, uintptr(t.fd), uintptr(unsafe.Pointer(m.Iov)), uintptr(m.Iovlen))
+	return 1, err
+}
+
+// Overruns reads the device's own count, which is out of sight once it has moved to another namespace.
+func (t *tap) Overruns() uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	link, err := netlink.LinkByIndex(t.index)
+	if err != nil {
+		return 0
+	}
+	before := t.dropped
+	t.dropped = max(before, txDropped(link))
+	return t.dropped - before
+}
+
+func txDropped(link netlink.Link) uint64 {
+	if stats := link.Attrs().Statistics; stats != nil {
+		return stats.TxDropped
+	}
+	return 0
+}
+
+func (t *tap) Attached() bool {
+	return unix.IoctlIfreq(t.fd, unix.TUNGETIFF, new(unix.Ifreq)) == nil
+}
+
+func (t *tap) Close() error { return unix.Close(t.fd) }

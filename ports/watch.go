@@ -1,0 +1,87 @@
+package ports
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Watcher tells which interfaces have changed. It does not tell how: news
+// can be stale by the time it is read, so the reader asks [Lookup].
+type Watcher struct {
+	file *os.File
+	raw  syscall.RawConn
+	buf  []byte
+}
+
+// Changes are the interfaces that were made, changed or removed.
+type Changes struct {
+	Indexes map[int]bool
+	Names   map[string]bool
+	Shaping map[int]bool // those whose qdiscs or classes changed
+	All     bool         // news was lost, so anything may have changed
+}
+
+// Watch starts to follow the interfaces of the network namespace.
+func Watch() (*Watcher, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, fmt.Errorf("opening a netlink socket: %w", err)
+	}
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBytes)
+	w := &Watcher{file: os.NewFile(uintptr(fd), "netlink"), buf: make([]byte, 64<<10)}
+	if err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC}); err == nil {
+		w.raw, err = w.file.SyscallConn()
+	}
+	if err != nil {
+		_ = w.Close()
+		return nil, fmt.Errorf("subscribing to link events: %w", err)
+	}
+	return w, nil
+}
+
+// Next waits for news, and returns all that there is. It fails after Close.
+func (w *Watcher) Next() (Changes, error) {
+	c := Changes{Indexes: map[int]bool{}, Names: map[string]bool{}, Shaping: map[int]bool{}}
+	err := w.raw.Read(func(fd uintptr) bool {
+		for read := 0; read < 4096; read++ {
+			n, err := unix.Read(int(fd), w.buf)
+			if errors.Is(err, unix.EAGAIN) {
+				return read > 0
+			}
+			c.All = err != nil || !c.add(w.buf[:n]) || c.All
+		}
+		return true
+	})
+	return c, err
+}
+
+// add notes the messages of one datagram, and reports whether it could.
+func (c *Changes) add(datagram []byte) bool {
+	messages, err := syscall.ParseNetlinkMessage(datagram)
+	for _, m := range messages {
+		if len(m.Data) < unix.SizeofIfInfomsg {
+			continue
+		}
+		index := int(int32(binary.NativeEndian.Uint32(m.Data[4:]))) // in struct ifinfomsg and tcmsg alike
+		if m.Header.Type != unix.RTM_NEWLINK && m.Header.Type != unix.RTM_DELLINK {
+			c.Shaping[index] = true
+			continue
+		}
+		c.Indexes[index] = true
+		attributes, _ := syscall.ParseNetlinkRouteAttr(&m)
+		for _, a := range attributes {
+			if a.Attr.Type == unix.IFLA_IFNAME {
+				c.Names[unix.ByteSliceToString(a.Value)] = true
+			}
+		}
+	}
+	return err == nil
+}
+
+// Close stops the watcher, and makes a waiting Next return.
+func (w *Watcher) Close() error { return w.file.Close() }
