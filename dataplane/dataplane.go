@@ -1,0 +1,200 @@
+// Package dataplane runs switches: it moves batches of frames from ports,
+// through each switch's pipeline, to ports.
+//
+// A few workers serve every port of every switch. A worker takes a port that has
+// frames, runs one batch to completion, and sleeps when no port has any. There
+// is no goroutine, channel or allocation per frame, and since a port is with one
+// worker at a time, its frames stay in order.
+//
+// Every method is safe for concurrent use.
+package dataplane
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"tagway/pipeline"
+	"tagway/ports"
+)
+
+// Options configure a [Dataplane]. The zero value works.
+type Options struct {
+	// Workers is how many may forward at once. The default is half the CPUs,
+	// since on one machine the hosts need the rest, and 8 at most.
+	Workers int
+	Logger  *slog.Logger
+	// StateDir is where the settings of borrowed interfaces are noted, so that
+	// [New] can restore those that a killed process left. No other running
+	// Dataplane may have it. With "", nothing is noted.
+	StateDir string
+}
+
+// A Dataplane is a set of switches and the workers that they share.
+type Dataplane struct {
+	log      *slog.Logger
+	stateDir string
+	workers  *workers
+	watcher  *ports.Watcher
+	spare    chan *forwarder // for callers that are not workers
+	stop     chan struct{}
+	running  sync.WaitGroup
+
+	// admin orders all changes to switches and ports, which may be slow.
+	// Release it with unlock.
+	admin    sync.Mutex
+	closed   bool
+	byName   map[string]*port
+	byIndex  map[int]*port // the Interface ports that are present
+	news     []func()      // calls to listeners, which wait for admin's release
+	notifier bool          // some goroutine is making those calls
+
+	// mu is held for reading during a batch. What a batch reads is written
+	// with both admin and mu held, so either is enough to read it.
+	mu       sync.RWMutex
+	switches map[string]*Switch
+}
+
+const (
+	maxWorkers = 256
+	tick       = 200 * time.Millisecond // of entries' timeouts
+	ringTicks  = 5                      // between looks at the rings' drops
+)
+
+var errClosed = errors.New("the switch is closed")
+
+// New starts a dataplane with no switches. It needs no privilege.
+func New(o Options) (*Dataplane, error) {
+	if o.Workers < 0 || o.Workers > maxWorkers {
+		return nil, fmt.Errorf("%d workers: use 1 to %d", o.Workers, maxWorkers)
+	}
+	d := &Dataplane{
+		log: cmp.Or(o.Logger, slog.Default()), stateDir: o.StateDir,
+		spare: make(chan *forwarder, 4), stop: make(chan struct{}),
+		byName: map[string]*port{}, byIndex: map[int]*port{}, switches: map[string]*Switch{},
+	}
+	if d.stateDir != "" {
+		if err := ports.Recover(d.stateDir); err != nil {
+			d.log.Warn("cannot restore an interface that an earlier run left changed", "error", err)
+		}
+	}
+	var err error
+	if d.watcher, err = ports.Watch(); err != nil {
+		return nil, err
+	}
+	if d.workers, err = startWorkers(d, cmp.Or(o.Workers, min(max(runtime.GOMAXPROCS(0)/2, 1), 8))); err != nil {
+		_ = d.watcher.Close()
+		return nil, err
+	}
+	d.running.Go(d.followLinks)
+	d.running.Go(d.keepTime)
+	return d, nil
+}
+
+// Close closes every switch, restores the interfaces' settings and stops the workers.
+func (d *Dataplane) Close() {
+	d.admin.Lock()
+	again := d.closed
+	d.closed = true
+	d.unlock()
+	if again {
+		return
+	}
+	inParallel(d.list(), (*Switch).Close)
+	close(d.stop)
+	_ = d.watcher.Close()
+	d.workers.stop()
+	d.running.Wait()
+}
+
+// SwitchOptions configure a [Switch]. The zero value works.
+type SwitchOptions struct {
+	MaxEntries int // 0 is pipeline.DefaultMaxEntries
+}
+
+// AddSwitch adds a switch that has no ports and no entries.
+func (d *Dataplane) AddSwitch(name string, o SwitchOptions) (*Switch, error) {
+	d.admin.Lock()
+	defer d.unlock()
+	if d.closed {
+		return nil, errors.New("the dataplane is closed")
+	}
+	if d.switches[name] != nil {
+		return nil, fmt.Errorf("switch %s exists already", name)
+	}
+	s := &Switch{d: d, name: name, log: d.log.With("switch", name), added: map[uint32]*port{}, present: map[uint32]*port{}}
+	s.listener.Store(new(Listener))
+	s.pipe = pipeline.New(time.Now(), pipeline.Options{MaxEntries: o.MaxEntries, Removed: s.flowRemoved})
+	d.publish(func() { d.switches[name] = s })
+	return s, nil
+}
+
+func (d *Dataplane) list() []*Switch {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return slices.Collect(maps.Values(d.switches))
+}
+
+// keepTime does the work that no frame prompts.
+func (d *Dataplane) keepTime() {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for n := 1; ; n++ {
+		select {
+		case <-d.stop:
+			return
+		case <-ticker.C:
+		}
+		for _, s := range d.list() {
+			s.pipe.Expire(time.Now())
+			if n%ringTicks == 0 {
+				s.checkRings()
+			}
+		}
+	}
+}
+
+// publish makes a change that no batch sees half of. Once it returns, no batch
+// uses the old state. The caller holds admin.
+func (d *Dataplane) publish(change func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	change()
+}
+
+// unlock releases admin and then tells the news, in order. With no lock held,
+// a listener may call back, or wait for a lock whose holder does.
+func (d *Dataplane) unlock() {
+	for !d.notifier && len(d.news) > 0 {
+		news := d.news
+		d.news, d.notifier = nil, true
+		d.admin.Unlock()
+		for _, tell := range news {
+			tell()
+		}
+		d.admin.Lock()
+		d.notifier = false
+	}
+	d.admin.Unlock()
+}
+
+// inParallel calls do for every item, many at once. Opening or closing a port
+// is nearly all waiting for the kernel, and each wait takes a thread.
+func inParallel[T any](items []T, do func(T)) {
+	var all sync.WaitGroup
+	limit := make(chan struct{}, 128)
+	for _, item := range items {
+		limit <- struct{}{}
+		all.Go(func() {
+			do(item)
+			<-limit
+		})
+	}
+	all.Wait()
+}

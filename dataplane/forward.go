@@ -1,0 +1,199 @@
+package dataplane
+
+import (
+	"time"
+
+	"tagway/packet"
+	"tagway/pipeline"
+	"tagway/ports"
+)
+
+const (
+	// maxCrossings is how many patch ports one packet may cross.
+	maxCrossings = 64
+	// A loop that floods doubles its packets at each crossing, so a batch has
+	// limits too. Crossings are made in order of depth: short paths come first.
+	maxBatchCrossings = 1 << 15
+	maxBatchBytes     = 64 << 20
+)
+
+// A forwarder takes one batch at a time from a port to its last outputs. It is
+// one goroutine's, and keeps its memory from batch to batch. All but deliver
+// need Dataplane.mu held for reading.
+type forwarder struct {
+	now   time.Time
+	io    ports.Batch
+	batch pipeline.Batch
+
+	lanes   []*lane // those before used have packets, and those before flushed are done
+	used    int
+	flushed int
+	latest  map[*port]int // a port's last lane
+	next    []*port       // whose rings have been sent to
+
+	crossed, crossedBytes int
+	copies                []byte
+	injected              []packet.Packet
+	outbox                outbox
+}
+
+// A lane is the packets on their way out of one port.
+type lane struct {
+	port      *port
+	crossings int // patch ports behind them
+	packets   []packet.Packet
+	marks     []mark
+}
+
+// A mark is what a lane keeps of a [pipeline.Output] beside its packet.
+type mark struct {
+	queue  uint32
+	shared bool
+}
+
+func (l *lane) add(o *pipeline.Output) {
+	l.packets = append(l.packets, o.Packet)
+	l.marks = append(l.marks, mark{o.Queue, o.Shared})
+}
+
+// receive runs packets that came in by p through its switch's pipeline.
+func (f *forwarder) receive(p *port, packets []packet.Packet, crossings int) {
+	p.counters.rx.add(onWire(packets))
+	if p.policer != nil {
+		var dropped uint64
+		packets, dropped = p.policer.filter(packets, f.now)
+		p.drop(policed, dropped)
+	}
+	if len(packets) > 0 {
+		p.sw.pipe.Process(&f.batch, p.Number, packets, f.now)
+		f.sort(p.sw, crossings)
+	}
+}
+
+// sort moves what s's pipeline has put out into lanes and the outbox.
+func (f *forwarder) sort(s *Switch, crossings int) {
+	for i := range f.batch.Upcalls {
+		f.outbox.addUpcall(s, &f.batch.Upcalls[i])
+	}
+	var l *lane
+	for i := range f.batch.Out {
+		o := &f.batch.Out[i]
+		if l == nil || l.port.Number != o.Port {
+			p := s.present[o.Port]
+			if p == nil { // deleted this instant
+				frames, _ := o.Packet.OnWire()
+				s.lost.out[ports.LinkDown].Add(frames)
+				continue
+			}
+			l = f.laneTo(p, crossings)
+		}
+		l.add(o)
+	}
+	f.batch.Out, f.batch.Upcalls = f.batch.Out[:0], f.batch.Upcalls[:0]
+}
+
+func (f *forwarder) laneTo(p *port, crossings int) *lane {
+	if i, ok := f.latest[p]; ok && i >= f.flushed && f.lanes[i].crossings == crossings {
+		return f.lanes[i]
+	}
+	if f.used == len(f.lanes) {
+		f.lanes = append(f.lanes, new(lane))
+	}
+	if f.latest == nil {
+		f.latest = map[*port]int{}
+	}
+	l := f.lanes[f.used]
+	*l = lane{p, crossings, l.packets[:0], l.marks[:0]}
+	f.latest[p] = f.used
+	f.used++
+	return l
+}
+
+// flush empties the lanes, and those that patch ports add, which ends the batch.
+func (f *forwarder) flush() {
+	for f.flushed < f.used {
+		l := f.lanes[f.flushed]
+		f.flushed++
+		switch p := l.port; {
+		case p.Kind == Patch:
+			f.cross(l)
+		case p.shaper != nil:
+			p.shaper.submit(f, l)
+		default:
+			f.send(p, l.packets)
+		}
+		l.port = nil // or it would keep a closed switch's tables in memory
+	}
+	clear(f.latest)
+	f.batch.Reset()
+	f.used, f.flushed, f.crossed, f.crossedBytes, f.copies = 0, 0, 0, 0, f.copies[:0]
+}
+
+// send hands packets to p's interface or sink.
+func (f *forwarder) send(p *port, packets []packet.Packet) {
+	var tally ports.Tally
+	switch {
+	case p.dev != nil:
+		p.dev.Send(&f.io, packets, p.path, &tally)
+		if p.peer != nil && tally.Frames > 0 {
+			f.next = append(f.next, p.peer)
+		}
+		if tally.Segmented > 0 && p.raisable.CompareAndSwap(true, false) {
+			p.sw.d.running.Go(p.raiseMTU)
+		}
+	case p.Kind == Memory:
+		tally.Frames, tally.Bytes = onWire(packets)
+		for i := 0; i < len(packets) && p.Sink != nil; i++ {
+			f.outbox.add(letter{sw: p.sw, sink: p.Sink}, &packets[i])
+		}
+	default: // from the queues of a port whose interface has gone
+		tally.Lost[ports.LinkDown], _ = onWire(packets)
+	}
+	p.countOut(&tally)
+}
+
+// cross takes a lane over its patch port and through the switch beyond. Only
+// a packet that shares its bytes with another output is copied.
+func (f *forwarder) cross(l *lane) {
+	p := l.port
+	frames, bytes := onWire(l.packets)
+	if p.peer == nil || p.desc.LinkDown {
+		p.unsent(ports.LinkDown, frames)
+		return
+	}
+	p.counters.tx.add(frames, bytes)
+	f.crossed += len(l.packets)
+	if l.crossings == maxCrossings || f.crossed > maxBatchCrossings || f.crossedBytes > maxBatchBytes {
+		p.peer.counters.rx.add(frames, bytes)
+		p.peer.drop(patchLoop, frames)
+		return
+	}
+	for i := range l.packets {
+		if shared := &l.packets[i]; l.marks[i].shared {
+			f.crossedBytes += shared.Len()
+			*shared = f.copyOf(shared.Bytes(), shared.Offload)
+		}
+	}
+	f.receive(p.peer, l.packets, l.crossings+1)
+}
+
+// copyOf returns a packet that lasts until the batch ends.
+func (f *forwarder) copyOf(frame []byte, offload packet.Offload) packet.Packet {
+	size := packet.Headroom + len(frame)
+	if cap(f.copies)-len(f.copies) < size {
+		f.copies = make([]byte, 0, 2*cap(f.copies)+size) // earlier copies keep the old one
+	}
+	start := len(f.copies)
+	f.copies = f.copies[:start+size]
+	buf := f.copies[start : start+size : start+size]
+	copy(buf[packet.Headroom:], frame)
+	return packet.Packet{Buf: buf, Start: packet.Headroom, End: int32(size), Offload: offload}
+}
+
+func onWire(packets []packet.Packet) (frames, bytes uint64) {
+	for i := range packets {
+		n, size := packets[i].OnWire()
+		frames, bytes = frames+n, bytes+size
+	}
+	return frames, bytes
+}

@@ -1,0 +1,210 @@
+package dataplane
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// A shaper holds a port's frames in queues, and sends them no faster than the
+// link takes them. So a qdisc that shapes the link keeps no backlog, needs no
+// change, and leaves the order of sending to the shaper: first the queues that
+// are below their minimum rate, then in equal shares those below their maximum.
+//
+// Workers send what may go at once. The shaper's own goroutine sends the rest.
+type shaper struct {
+	port *port
+	stop chan struct{}
+
+	mu                sync.Mutex
+	timer             *time.Timer
+	due               time.Time // of the timer, or zero
+	queues            []*queue  // by id
+	fallback          *queue    // queue 0, whether or not it was set
+	linkRate, maxRate uint64
+	link              bucket
+	round             uint64 // the share of the queue that last sent beyond its minimum
+	leaving           []packet.Packet
+}
+
+type queue struct {
+	flow.QueueStats
+	since    time.Time // zero for a fallback that was not set
+	min, max bucket
+	share    uint64 // grows by what it sends beyond its minimum
+	whole    uint64 // the longest super-frame that is not segmented first
+	backlog  backlog
+}
+
+const (
+	// slack is how late the timer may be, and so how long a burst, in seconds.
+	slack = 0.01
+	// A queue holds this many seconds at its rate, within bounds in bytes.
+	backlogSeconds, minBacklog, maxBacklog = 0.05, 192 << 10, 4 << 20
+	// minWait makes the timer send several frames at a time.
+	minWait = 200 * time.Microsecond
+)
+
+func newShaper(p *port) *shaper {
+	sh := &shaper{port: p, stop: make(chan struct{}), timer: time.NewTimer(time.Hour), fallback: new(queue), linkRate: p.linkRate()}
+	sh.timer.Stop()
+	sh.queues = []*queue{sh.fallback}
+	return sh
+}
+
+func (sh *shaper) find(id uint32) (int, bool) {
+	return slices.BinarySearchFunc(sh.queues, id, func(q *queue, id uint32) int { return cmp.Compare(q.ID, id) })
+}
+
+func (sh *shaper) setLinkRate(rate uint64) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	sh.linkRate = rate
+	sh.applyRates()
+}
+
+func (sh *shaper) applyRates() {
+	// A little under the link's rate, so that any backlog in its qdisc drains.
+	port := slower(sh.linkRate-sh.linkRate/100, sh.maxRate)
+	limit := func(b *bucket, rate uint64) { b.set(float64(rate)/8, float64(rate)/8*slack) }
+	limit(&sh.link, port)
+	for _, q := range sh.queues {
+		limit(&q.min, q.MinRate)
+		limit(&q.max, q.MaxRate)
+		bytes := float64(cmp.Or(slower(port, q.MaxRate), 1<<40)) / 8
+		q.whole = uint64(bytes / 1000) // a millisecond's worth
+		q.backlog.size = int(min(max(bytes*backlogSeconds, minBacklog), maxBacklog))
+	}
+	sh.due = time.Time{}
+	sh.timer.Reset(0)
+}
+
+// slower returns the lower of two rates, of which 0 is no limit.
+func slower(a, b uint64) uint64 { return min(cmp.Or(a, b), cmp.Or(b, a)) }
+
+// submit queues a lane's packets, and sends what may go now.
+func (sh *shaper) submit(f *forwarder, l *lane) {
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	for i := range l.packets {
+		q := sh.fallback
+		if at, found := sh.find(l.marks[i].queue); found {
+			q = sh.queues[at]
+		}
+		if q.backlog.count == 0 {
+			q.share = max(q.share, sh.round) // idle time earns nothing
+		}
+		if dropped := q.add(&l.packets[i]); dropped > 0 {
+			q.Dropped += dropped
+			sh.port.unsent(queueFull, dropped)
+		}
+	}
+	sh.drain(f)
+}
+
+// add copies p to the queue, and returns how many of its frames found no room.
+func (q *queue) add(p *packet.Packet) (dropped uint64) {
+	frames, bytes := p.OnWire()
+	if frames > 1 && bytes > q.whole {
+		if segments, ok := p.Segments(); ok {
+			for ; frames > 0; frames-- {
+				slot := q.backlog.push(segments.Len())
+				if slot == nil {
+					break
+				}
+				*slot = segments.Next(slot.Buf)
+			}
+			return frames
+		}
+	}
+	slot := q.backlog.push(p.Len())
+	if slot == nil {
+		return frames
+	}
+	slot.Offload = p.Offload
+	copy(slot.Bytes(), p.Bytes())
+	return 0
+}
+
+// drain sends what the rates allow, and sets the timer for the rest.
+func (sh *shaper) drain(f *forwarder) {
+	sh.link.fill(f.now)
+	for _, q := range sh.queues {
+		q.min.fill(f.now)
+		q.max.fill(f.now)
+	}
+	sh.leaving = sh.leaving[:0]
+	for sh.link.ready() {
+		q, owed := sh.choose()
+		if q == nil {
+			break
+		}
+		p := q.backlog.pop()
+		frames, bytes := p.OnWire()
+		sh.link.take(bytes)
+		if q.max.take(bytes); owed {
+			q.min.take(bytes)
+		} else {
+			sh.round, q.share = q.share, q.share+bytes
+		}
+		q.Tx.Packets, q.Tx.Bytes = q.Tx.Packets+frames, q.Tx.Bytes+bytes
+		sh.leaving = append(sh.leaving, p)
+	}
+	if len(sh.leaving) > 0 {
+		f.send(sh.port, sh.leaving)
+	}
+	for _, q := range sh.queues {
+		if q.backlog.count == 0 {
+			continue
+		}
+		due := f.now.Add(max(q.max.wait(), sh.link.wait(), minWait))
+		if sh.due.IsZero() || due.Before(sh.due) {
+			sh.due = due
+			sh.timer.Reset(time.Until(due))
+		}
+	}
+}
+
+// choose returns the queue to send from, and whether its minimum rate is the reason.
+func (sh *shaper) choose() (chosen *queue, owed bool) {
+	var most float64 // of the time that a queue is behind its minimum
+	for _, q := range sh.queues {
+		switch {
+		case q.backlog.count == 0 || !q.max.ready():
+		case q.min.rate > 0 && q.min.tokens/q.min.rate > most:
+			chosen, most = q, q.min.tokens/q.min.rate
+		case most == 0 && (chosen == nil || q.share < chosen.share):
+			chosen = q
+		}
+	}
+	return chosen, most > 0
+}
+
+func (sh *shaper) discard(q *queue) {
+	for q.backlog.count > 0 {
+		p := q.backlog.pop()
+		frames, _ := p.OnWire()
+		sh.port.unsent(queueDeleted, frames)
+	}
+}
+
+func (sh *shaper) run() {
+	d := sh.port.sw.d
+	for {
+		select {
+		case <-sh.stop:
+			return
+		case <-sh.timer.C:
+		}
+		f := d.begin()
+		sh.mu.Lock()
+		sh.due = time.Time{}
+		sh.drain(f)
+		sh.mu.Unlock()
+		d.end(f)
+	}
+}

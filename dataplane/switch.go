@@ -1,0 +1,193 @@
+package dataplane
+
+import (
+	"log/slog"
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+	"tagway/pipeline"
+)
+
+// A Switch is a pipeline and its ports.
+type Switch struct {
+	d        *Dataplane
+	name     string
+	log      *slog.Logger
+	pipe     *pipeline.Pipeline
+	listener atomic.Pointer[Listener]
+	lost     losses // of its ports, past and present
+
+	// These are published: see Dataplane.mu.
+	closed  bool
+	added   map[uint32]*port
+	present map[uint32]*port // all but those whose interface has gone
+	tree    spanningTree
+}
+
+// A Listener hears what happens in a switch. Its functions may be nil. They are
+// called with no lock held, and must not block. What they are given by pointer,
+// a frame too, is valid only during the call.
+type Listener struct {
+	PacketIn    func(*flow.PacketIn)
+	FlowRemoved func(*flow.Removed)
+	PortStatus  func(flow.PortEvent, flow.Port)
+}
+
+// A spanningTree is a switch's own spanning tree protocol. It is called with no lock held.
+type spanningTree interface {
+	bpdu(port uint32, frame []byte)
+	portChanged(flow.PortEvent, flow.Port)
+	stop()
+}
+
+// Name returns the switch's name.
+func (s *Switch) Name() string { return s.name }
+
+// Pipeline returns the switch's tables.
+func (s *Switch) Pipeline() *pipeline.Pipeline { return s.pipe }
+
+// SetListener replaces the switch's listener.
+func (s *Switch) SetListener(l Listener) { s.listener.Store(&l) }
+
+// Close deletes the switch and its ports, without telling its listener of them.
+func (s *Switch) Close() {
+	s.SetListener(Listener{})
+	s.setTree(nil)
+	s.d.admin.Lock()
+	if !s.closed {
+		s.d.publish(func() {
+			s.closed = true
+			delete(s.d.switches, s.name)
+		})
+	}
+	s.d.removeAndUnlock(slices.Collect(maps.Values(s.added)))
+}
+
+// PacketOut applies actions to in.Frame, as if it had come in by in.InPort.
+// The frame has been sent, or has joined a queue, when it returns.
+func (s *Switch) PacketOut(in *flow.PacketIn, actions []flow.Action) error {
+	f := s.d.begin()
+	defer s.d.end(f)
+	err := s.pipe.Execute(&f.batch, in, actions, f.now)
+	f.sort(s, 0)
+	return err
+}
+
+// Inject forwards copies of frames as if the port had received them, and
+// returns when that is done.
+func (s *Switch) Inject(number uint32, frames ...[]byte) error {
+	f := s.d.begin()
+	defer s.d.end(f)
+	p := s.present[number]
+	if p == nil {
+		return s.noPort(flow.ErrBadRequestPort, number)
+	}
+	f.injected = f.injected[:0]
+	for _, frame := range frames {
+		f.injected = append(f.injected, f.copyOf(frame, packet.Offload{}))
+	}
+	f.receive(p, f.injected, 0)
+	return nil
+}
+
+// transmit sends a frame straight out of a port, past the pipeline.
+func (s *Switch) transmit(number uint32, frame []byte) {
+	f := s.d.begin()
+	defer s.d.end(f)
+	if p := s.present[number]; p != nil {
+		f.laneTo(p, 0).add(&pipeline.Output{Packet: f.copyOf(frame, packet.Offload{})})
+	}
+}
+
+// begin lends a forwarder to a goroutine that is not a worker, and starts a batch.
+func (d *Dataplane) begin() (f *forwarder) {
+	select {
+	case f = <-d.spare:
+	default:
+		f = new(forwarder)
+	}
+	d.mu.RLock()
+	f.now = time.Now()
+	return f
+}
+
+// end finishes the batch that begin started.
+func (d *Dataplane) end(f *forwarder) {
+	f.flush()
+	d.mu.RUnlock()
+	f.deliver()
+	f.next = f.next[:0] // the kernel wakes a worker for them
+	select {
+	case d.spare <- f:
+	default:
+	}
+}
+
+// setTree replaces the switch's spanning tree, and stops the old one.
+func (s *Switch) setTree(tree spanningTree) {
+	s.d.admin.Lock()
+	old := s.tree
+	if s.closed {
+		old, tree = tree, nil
+	}
+	s.d.publish(func() { s.tree = tree })
+	s.d.unlock()
+	if old != nil {
+		old.stop()
+	}
+}
+
+func (s *Switch) setSTPState(number uint32, state flow.STPState) {
+	s.d.admin.Lock()
+	defer s.d.unlock()
+	if p := s.present[number]; p != nil {
+		p.stp = state
+		p.update(true)
+	}
+}
+
+// announce queues the news of a port. The caller holds admin.
+func (s *Switch) announce(event flow.PortEvent, port flow.Port, toListener bool) {
+	tree := s.tree
+	s.d.news = append(s.d.news, func() {
+		if tell := s.listener.Load().PortStatus; tell != nil && toListener {
+			tell(event, port)
+		}
+		if tree != nil {
+			tree.portChanged(event, port)
+		}
+	})
+}
+
+func (s *Switch) flowRemoved(r *flow.Removed) {
+	if tell := s.listener.Load().FlowRemoved; tell != nil {
+		tell(r)
+	}
+}
+
+func (s *Switch) noPort(code flow.Code, number uint32) error {
+	return code.Because("switch %s has no port %d", s.name, number)
+}
+
+// pick returns the port with that number, or with flow.PortAny all in order.
+// The caller holds admin or mu.
+func (s *Switch) pick(number uint32, code flow.Code) ([]*port, error) {
+	if p := s.present[number]; p != nil {
+		return []*port{p}, nil
+	} else if number != flow.PortAny {
+		return nil, s.noPort(code, number)
+	}
+	return byNumber(s.present), nil
+}
+
+func byNumber(set map[uint32]*port) []*port {
+	sorted := make([]*port, 0, len(set))
+	for _, number := range slices.Sorted(maps.Keys(set)) {
+		sorted = append(sorted, set[number])
+	}
+	return sorted
+}

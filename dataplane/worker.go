@@ -1,0 +1,225 @@
+package dataplane
+
+import (
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tagway/ports"
+)
+
+// workers share out the ports that have frames.
+//
+// Waking a thread costs more than forwarding a batch, so one worker does
+// everything while it can: it alone sleeps in epoll, and it follows a frame from
+// switch to switch itself, as a frame sent on a veth is in the other end's ring
+// when the send returns. It wakes another only when ports have kept waiting.
+type workers struct {
+	d       *Dataplane
+	epoll   int
+	alarm   int // an eventfd that ends the sleep in epoll
+	size    int
+	help    chan struct{} // wakes a worker that is not needed in epoll
+	running sync.WaitGroup
+
+	mu          sync.Mutex
+	byFD        map[int32]*port
+	first, last *port // the line of waiting ports
+	awake       int   // workers that do not wait for help
+	stopped     bool
+}
+
+// portState is a port's place with the workers.
+type portState struct {
+	waiting bool // in the line, or to join it after this turn
+	served  bool
+	behind  *port
+}
+
+const (
+	// pollEvery bounds how long a busy worker ignores the other ports.
+	pollEvery = 50 * time.Microsecond
+	// helpAfter is how long a worker goes without rest before it wakes another.
+	helpAfter = 500 * time.Microsecond
+)
+
+func startWorkers(d *Dataplane, size int) (*workers, error) {
+	w := &workers{d: d, size: size, awake: size, help: make(chan struct{}, size), byFD: map[int32]*port{}}
+	var err error
+	if w.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return nil, os.NewSyscallError("epoll_create1", err)
+	}
+	if w.alarm, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err == nil {
+		err = unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, w.alarm, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: -1})
+	}
+	if err != nil {
+		_, _ = unix.Close(w.epoll), unix.Close(w.alarm)
+		return nil, os.NewSyscallError("eventfd", err)
+	}
+	for range size {
+		w.running.Go(w.run)
+	}
+	return w, nil
+}
+
+func (w *workers) stop() {
+	w.mu.Lock()
+	w.stopped = true
+	close(w.help)
+	w.mu.Unlock()
+	_, _ = unix.Write(w.alarm, []byte{1, 0, 0, 0, 0, 0, 0, 1})
+	w.running.Wait()
+	_, _ = unix.Close(w.epoll), unix.Close(w.alarm)
+}
+
+// run is a worker.
+func (w *workers) run() {
+	f, events := new(forwarder), make([]unix.EpollEvent, 256)
+	var rested, polled time.Time
+	for {
+		if f.now = time.Now(); f.now.Sub(polled) > pollEvery && w.isBusy() {
+			polled = f.now
+			w.poll(events, false)
+		}
+		p := w.take(f.now.Sub(rested) > helpAfter)
+		if p == nil {
+			if !w.rest(events) {
+				return
+			}
+			rested = time.Now()
+			polled = rested
+			continue
+		}
+		w.giveBack(p, w.turn(f, p), f.next)
+		f.next = f.next[:0]
+	}
+}
+
+// turn forwards one batch from p, and reports whether p has more.
+func (w *workers) turn(f *forwarder, p *port) (more bool) {
+	w.d.mu.RLock()
+	if p.dev != nil {
+		var tally ports.Tally
+		packets := p.dev.Receive(&f.io, &tally)
+		p.countIn(&tally)
+		if p.key != 0 {
+			ports.Unwrap(packets, p.key)
+		}
+		f.receive(p, packets, 0)
+		f.flush()
+		more = p.dev.Release()
+	}
+	w.d.mu.RUnlock()
+	f.deliver()
+	return more
+}
+
+// rest waits for work, and reports false when there will be none.
+func (w *workers) rest(events []unix.EpollEvent) bool {
+	w.mu.Lock()
+	stopped, spare := w.stopped, w.awake > 1
+	if spare {
+		w.awake--
+	}
+	idle := w.first == nil
+	w.mu.Unlock()
+	switch {
+	case stopped:
+	case spare:
+		<-w.help
+	default:
+		w.poll(events, idle)
+	}
+	return !stopped
+}
+
+// poll puts the ports that have new frames in line.
+func (w *workers) poll(events []unix.EpollEvent, sleep bool) {
+	timeout := 0
+	if sleep {
+		timeout = -1
+	}
+	n, _ := unix.EpollWait(w.epoll, events, timeout) // it fails only when interrupted
+	if n <= 0 {
+		return
+	}
+	w.mu.Lock()
+	for _, event := range events[:n] {
+		if p := w.byFD[event.Fd]; p != nil {
+			w.enqueue(p)
+		}
+	}
+	w.mu.Unlock()
+}
+
+// take returns the port that has waited longest, if any.
+func (w *workers) take(tired bool) *port {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	p := w.first
+	if p == nil || w.stopped {
+		return nil
+	}
+	w.first, p.state = p.state.behind, portState{served: true}
+	if tired && w.first != nil && w.awake < w.size {
+		w.awake++
+		w.help <- struct{}{}
+	}
+	return p
+}
+
+// giveBack ends p's turn. The ports that it sent to go first, while their frames are in the cache.
+func (w *workers) giveBack(p *port, more bool, next []*port) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, peer := range next {
+		w.enqueue(peer)
+	}
+	more = more || p.state.waiting
+	if p.state = (portState{}); more {
+		w.enqueue(p)
+	}
+}
+
+func (w *workers) enqueue(p *port) {
+	already := p.state.waiting
+	if p.state.waiting = true; already || p.state.served {
+		return
+	}
+	if w.first == nil {
+		w.first = p
+	} else {
+		w.last.state.behind = p
+	}
+	w.last = p
+}
+
+func (w *workers) isBusy() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.first != nil
+}
+
+func (w *workers) isIdle(p *port) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return p.state == portState{}
+}
+
+// add has the workers serve p. Its events are edge-triggered, so that a port
+// that one worker is serving does not keep another awake.
+func (w *workers) add(p *port, fd int) error {
+	w.mu.Lock()
+	w.byFD[int32(fd)] = p
+	w.mu.Unlock()
+	return unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(fd)})
+}
+
+func (w *workers) remove(fd int) {
+	_ = unix.EpollCtl(w.epoll, unix.EPOLL_CTL_DEL, fd, nil)
+	w.mu.Lock()
+	delete(w.byFD, int32(fd))
+	w.mu.Unlock()
+}
