@@ -34,9 +34,9 @@ func (c *coder) getNext(subtype uint16, code flow.Code) flow.Next {
 func (c *coder) putNext(next flow.Next) {
 	switch next {
 	case flow.GotoLabel, flow.GotoLabelStacked, flow.GotoLabelFull:
-		c.putVendor(vendorTagway, extGotoLabel, func() { c.put8(uint8(next - flow.GotoLabel)) })
+		c.putOwn(extGotoLabel, func() { c.put8(uint8(next - flow.GotoLabel)) })
 	case flow.ReadOutput:
-		c.putVendor(vendorTagway, extReadOutput, func() {})
+		c.putOwn(extReadOutput, func() {})
 	}
 }
 
@@ -63,20 +63,35 @@ func (c *coder) getExtension(subtype uint16, tail *flow.Instructions) flow.Actio
 	return nil
 }
 
+// putOwn writes an extension. Nicira's statistics are what ovs-ofctl asks for,
+// and it gives up on a whole table at one action that it does not know, so
+// there the extension goes as a note of its bytes from the experimenter id on.
+func (c *coder) putOwn(subtype uint16, body func()) {
+	if !c.nicira || !c.lossy {
+		c.putVendor(vendorTagway, subtype, body)
+		return
+	}
+	c.putNicira(nxNote, func() {
+		c.put32(vendorTagway)
+		c.put16(subtype)
+		body()
+	})
+}
+
 // putExtension writes one of tagway's actions, and reports whether it is one.
 func (c *coder) putExtension(action flow.Action) bool {
 	switch a := action.(type) {
 	case flow.EncPath:
-		c.putVendor(vendorTagway, extEncPath, func() { c.encPath(&a) })
+		c.putOwn(extEncPath, func() { c.encPath(&a) })
 	case flow.PushTF:
-		c.putVendor(vendorTagway, extPushTF, func() { c.pushTF(&a) })
+		c.putOwn(extPushTF, func() { c.pushTF(&a) })
 	case flow.InsertFlow:
-		c.putVendor(vendorTagway, extInsertFlow, func() { c.insertFlow(&a) })
+		c.putOwn(extInsertFlow, func() { c.insertFlow(&a) })
 	default:
 		if action != flow.TFForward {
 			return false
 		}
-		c.putVendor(vendorTagway, extTFForward, func() {})
+		c.putOwn(extTFForward, func() {})
 	}
 	return true
 }

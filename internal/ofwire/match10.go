@@ -90,9 +90,7 @@ func (w *match10) into(c *coder, m *flow.Match) {
 		if w.wild&wild != 0 || f == 0 {
 			return
 		}
-		if v > flow.Ones(f.Bits()).Lo {
-			c.fail(flow.ErrBadValue, "%d is too large for %s", v, f)
-		}
+		c.fits(flow.Value{Lo: v}, f, flow.ErrBadValue)
 		m.Exact(f, v)
 	}
 	prefix := func(at int, f flow.Field, v uint64) {
@@ -105,7 +103,7 @@ func (w *match10) into(c *coder, m *flow.Match) {
 	exact(wildEthDst, flow.EthDst, w.ethDst)
 	exact(wildEthType, flow.EthType, w.ethType)
 	if w.wild&wildVLAN == 0 && w.vlan == vlanNone {
-		m.Exact(flow.VLANTCI, 0)
+		m.Exact(flow.VLANVID, 0)
 	} else {
 		mask := when(w.wild&wildVLAN == 0, uint64(0x1fff)) | when(w.wild&wildPCP == 0, uint64(0xf000))
 		m.Set(flow.VLANTCI, flow.Value{Lo: w.pcp&7<<13 | flow.VLANPresent | w.vlan&0xfff}, flow.Value{Lo: mask})

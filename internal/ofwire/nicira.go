@@ -28,7 +28,10 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	// Most have one argument, somewhere in the 6 bytes that make up 16.
 	first := func(n int) uint64 { return c.get(6) >> (48 - 8*n) }
 	last32 := func() uint32 { return uint32(c.get(6)) }
-	setField := func(f flow.Field, v uint64) flow.Action { return flow.SetField{Field: f, Value: flow.Value{Lo: v}} }
+	setField := func(f flow.Field, v uint64) flow.Action {
+		c.fits(flow.Value{Lo: v}, f, flow.ErrBadArgument)
+		return flow.SetField{Field: f, Value: flow.Value{Lo: v}}
+	}
 	switch subtype {
 	case nxResubmit:
 		return flow.Resubmit{Port: widen(uint16(first(2))), Table: flow.TableAll}

@@ -123,6 +123,13 @@ func (c *coder) noField(header uint32, unknown, wrongLength flow.Code) {
 	c.fail(unknown, "the field %s is not supported", name)
 }
 
+// fits refuses a value that is too large for a field.
+func (c *coder) fits(v flow.Value, f flow.Field, code flow.Code) {
+	if v.And(flow.Ones(f.Bits())) != v {
+		c.fail(code, "%#x is too large for %s, which has %d bits", v.Lo, f, f.Bits())
+	}
+}
+
 // A cookie is the value and mask that a Nicira match picks cookies by.
 type cookie struct{ value, mask uint64 }
 
@@ -140,9 +147,14 @@ func (c *coder) getFields(m *flow.Match, jar *cookie) {
 			c.fail(flow.ErrDuplicateField, "the cookie is matched twice")
 		case t.info == nil:
 			c.noField(t.header, flow.ErrBadField, flow.ErrBadMatchLength)
-		case slices.Contains(seen, t.info) || m.Mask.Get(t.info.Field) != (flow.Value{}) && m.Meets(t.info.Needs):
-			c.fail(flow.ErrDuplicateField, "%s is matched twice", t.info.Name)
 		default:
+			if t.info.Field == flow.IPTOS {
+				t = c.asDSCP(t)
+			}
+			// vlan_tci is another name for the two other VLAN fields.
+			if slices.Contains(seen, t.info) || t.info.Header == flow.HeaderVLAN && m.Mask.Uint(t.info.Field) != 0 {
+				c.fail(flow.ErrDuplicateField, "%s is matched twice", t.info.Name)
+			}
 			seen = append(seen, t.info)
 			c.addField(m, t)
 		}
@@ -155,20 +167,26 @@ func (c *coder) getFields(m *flow.Match, jar *cookie) {
 	}
 }
 
+// asDSCP returns what a match on nw_tos means: Nicira's has only the DSCP bits.
+func (c *coder) asDSCP(t tlv) tlv {
+	if t.value.Lo&3 != 0 {
+		c.fail(flow.ErrBadValue, "nw_tos %d has ECN bits, which belong to nw_ecn", t.value.Lo)
+	}
+	t.info, t.value, t.mask = flow.IPDSCP.Info(), t.value.Shift(-2), t.mask.Shift(-2)
+	return t
+}
+
 func (c *coder) addField(m *flow.Match, t tlv) {
 	all := flow.Ones(t.info.Field.Bits())
 	mask := t.mask.And(all)
+	c.fits(t.value, t.info.Field, flow.ErrBadValue)
 	switch {
-	case t.value.And(all) != t.value:
-		c.fail(flow.ErrBadValue, "%#x is too large for %s, which has %d bits", t.value.Lo, t.info.Name, t.info.Field.Bits())
 	case !t.info.Maskable && mask != all && mask != (flow.Value{}):
 		c.fail(flow.ErrBadMask, "%s takes no mask", t.info.Name)
 	case t.value.And(mask) != t.value:
 		c.fail(flow.ErrBadWildcards, "the value of %s has bits outside its mask", t.info.Name)
-	case t.info.Field == flow.IPTOS && t.value.Lo&3 != 0:
-		c.fail(flow.ErrBadValue, "nw_tos %d has ECN bits, which belong to nw_ecn", t.value.Lo)
-	case t.info.Field == flow.IPTOS:
-		m.Set(flow.IPDSCP, t.value.Shift(-2), mask.Shift(-2))
+	case t.info.Field == flow.VLANTCI && mask == all && t.value.Lo == 0:
+		m.Exact(flow.VLANVID, 0) // one spelling of "untagged", so that a strict delete finds it in any version
 	default:
 		m.Set(t.info.Field, t.value, mask)
 	}
@@ -191,6 +209,9 @@ func (c *coder) putFields(m *flow.Match) {
 		c.putMasked(header, info.Field, value, mask)
 	}
 	if value, mask := m.Get(flow.VLANTCI); asTCI && mask.Lo != 0 {
+		if m.Is(flow.VLANVID, 0) && value.Lo == 0 {
+			mask = flow.Ones(16)
+		}
 		c.putMasked(flow.VLANTCI.Info().NXM, flow.VLANTCI, value, mask)
 	}
 }

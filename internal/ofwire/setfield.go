@@ -16,11 +16,10 @@ func (c *coder) getSetField(mayMask bool) flow.Action {
 	}
 	all := flow.Ones(t.info.Field.Bits())
 	a := flow.SetField{Field: t.info.Field, Value: t.value.And(t.mask), Mask: t.mask.And(all)}
+	c.fits(t.value, a.Field, flow.ErrBadSetArgument)
 	switch {
 	case t.masked && !mayMask:
 		c.fail(flow.ErrBadSetArgument, "set_field of %s cannot have a mask in OpenFlow 1.3", t.info.Name)
-	case t.value.And(all) != t.value:
-		c.fail(flow.ErrBadSetArgument, "%#x is too large for %s, which has %d bits", t.value.Lo, t.info.Name, a.Field.Bits())
 	case a.Mask == flow.Value{}:
 		c.fail(flow.ErrBadSetArgument, "set_field of %s has an empty mask", t.info.Name)
 	case a.Mask == all:
