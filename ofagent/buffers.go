@@ -1,0 +1,74 @@
+package ofagent
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/ofwire"
+)
+
+const (
+	maxBuffers     = 4096
+	maxBufferBytes = 4 << 20
+	bufferLife     = 5 * time.Second
+	// A buffer's id is 1 + its serial number modulo this: never 0, never Unbuffered.
+	bufferIDs = 1 << 31
+)
+
+// buffers keeps the packets of one connection's packet-ins until the
+// controller says what to do with them. None is given up before bufferLife.
+type buffers struct {
+	held                map[uint32]buffered
+	size                int
+	first, oldest, next uint64 // serial numbers: those from oldest up to next may be held
+}
+
+type buffered struct {
+	frame    []byte
+	inPort   uint32
+	tunnelID uint64
+	since    time.Time
+}
+
+func bufferID(serial uint64) uint32 { return uint32(serial%bufferIDs) + 1 }
+
+// put keeps a copy of a packet and returns its id, or Unbuffered if there is no room.
+func (b *buffers) put(in *flow.PacketIn, now time.Time) uint32 {
+	if b.held == nil {
+		// An id from an earlier connection must not name a packet of this one.
+		b.first = rand.Uint64N(bufferIDs) //nolint:gosec // it is no secret
+		b.held, b.oldest, b.next = map[uint32]buffered{}, b.first, b.first
+	}
+	for ; b.oldest < b.next; b.oldest++ {
+		if p, ok := b.held[bufferID(b.oldest)]; ok && now.Sub(p.since) <= bufferLife {
+			break
+		}
+		b.free(bufferID(b.oldest))
+	}
+	if len(b.held) >= maxBuffers || b.size+len(in.Frame) > maxBufferBytes {
+		return ofwire.Unbuffered
+	}
+	id := bufferID(b.next)
+	b.held[id] = buffered{bytes.Clone(in.Frame), in.InPort, in.TunnelID, now}
+	b.size += len(in.Frame)
+	b.next++
+	return id
+}
+
+// get returns a packet without freeing it, so that a refused request does not lose it.
+func (b *buffers) get(id uint32) (*flow.PacketIn, error) {
+	if p, ok := b.held[id]; ok {
+		return &flow.PacketIn{Frame: p.frame, InPort: p.inPort, TunnelID: p.tunnelID}, nil
+	}
+	if id-1 < bufferIDs && (uint64(id-1)-b.first)%bufferIDs < b.next-b.first {
+		return nil, flow.ErrBufferEmpty.Because("buffer %#x has been used, or was older than %v", id, bufferLife)
+	}
+	return nil, flow.ErrBufferUnknown.Because("there is no buffer %#x: use %#x for none", id, uint32(ofwire.Unbuffered))
+}
+
+func (b *buffers) free(id uint32) {
+	b.size -= len(b.held[id].frame)
+	delete(b.held, id)
+}

@@ -1,0 +1,298 @@
+package ofagent
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"math/bits"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/ofwire"
+)
+
+const (
+	handshakeTimeout = 10 * time.Second
+	defaultProbe     = 5 * time.Second
+	// sendBuffer keeps the kernel from queueing megabytes of packet-ins ahead of a reply.
+	sendBuffer = 256 << 10
+	typeHello  = 0
+	typeError  = 1
+)
+
+var (
+	errReconfigured = errors.New("the switch's configuration has changed")
+	errHungUp       = errors.New("the controller closed the connection")
+)
+
+// A conn is one OpenFlow connection.
+type conn struct {
+	agent  *Agent
+	from   *endpoint
+	sock   net.Conn // closing it ends the connection at once, as closing stream might not
+	stream net.Conn // sock, or TLS on top of it
+	alive  atomic.Bool
+	slave  atomic.Bool // role, for those who hold no lock
+
+	role ofwire.Role // under the agent's lock; zero until the version is settled
+
+	// Only the connection's own goroutine changes codec, subscribed, async
+	// and missSendLen, so it alone may read them without the lock.
+	mu          sync.Mutex
+	codec       ofwire.Codec
+	subscribed  bool // to events
+	async       ofwire.SetAsync
+	missSendLen uint16
+	buffers     buffers
+	rate        bucket
+	queue       queue
+	cause       error // why the connection has ended
+}
+
+// serve runs a connection to its end, and reports whether the peer got beyond its HELLO.
+func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
+	a := e.agent
+	c := &conn{agent: a, from: e, sock: sock, stream: sock, async: defaultAsync}
+	c.queue.room.L = &c.mu
+	if e.kind < kindManagement {
+		c.missSendLen = defaultMissSendLen
+	}
+	// It is listed before it reads the settings, so Reconfigure cannot miss it.
+	a.update(func() { a.conns.Store(new(append(slices.Clone(a.connections()), c))) })
+	defer context.AfterFunc(e.ctx, func() { c.fail(errReconfigured) })()
+
+	in := bufio.NewReaderSize(c, ofwire.MaxLen+1)
+	err := c.handshake(in, bareHello)
+	if err == nil {
+		c.announce()
+		talked, err = c.converse(in)
+	}
+	a.update(func() {
+		a.conns.Store(new(without(a.connections(), []*conn{c})))
+		if c.role != 0 && e.oldest() == nil {
+			e.since = time.Now()
+		}
+	})
+	c.linger()
+	err = c.fail(err)
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+		err = errHungUp
+	}
+	e.ended(err, !errors.Is(err, errHungUp) && !errors.Is(err, errReconfigured))
+	if !e.local() {
+		a.changed()
+	}
+	return talked
+}
+
+// handshake secures the connection and settles its version.
+func (c *conn) handshake(in *bufio.Reader, bare bool) error {
+	settings := c.agent.settings.Load()
+	ours := settings.Protocols.orBoth()
+	if c.from.local() {
+		ours = OpenFlow10 | OpenFlow13
+	}
+	if tcp, ok := c.sock.(*net.TCPConn); ok {
+		_ = tcp.SetWriteBuffer(sendBuffer)
+	}
+	switch {
+	case !c.from.tls:
+	case c.from.passive:
+		c.stream = tls.Server(c.sock, settings.tls)
+	default:
+		c.stream = tls.Client(c.sock, settings.tls)
+	}
+	timeout := time.AfterFunc(handshakeTimeout, func() { c.fail(fmt.Errorf("no HELLO came within %v", handshakeTimeout)) })
+	defer timeout.Stop()
+
+	c.locked(func() { c.codec.Version = ours.highest() })
+	var hello ofwire.Hello
+	if !bare && ours != OpenFlow10 {
+		hello.Versions = uint32(ours)
+	}
+	if err := c.reply(0, &hello); err != nil {
+		return err
+	}
+	raw, err := ofwire.Read(in)
+	if raw == nil {
+		return err
+	}
+	version, err := c.negotiate(raw, ours)
+	if err != nil {
+		// The refusal is in the version that the peer is likeliest to read.
+		c.locked(func() { c.codec.Version = min(c.codec.Version, versionFor(raw.Version())) })
+		_ = c.reply(raw.XID(), &ofwire.Error{Code: flow.ErrIncompatible, Data: []byte(err.Error())})
+		return err
+	}
+	c.locked(func() { c.codec.Version = version })
+	return nil
+}
+
+func (p Protocols) highest() ofwire.Version { return ofwire.Version(bits.Len32(uint32(p)) - 1) }
+
+func versionFor(peer ofwire.Version) ofwire.Version {
+	if peer < ofwire.V13 {
+		return ofwire.V10
+	}
+	return ofwire.V13
+}
+
+// negotiate picks the version from the peer's first message.
+func (c *conn) negotiate(raw ofwire.Raw, ours Protocols) (ofwire.Version, error) {
+	if raw[1] != typeHello {
+		return 0, fmt.Errorf("the first message must be an OpenFlow HELLO, but it begins % x", raw[:ofwire.HeaderLen])
+	}
+	message, err := c.codec.Decode(raw)
+	if err != nil {
+		return 0, err
+	}
+	// Without a bitmap, both ends take the lower of the two headers' versions.
+	theirs := Protocols(1) << min(raw.Version(), ours.highest())
+	if hello, ok := message.(*ofwire.Hello); ok && hello.Versions != 0 {
+		theirs = Protocols(hello.Versions)
+	}
+	if ours&theirs == 0 {
+		return 0, fmt.Errorf("no common version: the switch speaks %v, and the peer's HELLO has wire version %d", ours, raw.Version())
+	}
+	return (ours & theirs).highest(), nil
+}
+
+// announce makes a connection whose version is settled count as one.
+func (c *conn) announce() {
+	a, e := c.agent, c.from
+	a.update(func() {
+		if e.oldest() == nil {
+			e.since = time.Now()
+		}
+		e.connections++
+		c.role = ofwire.RoleEqual
+		// Those who call the switch are mostly tools, which must ask for events.
+		c.locked(func() { c.subscribed = e.kind == kindController || e.kind == kindSnoop })
+	})
+	if e.kind == kindController {
+		a.log.Info("connected to the controller", "target", e.text, "protocol", c.protocol())
+	}
+	if !e.local() {
+		a.changed()
+	}
+}
+
+func (c *conn) protocol() Protocols { return 1 << c.codec.Version }
+
+// converse carries out the peer's requests until the connection ends.
+func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
+	if !c.from.local() {
+		defer c.probe()()
+	}
+	for {
+		raw, err := ofwire.Read(in)
+		if raw == nil {
+			return talked, err
+		}
+		if err != nil { // there is no telling where the next message starts
+			c.refuse(raw, err)
+			return talked, err
+		}
+		if !talked && raw[1] != typeError {
+			talked = true
+			c.agent.update(func() { c.from.lastError = "" })
+		}
+		c.mirror(raw)
+		message, err := c.codec.Decode(raw)
+		if err == nil {
+			err = c.handle(raw.XID(), message)
+		}
+		if err != nil {
+			c.refuse(raw, err)
+		}
+	}
+}
+
+// refuse answers a request with its error, and logs the cause, for which the error has no room.
+func (c *conn) refuse(request ofwire.Raw, cause error) {
+	if c.failure() != nil {
+		return
+	}
+	c.agent.warn("refused an OpenFlow request", "target", c.from.text, "type", request[1], "xid", request.XID(), "cause", cause)
+	if request[1] != typeError { // or two ends could refuse each other for ever
+		_ = c.reply(request.XID(), ofwire.Refusal(cause, request))
+	}
+}
+
+// probe sends an echo request when the peer falls silent, and ends the
+// connection if it stays so. The caller calls stop when it is done.
+func (c *conn) probe() (stop func()) {
+	ctx, stop := context.WithCancel(context.Background())
+	go func() {
+		for asked := false; ; {
+			interval := cmp.Or(c.agent.settings.Load().Probe, defaultProbe)
+			wait := interval
+			if interval < 0 { // only to see whether the setting changes
+				wait = defaultProbe
+			}
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(wait):
+			}
+			switch {
+			case c.alive.Swap(false) || interval < 0:
+				asked = false
+			case asked:
+				c.fail(fmt.Errorf("no answer to an echo request within %v", interval))
+			default:
+				asked = true
+				c.locked(func() { c.post(&ofwire.EchoRequest{}) })
+			}
+		}
+	}()
+	return stop
+}
+
+// Read feeds the connection's buffered reader. Replies are held until it has
+// run out of requests, so that many of them share one write.
+func (c *conn) Read(p []byte) (int, error) {
+	if err := c.flush(); err != nil {
+		return 0, err
+	}
+	n, err := c.stream.Read(p)
+	c.alive.Store(true)
+	return n, err
+}
+
+func (c *conn) locked(f func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	f()
+}
+
+// fail ends the connection, and returns the first cause that it was given.
+func (c *conn) fail(cause error) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.failLocked(cause)
+	return c.cause
+}
+
+func (c *conn) failLocked(cause error) {
+	if c.cause == nil {
+		c.cause, c.queue.bytes = cause, nil
+		c.queue.room.Broadcast()
+		_ = c.sock.Close()
+	}
+}
+
+func (c *conn) failure() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.cause
+}

@@ -1,0 +1,144 @@
+package ofagent
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"math"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/ofwire"
+	"tagway/pipeline"
+)
+
+func (c *conn) features() *ofwire.FeaturesReply {
+	reply := &ofwire.FeaturesReply{DPID: c.agent.settings.Load().DPID, Buffers: maxBuffers, Tables: flow.TableLabel + 1}
+	if c.codec.Version == ofwire.V10 {
+		reply.Ports = c.agent.sw.Ports()
+	}
+	return reply
+}
+
+// report answers a request for the switch's state.
+func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
+	a, now := c.agent, time.Now()
+	maxEntries := uint32(min(a.pipe.MaxEntries(), math.MaxInt32))
+	switch m := request.(type) {
+	case *ofwire.DescRequest:
+		return a.describe(), nil
+	case *ofwire.FlowStatsRequest:
+		flows, err := a.flows(&m.Filter, now)
+		return &ofwire.FlowStatsReply{Flows: flows, Nicira: m.Nicira}, err
+	case *ofwire.AggregateRequest:
+		return a.aggregate(m, now)
+	case *ofwire.TableStatsRequest:
+		return &ofwire.TableStatsReply{Tables: a.pipe.Tables(), MaxEntries: maxEntries}, nil
+	case *ofwire.TableFeaturesRequest:
+		tables := make([]uint8, flow.TableLabel+1)
+		for n := range tables {
+			tables[n] = uint8(n)
+		}
+		return &ofwire.TableFeaturesReply{Tables: tables, MaxEntries: maxEntries}, nil
+	case *ofwire.PortDescRequest:
+		return &ofwire.PortDescReply{Ports: a.sw.Ports()}, nil
+	case *ofwire.PortStatsRequest:
+		ports, err := a.sw.PortStats(m.Port)
+		return &ofwire.PortStatsReply{Ports: ports}, err
+	case *ofwire.QueueStatsRequest:
+		queues, err := a.sw.Queues(m.Port, m.Queue)
+		return &ofwire.QueueStatsReply{Queues: queues}, err
+	case *ofwire.QueueConfigRequest:
+		if m.Port == flow.PortAny && c.codec.Version == ofwire.V10 {
+			return nil, flow.ErrBadQueuePort.Because("OpenFlow 1.0 describes the queues of one port at a time")
+		}
+		return a.queueConfig(m.Port)
+	case *ofwire.GroupStatsRequest:
+		return &ofwire.GroupStatsReply{Groups: a.pipe.Groups(m.Group, now)}, nil
+	case *ofwire.GroupDescRequest:
+		return &ofwire.GroupDescReply{Groups: a.pipe.Groups(m.Group, now)}, nil
+	case *ofwire.GroupFeaturesRequest:
+		return &ofwire.GroupFeaturesReply{MaxGroups: pipeline.MaxGroups}, nil
+	case *ofwire.MeterStatsRequest:
+		meters, err := a.meters(m.Meter, now)
+		return &ofwire.MeterStatsReply{Meters: meters}, err
+	case *ofwire.MeterConfigRequest:
+		meters, err := a.meters(m.Meter, now)
+		return &ofwire.MeterConfigReply{Meters: meters}, err
+	case *ofwire.MeterFeaturesRequest:
+		return &ofwire.MeterFeaturesReply{MaxMeters: pipeline.MaxMeters, MaxBands: pipeline.MaxBands}, nil
+	case *ofwire.GatesRequest:
+		return &ofwire.GatesReply{Gates: a.pipe.Gates()}, nil
+	}
+	return nil, flow.ErrBadType.Because("a %s is not a message for a switch", strings.TrimPrefix(fmt.Sprintf("%T", request), "*ofwire."))
+}
+
+// describe avoids Open vSwitch's strings, on seeing which ONOS and POX expect extensions of it.
+func (a *Agent) describe() *ofwire.DescReply {
+	settings, software := a.settings.Load(), "tagway"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		software += " " + info.Main.Version
+	}
+	return &ofwire.DescReply{
+		Manufacturer: "tagway", Hardware: "tagway userspace switch", Software: software,
+		Serial: fmt.Sprintf("%016x", settings.DPID), Datapath: cmp.Or(settings.Description, a.sw.Name()),
+	}
+}
+
+func (a *Agent) flows(filter *flow.Filter, now time.Time) (iter.Seq[*flow.Stats], error) {
+	if filter.Table > flow.TableLabel && filter.Table != flow.TableAll {
+		return nil, flow.ErrBadRequestTable.Because("there is no table %d", filter.Table)
+	}
+	return a.pipe.Flows(filter, now), filter.Match.Check()
+}
+
+func (a *Agent) aggregate(m *ofwire.AggregateRequest, now time.Time) (ofwire.Message, error) {
+	flows, err := a.flows(&m.Filter, now)
+	if err != nil {
+		return nil, err
+	}
+	reply := &ofwire.AggregateReply{Nicira: m.Nicira}
+	for entry := range flows {
+		reply.Flows++
+		reply.Packets, reply.Bytes = sum(reply.Packets, entry.Packets), sum(reply.Bytes, entry.Bytes)
+	}
+	return reply, nil
+}
+
+// sum adds counters, of which all ones means that one is not kept.
+func sum(a, b uint64) uint64 {
+	if a+b < a {
+		return math.MaxUint64
+	}
+	return a + b
+}
+
+func (a *Agent) meters(id uint32, now time.Time) ([]flow.MeterStats, error) {
+	meters := a.pipe.Meters(id, now)
+	if len(meters) == 0 && id != flow.MeterAll {
+		return nil, flow.ErrUnknownMeter.Because("there is no meter %d", id)
+	}
+	return meters, nil
+}
+
+func (a *Agent) queueConfig(number uint32) (ofwire.Message, error) {
+	queues, err := a.sw.Queues(number, flow.QueueAll)
+	reply := &ofwire.QueueConfigReply{Port: number}
+	for _, q := range queues {
+		port, _ := a.sw.Port(q.Port)
+		reply.Queues = append(reply.Queues, ofwire.QueueConfig{
+			Port: q.Port, ID: q.ID, MinRate: thousandths(q.MinRate, port.Kbps), MaxRate: thousandths(q.MaxRate, port.Kbps),
+		})
+	}
+	return reply, err
+}
+
+// thousandths gives a rate as a share of a link's. One that is set is never 0.
+func thousandths(bitsPerSecond uint64, linkKbps uint32) uint16 {
+	if bitsPerSecond == 0 || linkKbps == 0 {
+		return ofwire.NoRate
+	}
+	return uint16(min(max(bitsPerSecond/uint64(linkKbps), 1), 1000))
+}
