@@ -1,0 +1,145 @@
+package scheme
+
+import "tagway/flow"
+
+// The tables that every scheme uses, beside the label table.
+const (
+	// tableAdmit sorts frames by where they come from. Only a port with a proven
+	// link leads on to tableTransit, so no host's label, tag or TTL is ever obeyed.
+	tableAdmit = 0
+	// TableIngress puts hosts' frames on their paths. Its entries are installed
+	// after those that they lead to, and removed before them.
+	TableIngress = 1
+	tableTransit = 2
+	tableDeliver = 3 // multipath's egress
+)
+
+// Priorities within a table.
+const (
+	priorityProbe   = 0xffff
+	priorityTrunk   = 0xfff0
+	priorityGuard   = 0xffe0
+	priorityFlow    = 200 // for one flow or path
+	priorityGeneral = 100
+)
+
+// The cookies of entries. Multipath's carry their label instead.
+const (
+	housekeeping = 0
+	cookie       = 1
+)
+
+// EthTypeLLDP is the ethertype of the frames that discover links.
+const EthTypeLLDP = 0x88cc
+
+// A Plan is what some switches must hold, for the whole network or for one flow.
+// Plans may have entries in common.
+type Plan struct {
+	Rules []Rule
+	Gates map[uint64][]flow.Gate // by DPID
+	// Purge deletes entries that switches inserted themselves. It goes to every
+	// switch once the plan's ingress entries are in place.
+	Purge []flow.Mod
+
+	leases []func()
+}
+
+// A Rule is an entry for one switch.
+type Rule struct {
+	DPID uint64
+	flow.Entry
+}
+
+// Release gives back the plan's labels. Call it once no switch has its entries.
+func (p *Plan) Release() {
+	for _, release := range p.leases {
+		release()
+	}
+	p.leases = p.leases[:0]
+}
+
+// add returns a new entry to fill in, which is valid until the next call.
+func (p *Plan) add(dpid uint64, table uint8, priority uint16, cookie uint64) *flow.Entry {
+	p.Rules = append(p.Rules, Rule{DPID: dpid})
+	e := &p.Rules[len(p.Rules)-1].Entry
+	e.Table, e.Priority, e.Cookie = table, priority, cookie
+	return e
+}
+
+// addLabel returns a new entry of the label table.
+func (p *Plan) addLabel(dpid uint64, label uint32, cookie uint64) *flow.Entry {
+	e := p.add(dpid, flow.TableLabel, flow.DefaultPriority, cookie)
+	e.Match.Exact(flow.EthType, flow.EthTypeMPLS).Exact(flow.MPLSLabel, uint64(label))
+	return e
+}
+
+// addLabelled returns a new entry for all labelled frames that come by a trunk.
+func (p *Plan) addLabelled(dpid uint64, next flow.Next) *flow.Entry {
+	e := p.add(dpid, tableTransit, priorityGeneral, housekeeping)
+	e.Match.Exact(flow.EthType, flow.EthTypeMPLS)
+	e.Next = next
+	if next == flow.ReadOutput {
+		e.Priority, e.Cookie = priorityGeneral+1, cookie
+	}
+	return e
+}
+
+func output(port uint32) flow.Action { return flow.Output{Port: port} }
+
+func set(f flow.Field, v uint64) flow.Action {
+	return flow.SetField{Field: f, Value: flow.Value{Lo: v}}
+}
+
+func pushLabel(actions []flow.Action, label uint32) []flow.Action {
+	return append(actions, flow.PushMPLS{EthType: flow.EthTypeMPLS}, set(flow.MPLSLabel, uint64(label)))
+}
+
+func goTo(e *flow.Entry, table uint8) { e.Next, e.NextTable = flow.GotoTable, table }
+
+var toController = []flow.Action{flow.Output{Port: flow.PortController, MaxLen: flow.NoBuffer}}
+
+// Boot returns the entries that a switch needs before its links are known.
+func Boot(dpid uint64) *Plan {
+	p := &Plan{}
+	p.add(dpid, tableAdmit, 0, housekeeping).Apply = toController
+	e := p.add(dpid, tableAdmit, priorityProbe, housekeeping)
+	e.Match.Exact(flow.EthType, EthTypeLLDP)
+	e.Apply = toController
+	for _, tag := range []uint64{flow.EthTypeMPLS, flow.EthTypeMPLSMulticast, flow.EthTypeTF} {
+		p.add(dpid, tableAdmit, priorityGuard, housekeeping).Match.Exact(flow.EthType, tag)
+	}
+	return p
+}
+
+// admit adds the entries that tell trunks from edge ports. Of a host's frames
+// only IP goes on to the scheme, and only that if anyHost: a popped label cannot
+// restore another ethertype. The rest meet the table-miss entry.
+func admit(p *Plan, n *Network, anyHost bool) {
+	for _, s := range n.nodes {
+		for _, t := range s.trunks {
+			e := p.add(s.dpid, tableAdmit, priorityTrunk, housekeeping)
+			e.Match.Exact(flow.InPort, uint64(t.port))
+			goTo(e, tableTransit)
+		}
+		if len(s.edge) == 0 {
+			continue
+		}
+		for kind := uint64(firstND); kind <= lastND; kind++ {
+			e := p.add(s.dpid, tableAdmit, priorityGuard, housekeeping)
+			e.Match.Exact(flow.EthType, flow.EthTypeIPv6).Exact(flow.IPProto, flow.ProtoICMPv6).Exact(flow.ICMPv6Type, kind)
+			e.Apply = toController
+		}
+		p.add(s.dpid, TableIngress, 0, housekeeping).Apply = toController
+		for _, ip := range []uint64{flow.EthTypeIPv4, flow.EthTypeIPv6} {
+			if anyHost {
+				e := p.add(s.dpid, tableAdmit, priorityGeneral, housekeeping)
+				e.Match.Exact(flow.EthType, ip)
+				goTo(e, TableIngress)
+			}
+		}
+	}
+}
+
+// The ICMPv6 types of neighbour discovery, from router solicitation to redirect.
+// They must arrive with a hop limit of 255, which EncPath would not keep.
+const firstND, lastND = 133, 137
