@@ -1,0 +1,110 @@
+// Package bench holds the benchmarks and experiments behind "tagway bench",
+// and their report. docs/bench.md gives the method of each.
+//
+// Every benchmark fills tables, in which a figure keeps its samples. Text,
+// JSON, CSV and the HTML page are all views of those tables.
+package bench
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"time"
+)
+
+// Options adjust a benchmark. A zero field takes the benchmark's default.
+type Options struct {
+	Format   string        // "json", "csv" or, by default, text
+	Progress io.Writer     // gets a line as each case starts
+	Only     string        // a regular expression: run only the cases that it matches
+	Repeats  int           // samples of each figure
+	Duration time.Duration // of one sample
+
+	Flows, Pcap string // micro: measure this flow file on this capture, and nothing else
+	InPort      uint32 // micro: the port by which the capture comes in
+
+	Hops  []int // wire, setup: the path lengths, in switches
+	Sizes []int // wire: the frame sizes for round trips, in bytes with the FCS
+
+	Topologies []string // rules: as "tagway demo --topo" takes them
+
+	GML   string  // multipath: the network's file
+	Edges int     // multipath: how many of its nodes have hosts
+	Rate  float64 // multipath: of each link, in Mbit/s
+}
+
+var benchmarks = map[string]func(*run) error{
+	"micro": micro,
+}
+
+// Run runs the benchmark micro, wire, rules, setup or multipath, and writes its
+// results to w. Those that build networks (wire, setup and multipath) work only
+// within the tagway command, which gives them namespaces of their own.
+func Run(w io.Writer, name string, o Options) error {
+	benchmark, write := benchmarks[name], formats[o.Format]
+	only, err := regexp.Compile("(?i)" + o.Only)
+	switch {
+	case benchmark == nil:
+		return fmt.Errorf("there is no benchmark %q", name)
+	case write == nil:
+		return fmt.Errorf("there is no format %q", o.Format)
+	case err != nil:
+		return fmt.Errorf("--only: %w", err)
+	case o.Repeats < 0 || o.Duration < 0:
+		return errors.New("--repeats and --duration cannot be negative")
+	}
+	r := &run{Options: o, result: newResult(name), only: only, start: time.Now()}
+	err = benchmark(r)
+	r.tidy()
+	if len(r.Tables) == 0 {
+		return cmp.Or(err, fmt.Errorf("no case of %s matches %q", name, o.Only))
+	}
+	if err != nil { // what was measured before it is still worth having
+		r.Failure = err.Error()
+	}
+	return errors.Join(err, write(w, r.result))
+}
+
+// A run is one benchmark at work.
+type run struct {
+	Options
+	*result
+	only  *regexp.Regexp
+	start time.Time
+}
+
+func (r *run) defaults(repeats int, d time.Duration) {
+	r.Repeats, r.Duration = cmp.Or(r.Repeats, repeats), cmp.Or(r.Duration, d)
+}
+
+// begin reports whether a case is wanted and, if so, announces it.
+func (r *run) begin(name string, round int) bool {
+	if !r.only.MatchString(name) {
+		return false
+	}
+	if round > 0 {
+		name += fmt.Sprintf(" (round %d of %d)", round, r.Repeats)
+	}
+	if r.Progress != nil {
+		fmt.Fprintf(r.Progress, "%4.0f s  %s: %s\n", time.Since(r.start).Seconds(), r.Benchmark, printable(name))
+	}
+	return true
+}
+
+func within(flag string, values []int, least, most int) error {
+	for _, v := range values {
+		if v < least || v > most {
+			return fmt.Errorf("%s takes %d to %d, not %d", flag, least, most, v)
+		}
+	}
+	return nil
+}
+
+func orElse[T any](values []T, fallback ...T) []T {
+	if len(values) == 0 {
+		return fallback
+	}
+	return values
+}

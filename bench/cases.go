@@ -1,0 +1,200 @@
+package bench
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+
+	"tagway/flow"
+	"tagway/internal/flowtext"
+	"tagway/internal/topo"
+	"tagway/parser"
+)
+
+// A microCase is one thing that micro and "go test -bench" measure.
+type microCase struct {
+	group, name string
+	series      string // with entries, its place in a chart
+	entries     int
+	build       func() (workload, error)
+}
+
+func (c microCase) String() string { return c.group + "/" + c.name }
+
+const (
+	spread   = 1024 // flows in the parser's and the schemes' traffic
+	baseline = 40_000
+)
+
+var microPorts = []uint32{1, 2, 3, 4, 5, 6, 7, 8, 9}
+
+// outPort spreads traffic over all the ports but the one that it comes in by.
+func outPort(i int) uint32 { return microPorts[1+i%(len(microPorts)-1)] }
+
+func microCases() []microCase {
+	cases := []microCase{
+		{group: "parser", name: "tagway", build: func() (workload, error) { return parse(parserFrames()), nil }},
+		{group: "parser", name: "gopacket", build: func() (workload, error) { return decode(parserFrames()), nil }},
+	}
+	for _, s := range schemes {
+		for place, name := range []string{"ingress", "core", "egress"} {
+			cases = append(cases, microCase{group: "scheme", name: s.name + "/" + name, build: timed(func() (*load, error) {
+				loads, err := schemeLoads(s)
+				return loads[place], err
+			})})
+		}
+	}
+	for _, masks := range []int{1, 8, 64} {
+		for _, entries := range []int{1, 100, 1000, 10_000, baseline, 100_000, 1_000_000} {
+			if masks == 1 || entries == 100 || entries == 10_000 || entries == 1_000_000 {
+				cases = append(cases, microCase{"table", tableName(entries, masks), fmt.Sprint("masks=", masks), entries,
+					timed(func() (*load, error) { return tableLoad(entries, masks) })})
+			}
+		}
+	}
+	return append(cases, microCase{group: "insert", name: "new-flows", build: timed(insertLoad)})
+}
+
+func tableName(entries, masks int) string { return fmt.Sprintf("entries=%d/masks=%d", entries, masks) }
+
+func timed(build func() (*load, error)) func() (workload, error) {
+	return func() (workload, error) {
+		l, err := build()
+		if err != nil {
+			return nil, err
+		}
+		return l.workload(), nil
+	}
+}
+
+func parserFrames() [][]byte {
+	return shuffled(spread, func(i int) []byte {
+		protocol := []layers.IPProtocol{layers.IPProtocolTCP, layers.IPProtocolUDP}[i%2]
+		return smallFrame(topo.NumberedHost(1), topo.NumberedHost(2+i), protocol, 20_000+i)
+	})
+}
+
+func parse(frames [][]byte) workload {
+	key := new(flow.Key)
+	return eachFrame(frames, func(frame []byte) error {
+		parser.Parse(frame, key)
+		return nil
+	})
+}
+
+// decode is gopacket at its fastest: reused layers, looked up in an array.
+func decode(frames [][]byte) workload {
+	p, decoded := gopacket.NewDecodingLayerParser(layers.LayerTypeEthernet), make([]gopacket.LayerType, 0, 8)
+	p.SetDecodingLayerContainer(gopacket.DecodingLayerSparse(nil))
+	p.IgnoreUnsupported = true // the payload
+	for _, layer := range []gopacket.DecodingLayer{
+		&layers.Ethernet{}, &layers.Dot1Q{}, &layers.ARP{}, &layers.IPv4{}, &layers.IPv6{}, &layers.TCP{}, &layers.UDP{},
+	} {
+		p.AddDecodingLayer(layer)
+	}
+	return eachFrame(frames, func(frame []byte) error { return p.DecodeLayers(frame, &decoded) })
+}
+
+func eachFrame(frames [][]byte, f func([]byte) error) workload {
+	next := 0
+	return func() (time.Duration, error) {
+		start, at := time.Now(), next
+		for range chunk {
+			if err := f(frames[at]); err != nil {
+				return 0, err
+			}
+			if at++; at == len(frames) {
+				at = 0
+			}
+		}
+		next = at
+		return time.Since(start), nil
+	}
+}
+
+// schemeLoads returns a scheme's ingress, core and egress switches on routes of
+// five hops. Each gets the frames that the switch before it sent, the core
+// those of all three hops in the middle, and the last must restore the first's.
+func schemeLoads(s scheme) (loads [3]*load, err error) {
+	const hops = 5
+	routeOf := func(i int) route {
+		return route{topo.NumberedHost(1), topo.NumberedHost(2 + i), uint32(1 + i), outPort(i), hops}
+	}
+	for place, hop := range []int{0, 1, hops - 1} {
+		l := newLoad(microPorts...)
+		loads[place] = l
+		for i := 0; i < spread && err == nil; i++ {
+			err = l.addFlows(s.entries(routeOf(i), hop)...)
+		}
+		for _, port := range microPorts {
+			if s.gated {
+				g, bad := flowtext.ParseGate(gate(port, hop == 0 && port == 1 || hop == hops-1 && port != 1), nil)
+				err = errors.Join(err, bad, l.AddGates(g))
+			}
+		}
+	}
+	if err != nil {
+		return loads, err
+	}
+	ingress, core, egress := loads[0], loads[1], loads[2]
+	ingress.frames = shuffled(spread, func(i int) []byte {
+		return smallFrame(routeOf(i).src, routeOf(i).dst, layers.IPProtocolUDP, 20_000+i)
+	})
+	egress.frames = ingress.forward(ingress.frames)
+	for range hops - 2 {
+		core.frames = append(core.frames, egress.frames...)
+		egress.frames = core.forward(egress.frames)
+	}
+	if !slices.EqualFunc(egress.forward(egress.frames), ingress.frames, slices.Equal) {
+		err = fmt.Errorf("the frames did not come out as they went in; drops: %v, %v, %v",
+			ingress.Counters().Dropped, core.Counters().Dropped, egress.Counters().Dropped)
+	}
+	return loads, err
+}
+
+// tableLoad returns entries on the 5-tuple, and a frame for each. They take
+// turns among the masks, which differ in the source's prefix and in having the
+// destination port, and each of which has its own priority.
+func tableLoad(entries, masks int) (*load, error) {
+	l, src := newLoad(microPorts...), topo.NumberedHost(1)
+	var err error
+	for i := 0; i < entries && err == nil; i++ {
+		mod, mask := &flow.Mod{}, i%masks
+		mod.Priority, mod.Apply = uint16(100+mask), []flow.Action{flow.Output{Port: outPort(i)}}
+		mod.Match.Exact(flow.EthType, flow.EthTypeIPv4).Exact(flow.IPProto, flow.ProtoUDP).
+			Exact(flow.IPv4Dst, address(topo.NumberedHost(2+i))).Exact(flow.UDPSrc, uint64(sourcePort(i))).
+			Set(flow.IPv4Src, flow.Value{Lo: address(src)}, flow.Value{Lo: uint64(^uint32(0) << (mask % 32))})
+		if mask < 32 {
+			mod.Match.Exact(flow.UDPDst, discard)
+		}
+		err = l.Apply(mod, l.now)
+	}
+	l.frames = flowFrames(entries)
+	return l, err
+}
+
+func address(h topo.Host) uint64 { return uint64(binary.BigEndian.Uint32(h.IP.AsSlice())) }
+
+func sourcePort(i int) int { return 20_000 + i%40_000 }
+
+func flowFrames(n int) [][]byte {
+	src := topo.NumberedHost(1)
+	return shuffled(n, func(i int) []byte {
+		return smallFrame(src, topo.NumberedHost(2+i), layers.IPProtocolUDP, sourcePort(i))
+	})
+}
+
+// insertLoad makes every packet the first of its flow.
+func insertLoad() (*load, error) {
+	l := newLoad(microPorts...)
+	l.frames = flowFrames(256 * chunk)
+	l.rewind = func() error {
+		return errors.Join(l.Apply(&flow.Mod{Command: flow.Delete}, l.now), l.addFlows("priority=0,actions=goto_table:1"))
+	}
+	return l, l.addFlows("table=1,ip,actions=insert_flow(table=0,idle_timeout=10)," + pushLabel(1, 64) + ",output:2")
+}

@@ -1,0 +1,75 @@
+package bench
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"time"
+)
+
+var microTables = map[string]table{
+	"parser": {Title: "Parser", Plot: []string{"time"},
+		Note: "TCP and UDP over IPv4, 1,024 flows, beside gopacket's DecodingLayerParser."},
+	"scheme": {Title: "One hop of each scheme", Plot: []string{"time"},
+		Note: "Parsing, lookup, actions and counters, over 1,024 routes of 5 hops. Plain has an entry for each destination."},
+	"table": {Title: "One hop through ordinary entries", Plot: []string{"time"}, Axis: "entries",
+		Note: "Every entry gets the same share of the traffic, in random order."},
+	"insert": {Title: "Self-insertion", Note: "Every packet is the first of its flow, and makes an entry."},
+}
+
+func micro(r *run) error {
+	r.defaults(5, 100*time.Millisecond)
+	if r.Flows != "" || r.Pcap != "" {
+		return own(r)
+	}
+	var allocations []float64
+	for _, c := range microCases() {
+		if !r.begin(c.String(), 0) {
+			continue
+		}
+		work, err := c.build()
+		if err == nil {
+			row := r.add(microTables[c.group]).point(c.name, c.series, c.entries)
+			if err = r.measure(row, work); c.group != "insert" && row.Name != "gopacket" {
+				allocations = append(allocations, row.cell("allocations").Median)
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", c, err)
+		}
+	}
+	samples := func(group, name, column string) []float64 { return r.add(microTables[group]).samples(name, column) }
+	r.atLeast(4, "parser, times as fast as gopacket", ratios(samples("parser", "gopacket", "time"), samples("parser", "tagway", "time")))
+	for _, s := range []string{"pathls", "pathls-stacked", "encpath-ip", "encpath-mac", "tf"} {
+		r.atLeast(3, s+" core hop, times as fast as 40,000 entries",
+			ratios(samples("table", tableName(baseline, 1), "time"), samples("scheme", s+"/core", "time")))
+		r.atLeast(30, s+" core hop, Mpps", samples("scheme", s+"/core", "rate"))
+	}
+	if len(allocations) > 0 { // the runtime's own few are lost in the rounding
+		r.atMost(0, "most allocations in 1,000 packets, but for self-insertion", []float64{float64(int(1000 * slices.Max(allocations)))})
+	}
+	return nil
+}
+
+// measure adds samples of a workload to a row, after one more to warm the caches.
+func (r *run) measure(row *row, work workload) error {
+	runtime.GC() // now, not during a sample
+	for sample := range r.Repeats + 1 {
+		var before, after runtime.MemStats
+		var total time.Duration
+		packets := 0.0
+		runtime.ReadMemStats(&before)
+		for start := time.Now(); total == 0 || time.Since(start) < r.Duration; packets += chunk {
+			took, err := work()
+			if err != nil {
+				return err
+			}
+			total += took
+		}
+		runtime.ReadMemStats(&after)
+		if ns := float64(total) / packets; sample > 0 {
+			row.add("time", "ns", ns).add("rate", "Mpps", 1000/ns).add("allocations", "a packet", float64(after.Mallocs-before.Mallocs)/packets)
+		}
+	}
+	return nil
+}
