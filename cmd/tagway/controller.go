@@ -1,0 +1,109 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"tagway/flow"
+	"tagway/internal/controller"
+	"tagway/internal/controller/scheme"
+)
+
+func init() {
+	var (
+		o                  controller.Options
+		listen             string
+		external, prefixes []string
+	)
+	cmd := &cobra.Command{
+		Use:   "controller",
+		Short: "Run a forwarding scheme on a whole network",
+		Long: `Run an OpenFlow 1.3 controller that discovers the network's links and hosts and
+forwards by one scheme. It empties each switch that connects. The switches keep
+their entries when it stops.`,
+		Example: `  tagway controller --scheme pathls
+  tagway controller --scheme encpath-ip --portable
+  tagway controller --scheme tf --external 1:5 --external 2:5
+  tagway controller --scheme multipath --prefix 10.1.0.0/16=a --listen 192.0.2.1:6653
+  tagway controller --scheme per-flow --paths tree --proactive`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if o.Scheme.External, err = parseEach(external, parseExternal); err != nil {
+				return err
+			}
+			if o.Scheme.Prefixes, err = parseEach(prefixes, parseEdgePrefix); err != nil {
+				return err
+			}
+			c, err := controller.New(o)
+			if err != nil {
+				return err
+			}
+			if !strings.Contains(listen, ":") || strings.HasPrefix(listen, ":") {
+				listen = "127.0.0.1:" + strings.TrimPrefix(listen, ":")
+			}
+			l, err := net.Listen("tcp", listen)
+			if err != nil {
+				return fmt.Errorf("--listen takes a free [ADDRESS:]PORT of this machine: %w", err)
+			}
+			ctx, stop := untilSignal(cmd)
+			defer stop()
+			slog.Info("controller listening", "address", l.Addr(), "scheme", o.Scheme.Name)
+			return c.Serve(ctx, l)
+		},
+	}
+	f := cmd.Flags()
+	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(scheme.Names, ", "))
+	f.StringVar(&listen, "listen", "127.0.0.1:6653", "`[ADDRESS:]PORT` on which switches connect")
+	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, else never)")
+	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms)")
+	f.BoolVar(&o.Scheme.Portable, "portable", false, "EncPath: use masked flows, which Open vSwitch can hold too")
+	f.StringSliceVar(&external, "external", nil, "tf: a core switch's `DPID:PORT` that leads to another network")
+	f.StringSliceVar(&prefixes, "prefix", nil, "multipath: `PREFIX=DPID`, addresses behind an edge switch beside those learnt")
+	f.Float64Var(&o.Scheme.Warning, "warning", 0, "multipath: `share` of capacity above which new flows avoid a link (default 0.4)")
+	f.Float64Var(&o.Scheme.Congestion, "congestion", 0, "multipath: `share` above which a link is the last resort (default 0.9)")
+	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree or random (default ecmp)")
+	f.BoolVar(&o.Scheme.Proactive, "proactive", false, "per-flow: join every two hosts as soon as they are known")
+	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(scheme.Names, cobra.ShellCompDirectiveNoFileComp))
+	root.AddCommand(cmd)
+}
+
+func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T, err error) {
+	for _, text := range texts {
+		v, err := parse(text)
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, v)
+	}
+	return values, nil
+}
+
+func parseExternal(text string) (scheme.Port, error) {
+	i := strings.LastIndexByte(text, ':')
+	dpid, badDPID := parseDPID(text[:max(i, 0)])
+	port, badPort := strconv.ParseUint(text[i+1:], 10, 32)
+	if badDPID != nil || badPort != nil || port == 0 || port > flow.PortMax {
+		return scheme.Port{}, fmt.Errorf("--external %s: give a DPID in hex and a port number, as in 1a:5", text)
+	}
+	return scheme.Port{DPID: dpid, Number: uint32(port)}, nil
+}
+
+func parseEdgePrefix(text string) (scheme.Prefix, error) {
+	addresses, at, _ := strings.Cut(text, "=")
+	prefix, badPrefix := netip.ParsePrefix(addresses)
+	dpid, badDPID := parseDPID(at)
+	if badPrefix != nil || badDPID != nil {
+		return scheme.Prefix{}, fmt.Errorf("--prefix %s: give a prefix and a DPID in hex, as in 10.1.0.0/16=1a", text)
+	}
+	return scheme.Prefix{Prefix: prefix, DPID: dpid}, nil
+}
+
+func parseDPID(text string) (uint64, error) {
+	return strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(text, ":", "")), "0x"), 16, 64)
+}

@@ -1,0 +1,200 @@
+// Package controller is an OpenFlow 1.3 controller that runs one forwarding
+// scheme on a whole network. It knows only what it discovers: links by signed
+// LLDP frames, and hosts by what they send. Package scheme says which entries
+// that calls for; this package keeps the switches holding exactly those.
+//
+// One mutex guards everything. A goroutine for each switch takes it for each
+// message, and nothing waits under it: messages to send go into a buffer, and
+// work that must follow a barrier is a callback.
+package controller
+
+import (
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"tagway/internal/controller/scheme"
+)
+
+// Options configure a controller. All but the scheme's name may be left zero.
+type Options struct {
+	Scheme scheme.Options
+	// ProbeInterval is the time between LLDP frames on a link, 200 ms by default.
+	// A link that fails without losing its carrier is given up within four.
+	ProbeInterval time.Duration
+	// MeasureInterval is how often multipath reads port counters, 1 s by default.
+	MeasureInterval time.Duration
+	Logger          *slog.Logger
+}
+
+// Status is what a controller knows.
+type Status struct {
+	Switches, Links, Hosts int
+	Flows, Labels          int
+	// Settled says that the switches have confirmed all that the known topology calls for.
+	Settled bool
+	// Err says why the scheme does not fit the topology, or what a switch refused of it.
+	Err error
+	// Dropped counts the frames that came to the controller and went no further,
+	// by reason.
+	Dropped  map[string]uint64
+	Messages Messages
+}
+
+// Messages counts OpenFlow messages, requests and replies alike.
+type Messages struct {
+	PacketIn, PacketOut uint64 // but for LLDP
+	FlowMod, GateMod    uint64
+	FlowRemoved         uint64
+	Barrier             uint64
+	PortStats           uint64
+	LLDP                uint64 // packet-outs and packet-ins
+	Other               uint64 // the handshake, echoes, port status and errors
+}
+
+// A Controller runs a scheme on the switches that connect to it.
+type Controller struct {
+	options Options
+	log     *slog.Logger
+	started time.Time
+
+	mu       sync.Mutex
+	scheme   *scheme.Scheme
+	switches map[uint64]*datapath
+	portMACs map[[6]byte]int // how many switch ports have each address
+	links    int
+	signer   hash.Hash
+	round    int // of probes
+	messages Messages
+	dropped  map[string]uint64
+
+	hosts     map[[6]byte]*host
+	addresses map[netip.Addr]*address
+	relayed   [2]map[uint64]bool // see echoed
+	sought    time.Time
+
+	routes map[scheme.Flow]*route
+	convergence
+}
+
+// New returns a controller that has yet to Serve.
+func New(o Options) (*Controller, error) {
+	s, err := scheme.New(o.Scheme)
+	if err != nil {
+		return nil, err
+	}
+	o.ProbeInterval, o.MeasureInterval = cmp.Or(o.ProbeInterval, 200*time.Millisecond), cmp.Or(o.MeasureInterval, time.Second)
+	if o.ProbeInterval < 10*time.Millisecond || o.ProbeInterval > 2*time.Second {
+		return nil, fmt.Errorf("--probe-interval %v: give a time from 10ms to 2s", o.ProbeInterval)
+	}
+	if o.MeasureInterval < 10*time.Millisecond {
+		return nil, fmt.Errorf("a measuring interval of %v is under 10ms", o.MeasureInterval)
+	}
+	c := &Controller{
+		options: o, log: cmp.Or(o.Logger, slog.Default()), started: time.Now(), scheme: s,
+		switches: map[uint64]*datapath{}, portMACs: map[[6]byte]int{}, dropped: map[string]uint64{},
+		signer: hmac.New(sha256.New, []byte(rand.Text())),
+		hosts:  map[[6]byte]*host{}, addresses: map[netip.Addr]*address{}, routes: map[scheme.Flow]*route{},
+		relayed: [2]map[uint64]bool{{}, {}},
+	}
+	c.network, c.timer = scheme.NewNetwork(nil, nil), time.NewTimer(0)
+	c.timer.Stop()
+	return c, nil
+}
+
+// Serve takes switches' connections from l until ctx ends, then closes them and
+// l. The switches keep their entries. Call it once.
+func (c *Controller) Serve(ctx context.Context, l net.Listener) error {
+	var running sync.WaitGroup
+	defer running.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	context.AfterFunc(ctx, func() { _ = l.Close() })
+	running.Go(func() { c.keepTime(ctx) })
+	for {
+		conn, err := l.Accept()
+		switch {
+		case err == nil:
+			running.Go(func() { c.attend(ctx, conn) })
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, net.ErrClosed):
+			return err
+		default: // such as a lack of descriptors, which passes
+			c.log.Warn("cannot accept a switch", "error", err)
+			time.Sleep(100 * time.Millisecond)
+		}
+	}
+}
+
+// keepTime runs whatever falls due.
+func (c *Controller) keepTime(ctx context.Context) {
+	// A timer, as a ticker that is behind fires twice running, too soon for a probe's answer.
+	probe := time.NewTimer(c.options.ProbeInterval)
+	measure, second := time.NewTicker(c.options.MeasureInterval), time.NewTicker(time.Second)
+	for {
+		var due func()
+		select {
+		case <-ctx.Done():
+			return
+		case <-c.timer.C:
+			due = c.converge
+		case <-probe.C:
+			due = func() { c.probeRound(); probe.Reset(c.options.ProbeInterval) }
+		case <-measure.C:
+			due = c.readLoads
+		case <-second.C:
+			due = func() { c.keepAlive(); c.ageFrames() }
+		}
+		c.mu.Lock()
+		if ctx.Err() == nil { // else the switches are leaving
+			due()
+		}
+		c.mu.Unlock()
+	}
+}
+
+// Status returns what the controller knows now.
+func (c *Controller) Status() Status {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := Status{
+		Links: c.links, Hosts: len(c.hosts), Flows: len(c.routes), Labels: c.scheme.Labels(),
+		Settled: !c.busy(), Err: cmp.Or(c.misfit, c.refusal), Dropped: map[string]uint64{}, Messages: c.messages,
+	}
+	for _, sw := range c.switches {
+		if sw.ready {
+			s.Switches++
+		}
+	}
+	for reason, n := range c.dropped {
+		s.Dropped[reason] = n
+	}
+	return s
+}
+
+// Await returns once the controller has settled on a network of this size, with
+// the Status's Err. If ctx ends first, the error says how far discovery got.
+func (c *Controller) Await(ctx context.Context, switches, links int) error {
+	for {
+		s := c.Status()
+		if s.Switches == switches && s.Links == links && s.Settled {
+			return s.Err
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("the controller found %d of %d switches and %d of %d links: %w", s.Switches, switches, s.Links, links, ctx.Err())
+		case <-time.After(5 * time.Millisecond):
+		}
+	}
+}

@@ -1,0 +1,291 @@
+package controller
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/controller/scheme"
+	"tagway/internal/ofwire"
+)
+
+const (
+	echoAfter   = 2 * time.Second  // of silence
+	giveUpAfter = 10 * time.Second // likewise
+	maxBacklog  = 64 << 20         // bytes that a switch has yet to read
+)
+
+var codec = ofwire.Codec{Version: ofwire.V13}
+
+// A datapath is one connection of a switch. A switch that connects again is a new one.
+type datapath struct {
+	*Controller
+	conn net.Conn
+	dpid uint64
+	// ready says that the switch holds none of an earlier controller's entries.
+	// Only then can it have links, so two meanings of a label never meet.
+	ready, closed bool
+	heard         time.Time
+	ports         map[uint32]*port
+	reading       bool // a request for port counters is out
+
+	out  []byte
+	wake chan struct{}
+	xid  uint32
+	tables
+}
+
+// attend serves one connection until it ends.
+func (c *Controller) attend(ctx context.Context, conn net.Conn) {
+	defer func() { _ = conn.Close() }()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	r := bufio.NewReaderSize(conn, ofwire.MaxLen)
+	dpid, err := handshake(conn, r)
+	if err != nil {
+		if !errors.Is(err, io.EOF) && !errors.As(err, new(*net.OpError)) { // those only looked whether the port is open
+			c.log.Warn("refused a connection", "from", conn.RemoteAddr(), "error", err)
+		}
+		return
+	}
+	sw := &datapath{Controller: c, conn: conn, dpid: dpid, heard: time.Now(), ports: map[uint32]*port{}, wake: make(chan struct{}, 1)}
+	sw.slots, sw.unconfirmed = map[slotKey]*slot{}, map[uint32]*slot{}
+	go sw.write()
+	c.mu.Lock()
+	sw.join()
+	for err == nil && !sw.closed {
+		c.mu.Unlock()
+		var m ofwire.Message
+		var xid uint32
+		xid, m, err = read(r)
+		c.mu.Lock()
+		if err = cmp.Or(err, ctx.Err()); err == nil && !sw.closed {
+			sw.handle(xid, m)
+		}
+	}
+	if ctx.Err() == nil && !sw.closed {
+		c.log.Info("switch left", "dpid", sw, "error", err)
+	}
+	sw.leave(ctx.Err() != nil)
+	c.mu.Unlock()
+}
+
+// String returns the DPID, for logs.
+func (sw *datapath) String() string { return fmt.Sprintf("%x", sw.dpid) }
+
+// read returns the next message, which is nil if it is of no known kind.
+func read(r *bufio.Reader) (uint32, ofwire.Message, error) {
+	raw, err := ofwire.Read(r)
+	if err != nil {
+		return 0, nil, err
+	}
+	m, err := codec.Decode(raw)
+	if errors.Is(err, flow.ErrBadType) || errors.Is(err, flow.ErrBadExperimenter) || errors.Is(err, flow.ErrBadExperimenterType) {
+		return raw.XID(), nil, nil
+	}
+	return raw.XID(), m, err
+}
+
+// handshake settles the version, and returns the switch's DPID.
+func handshake(conn net.Conn, r *bufio.Reader) (uint64, error) {
+	if err := conn.SetDeadline(time.Now().Add(giveUpAfter)); err != nil {
+		return 0, err
+	}
+	if err := codec.Write(conn, 0, &ofwire.Hello{Versions: 1 << ofwire.V13}); err != nil {
+		return 0, err
+	}
+	raw, err := ofwire.Read(r)
+	if err != nil {
+		return 0, err
+	}
+	m, _ := codec.Decode(raw)
+	hello, ok := m.(*ofwire.Hello)
+	if !ok {
+		return 0, errors.New("its first message is no OpenFlow HELLO")
+	}
+	if raw.Version() < ofwire.V13 || hello.Versions != 0 && hello.Versions&(1<<ofwire.V13) == 0 {
+		err := flow.ErrIncompatible.Because("this controller needs OpenFlow 1.3: add OpenFlow13 to the switch's protocols")
+		return 0, errors.Join(err, codec.Write(conn, raw.XID(), ofwire.Refusal(err, raw)))
+	}
+	for err = codec.Write(conn, 0, &ofwire.FeaturesRequest{}); err == nil; {
+		if _, m, err = read(r); err == nil {
+			if features, ok := m.(*ofwire.FeaturesReply); ok {
+				return features.DPID, conn.SetDeadline(time.Time{})
+			}
+		}
+	}
+	return 0, err
+}
+
+// join empties the switch and starts the search for its links.
+func (sw *datapath) join() {
+	if old := sw.switches[sw.dpid]; old != nil {
+		sw.log.Warn("a switch connected with a DPID that is in use; if it did not restart, give each switch its own",
+			"dpid", sw, "from", sw.conn.RemoteAddr(), "was", old.conn.RemoteAddr())
+		old.leave(false)
+	}
+	sw.switches[sw.dpid] = sw
+	sw.messages.Other += 4 // the handshake
+	sw.send(&ofwire.SetConfig{MissSendLen: flow.NoBuffer})
+	sw.modify(flow.Mod{Command: flow.Delete, Entry: flow.Entry{Table: flow.TableAll}})
+	sw.gateWipe = sw.send(&ofwire.GateMod{Command: ofwire.Delete})
+	sw.send(&ofwire.PortDescRequest{})
+	sw.barrier()
+	boot := sw.begin()
+	boot.install(scheme.Boot(sw.dpid))
+	boot.run(func() {
+		if sw.closed {
+			return
+		}
+		sw.ready = true
+		sw.log.Info("switch joined", "dpid", sw, "from", sw.conn.RemoteAddr())
+		for _, p := range sw.ports {
+			p.start()
+		}
+		sw.reshape(settle)
+	})
+}
+
+// leave forgets the switch. If the controller is stopping, the others are left as they are.
+func (sw *datapath) leave(stopping bool) {
+	if sw.closed {
+		return
+	}
+	sw.closed = true
+	close(sw.wake)
+	_ = sw.conn.Close()
+	delete(sw.switches, sw.dpid)
+	if stopping {
+		return
+	}
+	for _, p := range sw.ports {
+		sw.setPort(p.Port, true)
+	}
+	sw.reshape(atOnce)
+	sw.stopWaiting()
+}
+
+func (sw *datapath) handle(xid uint32, m ofwire.Message) {
+	sw.heard = time.Now()
+	sw.count(m)
+	switch m := m.(type) {
+	case *ofwire.PacketIn:
+		if p := sw.ports[m.InPort]; p != nil && sw.ready && p.Live() {
+			p.receive(m.Frame)
+		}
+	case *ofwire.BarrierReply:
+		sw.confirm(xid)
+	case *ofwire.FlowRemoved:
+		sw.removed(&m.Removed)
+	case *ofwire.Error:
+		sw.refused(xid, m)
+	case *ofwire.PortStatus:
+		sw.setPort(m.Port, m.Event == flow.PortDeleted)
+	case *ofwire.PortDescReply:
+		for _, p := range m.Ports {
+			sw.setPort(p, false)
+		}
+	case *ofwire.PortStatsReply:
+		sw.reading = m.More
+		for _, stats := range m.Ports {
+			if p := sw.ports[stats.Number]; p != nil && p.peer != nil {
+				p.measure(stats)
+				p.checkTraffic(stats.Rx.Packets)
+			}
+		}
+	case *ofwire.EchoRequest:
+		sw.reply(xid, &ofwire.EchoReply{Data: m.Data})
+	}
+}
+
+// send queues a message, and returns its transaction id.
+func (sw *datapath) send(m ofwire.Message) uint32 {
+	sw.xid++
+	sw.reply(sw.xid, m)
+	return sw.xid
+}
+
+func (sw *datapath) reply(xid uint32, m ofwire.Message) {
+	if sw.closed || len(sw.out) > maxBacklog {
+		return
+	}
+	var err error
+	if sw.out, err = codec.Append(sw.out, xid, m); err != nil {
+		sw.log.Error("cannot encode a message", "dpid", sw, "error", err)
+	}
+	sw.count(m)
+	if len(sw.out) > maxBacklog { // its reader will see the end, and leave
+		sw.log.Warn("dropping a switch that does not read its messages", "dpid", sw)
+		_ = sw.conn.Close()
+	}
+	select {
+	case sw.wake <- struct{}{}:
+	default:
+	}
+}
+
+// write sends what is queued, until the switch leaves.
+func (sw *datapath) write() {
+	for range sw.wake {
+		sw.mu.Lock()
+		out := sw.out
+		sw.out = nil
+		sw.mu.Unlock()
+		if len(out) > 0 {
+			if _, err := sw.conn.Write(out); err != nil {
+				_ = sw.conn.Close()
+			}
+		}
+	}
+}
+
+func (c *Controller) count(m ofwire.Message) {
+	frames := func(frame []byte, counter *uint64) *uint64 {
+		if bytes.HasPrefix(frame, lldpGroup[:]) {
+			return &c.messages.LLDP
+		}
+		return counter
+	}
+	counter := &c.messages.Other
+	switch m := m.(type) {
+	case *ofwire.PacketIn:
+		counter = frames(m.Frame, &c.messages.PacketIn)
+	case *ofwire.PacketOut:
+		counter = frames(m.Frame, &c.messages.PacketOut)
+	case *ofwire.FlowMod:
+		counter = &c.messages.FlowMod
+	case *ofwire.GateMod:
+		counter = &c.messages.GateMod
+	case *ofwire.FlowRemoved:
+		counter = &c.messages.FlowRemoved
+	case *ofwire.BarrierRequest, *ofwire.BarrierReply:
+		counter = &c.messages.Barrier
+	case *ofwire.PortStatsRequest, *ofwire.PortStatsReply:
+		counter = &c.messages.PortStats
+	}
+	*counter++
+}
+
+// packetOut runs actions on a frame.
+func (sw *datapath) packetOut(in uint32, frame []byte, actions ...flow.Action) {
+	sw.send(&ofwire.PacketOut{BufferID: ofwire.Unbuffered, InPort: in, Actions: actions, Frame: frame})
+}
+
+// keepAlive drops the switches that have stopped answering.
+func (c *Controller) keepAlive() {
+	for _, sw := range c.switches {
+		switch silence := time.Since(sw.heard); {
+		case silence > giveUpAfter:
+			c.log.Warn("dropping a switch that does not answer", "dpid", sw, "silence", silence.Round(time.Second))
+			sw.leave(false)
+		case silence > echoAfter:
+			sw.send(&ofwire.EchoRequest{})
+		}
+	}
+}

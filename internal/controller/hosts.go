@@ -1,0 +1,106 @@
+package controller
+
+import (
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/controller/scheme"
+)
+
+// Past these limits, the oldest gives way.
+const (
+	maxHostsOnPort = 1024
+	maxAddresses   = 64 // of one host
+)
+
+// A host is a MAC address that has been heard on an edge port.
+type host struct {
+	scheme.Host
+	port   *port
+	heard  time.Time
+	routes map[*route]bool // from it and to it
+}
+
+// An address is an IP address that a host has used.
+type address struct {
+	*host
+	asked bool // a solicitation for it is unanswered
+}
+
+// learn notes where a frame's sender is, and which addresses it has. It reports
+// whether that is news.
+func (c *Controller) learn(p *port, key *flow.Key) (news bool) {
+	mac := scheme.MAC(key, flow.EthSrc)
+	h := c.hosts[mac]
+	if news = h == nil || h.port != p; news {
+		if len(p.hosts) == maxHostsOnPort {
+			c.forget(slices.MinFunc(slices.Collect(maps.Keys(p.hosts)), func(a, b *host) int { return a.heard.Compare(b.heard) }))
+		}
+		if h == nil {
+			h = &host{Host: scheme.Host{MAC: mac}, routes: map[*route]bool{}}
+			c.hosts[mac] = h
+		} else {
+			c.log.Info("host moved", "mac", net.HardwareAddr(mac[:]), "from", h.At, "to", p.at())
+			c.detach(h)
+		}
+		h.port, h.At, p.hosts[h] = p, p.at(), true
+		if c.scheme.Proactive() {
+			c.joinAll(h)
+		}
+	}
+	h.heard = time.Now()
+	source, _ := scheme.IPs(key)
+	switch {
+	case key.Uint(flow.EthType) == flow.EthTypeARP:
+		return c.assign(scheme.Addr(key, flow.ARPSPA), h) || news
+	case scheme.IsND(key) && key.Uint(flow.ICMPv6Type) == flow.NDAdvert:
+		return c.assign(scheme.Addr(key, flow.NDTarget), h) || news
+	case scheme.IsND(key) || c.addresses[source] == nil: // a router's frames have others' sources
+		return c.assign(source, h) || news
+	}
+	return news
+}
+
+// assign gives an address to a host, and reports whether it is new there.
+func (c *Controller) assign(ip netip.Addr, h *host) bool {
+	if !ip.IsGlobalUnicast() && !ip.IsLinkLocalUnicast() {
+		return false
+	}
+	old := c.addresses[ip]
+	c.addresses[ip] = &address{host: h}
+	if old != nil {
+		if old.host == h {
+			return false
+		}
+		old.Addrs = slices.DeleteFunc(old.Addrs, func(a netip.Addr) bool { return a == ip })
+	}
+	if h.Addrs = append(h.Addrs, ip); len(h.Addrs) > maxAddresses {
+		delete(c.addresses, h.Addrs[0])
+		h.Addrs = h.Addrs[1:]
+	}
+	return true
+}
+
+// detach takes a host from its port, and with it all paths from and to it.
+func (c *Controller) detach(h *host) {
+	delete(h.port.hosts, h)
+	c.dropRoutes(slices.Collect(maps.Keys(h.routes))...)
+}
+
+func (c *Controller) forget(h *host) {
+	c.detach(h)
+	delete(c.hosts, h.MAC)
+	for _, ip := range h.Addrs {
+		delete(c.addresses, ip)
+	}
+}
+
+func (p *port) forgetHosts() {
+	for h := range p.hosts {
+		p.sw.forget(h)
+	}
+}

@@ -1,0 +1,184 @@
+package controller
+
+import (
+	"bytes"
+	"hash/maphash"
+	"net/netip"
+	"slices"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/controller/scheme"
+	"tagway/parser"
+)
+
+// Frames wait for the network to settle, or for a path to appear, within these limits.
+const (
+	maxParked = 4096
+	maxWait   = 2 * time.Second
+)
+
+// seeker is the source of the controller's own ARP probes.
+var seeker = [6]byte{0x02, 0x54, 0x57, 0, 0, 0}
+
+// A frame is one that a switch has sent to the controller.
+type frame struct {
+	bytes []byte
+	in    *port
+	since time.Time
+}
+
+func (c *Controller) drop(reason string) { c.dropped[reason]++ }
+
+// receive takes in a packet-in.
+func (p *port) receive(b []byte) {
+	c, f := p.sw.Controller, frame{b, p, time.Now()}
+	switch {
+	case len(b) < 14:
+		c.drop("short frame")
+	case int(b[12])<<8|int(b[13]) == scheme.EthTypeLLDP:
+		p.hear(b)
+	case c.busy():
+		c.park(f)
+	default:
+		c.forward(f)
+	}
+}
+
+// park keeps a frame until the switches have next been brought up to date.
+func (c *Controller) park(f frame) {
+	if c.parked = append(c.parked, f); len(c.parked) > maxParked {
+		c.parked = c.parked[1:]
+		c.drop("too many waiting")
+	}
+}
+
+// ageFrames drops the frames that have waited too long, and forgets those that were relayed.
+func (c *Controller) ageFrames() {
+	before := len(c.parked)
+	c.parked = slices.DeleteFunc(c.parked, func(f frame) bool { return time.Since(f.since) > maxWait })
+	if expired := before - len(c.parked); expired > 0 {
+		c.dropped["no path"] += uint64(expired)
+	}
+	c.relayed = [2]map[uint64]bool{{}, c.relayed[0]}
+}
+
+// forward learns from a host's frame and sends it on: along a path if the scheme
+// has one for it, and otherwise straight out of edge ports. The controller puts
+// no frame but a probe on a link untagged, so nothing can flood round a loop.
+func (c *Controller) forward(f frame) {
+	var key flow.Key
+	parser.Parse(f.bytes, &key)
+	src, dst := scheme.MAC(&key, flow.EthSrc), scheme.MAC(&key, flow.EthDst)
+	if reason := c.screen(f, &key); reason != "" {
+		c.drop(reason)
+		return
+	}
+	if c.learn(f.in, &key) && c.scheme.FollowsHosts() {
+		c.replan(atOnce) // before the frame draws an answer
+		c.park(f)
+		return
+	}
+	to := c.hosts[dst]
+	if dst[0]&1 != 0 {
+		to = c.solicited(&key)
+	}
+	wanted, routed := c.scheme.Flow(&key)
+	switch {
+	case dst == seeker:
+	case to == nil:
+		c.flood(f.in, f.bytes)
+		c.seek(f.in, &key)
+	case to.port == f.in:
+		c.drop("same port")
+	case !c.network.Joined(f.in.sw.dpid, to.At.DPID):
+		c.park(f)
+	case routed && to.MAC == dst:
+		c.follow(f, wanted, c.hosts[src], to)
+	default:
+		c.relay(to.port.sw, f.bytes, flow.Output{Port: to.At.Number})
+	}
+}
+
+// screen returns the reason, if any, not to take a frame as a host's.
+func (c *Controller) screen(f frame, key *flow.Key) string {
+	src, dst := scheme.MAC(key, flow.EthSrc), scheme.MAC(key, flow.EthDst)
+	switch {
+	case !f.in.isEdge():
+		return "not from an edge port"
+	case src[0]&1 != 0 || src == [6]byte{} || src == seeker:
+		return "invalid source"
+	case c.portMACs[src] > 0 && f.in.Number != flow.PortLocal: // the system that a switch runs on
+		return "from a switch's own port"
+	case bytes.HasPrefix(dst[:], lldpGroup[:5]) && dst[5] < 0x10 || key.Uint(flow.EthType) == scheme.EthTypeLLDP:
+		return "link-local"
+	case c.echoed(f, c.hosts[src]):
+		return "came back"
+	}
+	return ""
+}
+
+// echoed reports whether f is one that the controller has just relayed. It comes
+// back if what passed for an edge port is a link that has not been found.
+func (c *Controller) echoed(f frame, sender *host) bool {
+	if sender == nil || sender.port == f.in {
+		return false
+	}
+	hash := fingerprint(f.bytes)
+	return c.relayed[0][hash] || c.relayed[1][hash]
+}
+
+// fingerprint hashes a frame without the padding that a link may add.
+func fingerprint(b []byte) uint64 { return maphash.Bytes(seeds[0], bytes.TrimRight(b, "\x00")) }
+
+func (c *Controller) relay(sw *datapath, b []byte, outputs ...flow.Action) {
+	c.relayed[0][fingerprint(b)] = true
+	for some := range slices.Chunk(outputs, 256) {
+		sw.packetOut(flow.PortController, b, some...)
+	}
+}
+
+// flood sends a frame out of every other edge port that links could carry it to.
+func (c *Controller) flood(from *port, b []byte) {
+	for _, sw := range c.switches {
+		var outputs []flow.Action
+		for _, p := range sw.ports {
+			if p != from && p.isEdge() {
+				outputs = append(outputs, flow.Output{Port: p.Number})
+			}
+		}
+		if len(outputs) > 0 && c.network.Joined(from.sw.dpid, sw.dpid) {
+			c.relay(sw, b, outputs...)
+		}
+	}
+}
+
+// solicited returns the only host that needs to see an ARP request or a neighbour
+// solicitation, or nil. Announcements and checks for duplicates are for all, and
+// so is a question that the known owner left unanswered the last time.
+func (c *Controller) solicited(key *flow.Key) *host {
+	var source, target netip.Addr
+	switch {
+	case key.Uint(flow.EthType) == flow.EthTypeARP && key.Uint(flow.ARPOp) == 1:
+		source, target = scheme.Addr(key, flow.ARPSPA), scheme.Addr(key, flow.ARPTPA)
+	case scheme.IsND(key) && key.Uint(flow.ICMPv6Type) == flow.NDSolicit:
+		source, target = scheme.Addr(key, flow.IPv6Src), scheme.Addr(key, flow.NDTarget)
+	}
+	a := c.addresses[target]
+	if a == nil || a.asked || source == target || source.IsUnspecified() {
+		return nil
+	}
+	a.asked = true
+	return a.host
+}
+
+// seek asks the unknown destination of an IPv4 frame to speak, by an ARP probe
+// (RFC 5227). A host that only receives would otherwise be flooded to for ever.
+func (c *Controller) seek(from *port, key *flow.Key) {
+	dst := scheme.MAC(key, flow.EthDst)
+	if _, ip := scheme.IPs(key); ip.Is4() && dst[0]&1 == 0 && time.Since(c.sought) > 100*time.Millisecond {
+		c.sought = time.Now()
+		header := []byte{0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4, 0, 1}
+		c.flood(from, slices.Concat(dst[:], seeker[:], header, seeker[:], make([]byte, 4+6), ip.AsSlice()))
+	}
+}
