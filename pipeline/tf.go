@@ -60,7 +60,9 @@ func (x *run) readTF() (tfHeader, bool) {
 // tfHop forwards a frame that came in tagged, with no parsing and no table.
 func (x *run) tfHop() {
 	in := &x.in.gate
-	if in.Flags&edgeGate != 0 { // or a host could steer round the flow tables
+	// Only another switch may send a tag, or a host could steer round the flow
+	// tables. A port with no gate may have a host too.
+	if in.Number == 0 || in.Flags&edgeGate != 0 {
 		x.halt(dropForgedTag)
 		return
 	}
@@ -68,8 +70,7 @@ func (x *run) tfHop() {
 	if !ok {
 		return
 	}
-	fromBelow := in.Number != 0 && !in.Up
-	to := x.gateFor(h, fromBelow && h.up() != 0 && (h.down() == 0 || in.Flags&flow.GateAscend != 0))
+	to := x.gateFor(h, !in.Up && h.up() != 0 && (h.down() == 0 || in.Flags&flow.GateAscend != 0))
 	// Nothing comes after this, so the tag can go without the copy that send would make.
 	if to != nil && (to.gate.Flags&edgeGate == 0 || x.popTF()) {
 		x.output(to.gate.Port)
