@@ -165,7 +165,8 @@ func compileGroup(from flow.Group) (*group, error) {
 }
 
 func (p *Pipeline) putGroup(g *group) error {
-	if p.reaches(g, g.ID, map[uint32]bool{}) {
+	// No chain leads to a group that no other uses, so adding stays cheap.
+	if slices.Contains(g.uses, g.ID) || g.parents > 0 && p.reaches(g, g.ID, map[uint32]bool{}) {
 		return flow.ErrGroupLoop.Because("group %d would lead back to itself", g.ID)
 	}
 	if err := p.checkReferences(&program{groups: g.uses}); err != nil {
@@ -182,8 +183,7 @@ func (p *Pipeline) reaches(g *group, target uint32, seen map[uint32]bool) bool {
 		if id == target {
 			return true
 		}
-		// Nothing can lead to a group that no other uses, so adding stays cheap.
-		if next := p.groups[id]; g.parents > 0 && next != nil && !seen[id] {
+		if next := p.groups[id]; next != nil && !seen[id] {
 			if seen[id] = true; p.reaches(next, target, seen) {
 				return true
 			}

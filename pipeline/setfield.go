@@ -17,14 +17,14 @@ func compileSetField(a flow.SetField) (func(*run), place, error) {
 	if mask == (flow.Value{}) || mask == all {
 		mask, at = all, placeOfField(a.Field)
 	}
+	if a.Field == flow.IPTOS {
+		mask.Lo &^= 3 // the ECN bits are the hosts' own
+	}
 	return func(x *run) { x.setField(info, value, mask) }, at, nil
 }
 
 func compileModField(a flow.ModField) (func(*run), place, error) {
 	set := flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}}
-	if a.Field == flow.IPTOS {
-		set.Field, set.Value.Lo = flow.IPDSCP, a.Value>>2
-	}
 	do, at, err := compileSetField(set)
 	if err != nil || a.Field != flow.TCPSrc && a.Field != flow.TCPDst {
 		return do, at, err
