@@ -99,7 +99,7 @@ func (s *Switch) number(specs []PortSpec) ([]uint32, error) {
 		if gone != nil && gone.sw == s && spec.Number == 0 && !slices.ContainsFunc(specs, func(o PortSpec) bool { return o.Number == gone.Number }) {
 			spec.Number = gone.Number
 		}
-		if spec.Kind == Local || s.added[spec.Number] != nil {
+		if spec.Number == flow.PortLocal || s.added[spec.Number] != nil {
 			total--
 		}
 		numbers[i], names[spec.Name], taken[spec.Number] = spec.Number, true, true

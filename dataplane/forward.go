@@ -14,7 +14,7 @@ const (
 	// A loop that floods doubles its packets at each crossing, so a batch has
 	// limits too. Crossings are made in order of depth: short paths come first.
 	maxBatchCrossings = 1 << 15
-	maxBatchBytes     = 64 << 20
+	maxBatchBytes     = 32 << 20
 )
 
 // A forwarder takes one batch at a time from a port to its last outputs. It is
@@ -23,6 +23,7 @@ const (
 type forwarder struct {
 	now   time.Time
 	io    ports.Batch
+	tally ports.Tally
 	batch pipeline.Batch
 
 	lanes   []*lane // those before used have packets, and those before flushed are done
@@ -131,10 +132,11 @@ func (f *forwarder) flush() {
 
 // send hands packets to p's interface or sink.
 func (f *forwarder) send(p *port, packets []packet.Packet) {
-	var tally ports.Tally
+	tally := &f.tally
+	*tally = ports.Tally{}
 	switch {
 	case p.dev != nil:
-		p.dev.Send(&f.io, packets, p.path, &tally)
+		p.dev.Send(&f.io, packets, p.path, tally)
 		if p.peer != nil && tally.Frames > 0 {
 			f.next = append(f.next, p.peer)
 		}
@@ -149,7 +151,7 @@ func (f *forwarder) send(p *port, packets []packet.Packet) {
 	default: // from the queues of a port whose interface has gone
 		tally.Lost[ports.LinkDown], _ = onWire(packets)
 	}
-	p.countOut(&tally)
+	p.countOut(tally)
 }
 
 // cross takes a lane over its patch port and through the switch beyond. Only

@@ -27,7 +27,7 @@ type shaper struct {
 	fallback          *queue    // queue 0, whether or not it was set
 	linkRate, maxRate uint64
 	link              bucket
-	round             uint64 // the share of the queue that last sent beyond its minimum
+	round             [2]float64 // the turn of the queue that last sent, in each class
 	leaving           []packet.Packet
 }
 
@@ -35,10 +35,16 @@ type queue struct {
 	flow.QueueStats
 	since    time.Time // zero for a fallback that was not set
 	min, max bucket
-	share    uint64 // grows by what it sends beyond its minimum
-	whole    uint64 // the longest super-frame that is not segmented first
+	turn     [2]float64 // grows as it sends in each class; the lowest goes next
+	whole    uint64     // the longest super-frame that is not segmented first
 	backlog  backlog
 }
+
+// The classes of sending, in order.
+const (
+	owed  = iota // below the minimum rate; if the link cannot give all theirs, it is shared in proportion
+	spare        // beyond it, in equal shares
+)
 
 const (
 	// slack is how late the timer may be, and so how long a burst, in seconds.
@@ -95,9 +101,6 @@ func (sh *shaper) submit(f *forwarder, l *lane) {
 		if at, found := sh.find(l.marks[i].queue); found {
 			q = sh.queues[at]
 		}
-		if q.backlog.count == 0 {
-			q.share = max(q.share, sh.round) // idle time earns nothing
-		}
 		if dropped := q.add(&l.packets[i]); dropped > 0 {
 			q.Dropped += dropped
 			sh.port.unsent(queueFull, dropped)
@@ -139,18 +142,21 @@ func (sh *shaper) drain(f *forwarder) {
 	}
 	sh.leaving = sh.leaving[:0]
 	for sh.link.ready() {
-		q, owed := sh.choose()
+		q, class := sh.choose()
 		if q == nil {
 			break
 		}
 		p := q.backlog.pop()
 		frames, bytes := p.OnWire()
 		sh.link.take(bytes)
-		if q.max.take(bytes); owed {
+		q.max.take(bytes)
+		cost := float64(bytes)
+		if class == owed {
 			q.min.take(bytes)
-		} else {
-			sh.round, q.share = q.share, q.share+bytes
+			cost /= q.min.rate
 		}
+		sh.round[class] = max(sh.round[class], q.turn[class]) // so time without sending earns nothing
+		q.turn[class] = sh.round[class] + cost
 		q.Tx.Packets, q.Tx.Bytes = q.Tx.Packets+frames, q.Tx.Bytes+bytes
 		sh.leaving = append(sh.leaving, p)
 	}
@@ -169,19 +175,21 @@ func (sh *shaper) drain(f *forwarder) {
 	}
 }
 
-// choose returns the queue to send from, and whether its minimum rate is the reason.
-func (sh *shaper) choose() (chosen *queue, owed bool) {
-	var most float64 // of the time that a queue is behind its minimum
+// choose returns the queue to send from, if any, and in which class.
+func (sh *shaper) choose() (chosen *queue, class int) {
 	for _, q := range sh.queues {
-		switch {
-		case q.backlog.count == 0 || !q.max.ready():
-		case q.min.rate > 0 && q.min.tokens/q.min.rate > most:
-			chosen, most = q, q.min.tokens/q.min.rate
-		case most == 0 && (chosen == nil || q.share < chosen.share):
-			chosen = q
+		if q.backlog.count == 0 || !q.max.ready() {
+			continue
+		}
+		own := spare
+		if q.min.rate > 0 && q.min.ready() {
+			own = owed
+		}
+		if chosen == nil || own < class || own == class && q.turn[class] < chosen.turn[class] {
+			chosen, class = q, own
 		}
 	}
-	return chosen, most > 0
+	return chosen, class
 }
 
 func (sh *shaper) discard(q *queue) {

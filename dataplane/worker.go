@@ -101,9 +101,9 @@ func (w *workers) run() {
 func (w *workers) turn(f *forwarder, p *port) (more bool) {
 	w.d.mu.RLock()
 	if p.dev != nil {
-		var tally ports.Tally
-		packets := p.dev.Receive(&f.io, &tally)
-		p.countIn(&tally)
+		f.tally = ports.Tally{}
+		packets := p.dev.Receive(&f.io, &f.tally)
+		p.countIn(&f.tally)
 		if p.key != 0 {
 			ports.Unwrap(packets, p.key)
 		}
