@@ -187,6 +187,9 @@ func (d *Dataplane) attach(p *port, dev ports.Port) {
 		p.desc, p.path = flow.Port{}, ports.Path{}
 	})
 	d.pair(p)
+	if tree := p.sw.tree; tree != nil && tree.covers(p) {
+		p.stp = flow.STPBlocking // before its first frame
+	}
 	p.update(true)
 	d.publish(func() { p.sw.present[p.Number] = p })
 	if p.peer != nil {

@@ -17,6 +17,7 @@ type Counters struct {
 	// Unsent counts, by reason, the outputs of forwarded frames that a port
 	// could not send. One frame may have many outputs.
 	Unsent map[string]uint64
+	Events map[string]uint64 // what the schemes, learn and NORMAL did or refused
 }
 
 // The dataplane's own reasons follow those of the ports.
@@ -60,10 +61,7 @@ func (s *Switch) Counters() Counters {
 	}
 	s.d.unlock()
 	inner := s.pipe.Counters()
-	c := Counters{inner.Received, inner.Forwarded, inner.Dropped, map[string]uint64{}}
-	if c.Dropped == nil {
-		c.Dropped = map[string]uint64{}
-	}
+	c := Counters{inner.Received, inner.Forwarded, inner.Dropped, map[string]uint64{}, inner.Events}
 	for reason := range reasons {
 		if n := s.lost.in[reason].Load(); n > 0 {
 			c.Received += n

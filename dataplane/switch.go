@@ -39,6 +39,7 @@ type Listener struct {
 
 // A spanningTree is a switch's own spanning tree protocol. It is called with no lock held.
 type spanningTree interface {
+	covers(*port) bool // alone called with admin held
 	bpdu(port uint32, frame []byte)
 	portChanged(flow.PortEvent, flow.Port)
 	stop()
@@ -138,15 +139,6 @@ func (s *Switch) setTree(tree spanningTree) {
 	s.d.unlock()
 	if old != nil {
 		old.stop()
-	}
-}
-
-func (s *Switch) setSTPState(number uint32, state flow.STPState) {
-	s.d.admin.Lock()
-	defer s.d.unlock()
-	if p := s.present[number]; p != nil {
-		p.stp = state
-		p.update(true)
 	}
 }
 
