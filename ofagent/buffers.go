@@ -38,7 +38,7 @@ func bufferID(serial uint64) uint32 { return uint32(serial%bufferIDs) + 1 }
 func (b *buffers) put(in *flow.PacketIn, now time.Time) uint32 {
 	if b.held == nil {
 		// An id from an earlier connection must not name a packet of this one.
-		b.first = rand.Uint64N(bufferIDs) //nolint:gosec // it is no secret
+		b.first = rand.Uint64N(bufferIDs)
 		b.held, b.oldest, b.next = map[uint32]buffered{}, b.first, b.first
 	}
 	for ; b.oldest < b.next; b.oldest++ {

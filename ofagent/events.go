@@ -10,7 +10,6 @@ import (
 
 const (
 	defaultMissSendLen = 128
-	maxPacketInFrame   = ofwire.MaxLen - 256 // leaves room for the header and the longest match
 
 	packetInReasons    = 1<<flow.PacketInNoMatch | 1<<flow.PacketInAction | 1<<flow.PacketInInvalidTTL
 	portStatusReasons  = 1<<flow.PortAdded | 1<<flow.PortDeleted | 1<<flow.PortModified
@@ -73,7 +72,7 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	if m.BufferID == ofwire.Unbuffered {
 		length = len(in.Frame)
 	}
-	m.Frame = in.Frame[:min(length, len(in.Frame), maxPacketInFrame)]
+	m.Frame = in.Frame[:min(length, len(in.Frame))]
 	before := len(c.queue.bytes)
 	c.post(m)
 	c.queue.packetIns += len(c.queue.bytes) - before
@@ -88,9 +87,7 @@ func (a *Agent) flowRemoved(removed *flow.Removed) {
 				reason = min(reason, flow.RemovedDelete)
 			}
 			if c.wants(c.async.FlowRemoved, uint8(reason)) {
-				m := &ofwire.FlowRemoved{Removed: *removed}
-				m.Reason = reason
-				c.post(m)
+				c.post(&ofwire.FlowRemoved{Removed: *removed})
 			}
 		})
 	}

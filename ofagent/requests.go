@@ -71,9 +71,6 @@ func (c *conn) handle(xid uint32, message ofwire.Message) error {
 func (c *conn) set(change func()) { c.agent.update(func() { c.locked(change) }) }
 
 func (c *conn) setConfig(m *ofwire.SetConfig) error {
-	if m.Frag > flow.FragDrop {
-		return flow.ErrBadConfigFlags.Because("fragments can be treated normally or dropped, but not reassembled")
-	}
 	if pipe := c.agent.pipe; m.Frag != pipe.FragMode() {
 		if err := c.mayChange(); err != nil {
 			return err
@@ -182,21 +179,15 @@ func (c *conn) release(id uint32, inPort *uint32, actions []flow.Action) error {
 }
 
 func (c *conn) portMod(m *ofwire.PortMod) error {
-	known := flow.PortDown | flow.PortNoReceive | flow.PortNoForward | flow.PortNoPacketIn
-	features := uint32(1<<16 - 1)
-	if c.codec.Version == ofwire.V10 {
-		known |= flow.PortNoSTP | flow.PortNoReceiveSTP | flow.PortNoFlood
-	}
+	const features = 1<<16 - 1 // that can be advertised; a virtual link has no use for any
 	port, ok := c.agent.sw.Port(m.Port)
 	switch {
 	case !ok:
 		return flow.ErrBadPort.Because("there is no port %d", m.Port)
 	case m.MAC != port.MAC:
 		return flow.ErrBadPortAddress.Because("port %s has the address % x, not % x", port.Name, port.MAC, m.MAC)
-	case m.Config&m.Mask&^known != 0:
-		return flow.ErrBadPortConfig.Because("%v has no port configuration %#x", c.protocol(), uint32(m.Config&m.Mask&^known))
 	case m.Advertise&^features != 0:
 		return flow.ErrBadAdvertise.Because("there are no port features %#x", m.Advertise&^features)
 	}
-	return c.agent.configurePort(c, m.Port, m.Config, m.Mask&known)
+	return c.agent.configurePort(c, m.Port, m.Config, m.Mask)
 }

@@ -29,8 +29,6 @@ func (c *conn) takeRole(m *ofwire.RoleRequest) error {
 	switch {
 	case m.Role == ofwire.RoleNoChange:
 		return nil
-	case m.Role > ofwire.RoleSlave:
-		return flow.ErrBadRole.Because("there is no role %d", m.Role)
 	case m.Role != ofwire.RoleEqual && c.codec.Version != ofwire.V10:
 		// Generation ids wrap round: the older of two is the one less than half a turn behind.
 		if a.generation != nil && int64(m.Generation-*a.generation) < 0 {

@@ -33,7 +33,7 @@ func (t TLS) load() (*tls.Config, error) {
 		ClientAuth:           tls.RequireAnyClientCert,
 		// The certificates of ovs-pki name no address, which Go's own check insists
 		// on. VerifyConnection takes its place, on both sides.
-		InsecureSkipVerify:     true, //nolint:gosec // see above
+		InsecureSkipVerify:     true,
 		VerifyConnection:       func(state tls.ConnectionState) error { return verify(state.PeerCertificates, roots) },
 		SessionTicketsDisabled: true,
 	}, nil
