@@ -152,26 +152,30 @@ func (e *endpoint) stop() {
 // call keeps a connection to a controller for as long as the endpoint runs.
 func (e *endpoint) call() {
 	dialer := net.Dialer{Timeout: dialTimeout, KeepAlive: -1}
-	backoff, bare := firstBackoff, false
+	pause, bare := time.Duration(0), false
 	for {
 		began := time.Now()
 		if sock, err := dialer.DialContext(e.ctx, e.network, e.address); err != nil {
 			e.ended(err, false)
 		} else if e.serve(sock, bare) {
-			backoff = firstBackoff
+			pause = 0
 		} else {
 			// Old versions of POX hang up on a HELLO that has a bitmap, and
 			// other controllers may need one: try each in turn.
 			bare = !bare
 		}
-		backoff = min(backoff, cmp.Or(e.agent.settings.Load().MaxBackoff, time.Second))
+		pause = longer(pause, e.agent.settings.Load().MaxBackoff)
 		select {
 		case <-e.ctx.Done():
 			return
-		case <-time.After(backoff - time.Since(began)):
-			backoff *= 2
+		case <-time.After(pause - time.Since(began)):
 		}
 	}
+}
+
+// longer returns the pause between calls that follows this one.
+func longer(pause, limit time.Duration) time.Duration {
+	return min(max(2*pause, firstBackoff), cmp.Or(limit, time.Second))
 }
 
 // acceptAll serves the listener's connections in the background, until it is closed.

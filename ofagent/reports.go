@@ -102,17 +102,10 @@ func (a *Agent) aggregate(m *ofwire.AggregateRequest, now time.Time) (ofwire.Mes
 	reply := &ofwire.AggregateReply{Nicira: m.Nicira}
 	for entry := range flows {
 		reply.Flows++
-		reply.Packets, reply.Bytes = sum(reply.Packets, entry.Packets), sum(reply.Bytes, entry.Bytes)
+		reply.Packets += entry.Packets
+		reply.Bytes += entry.Bytes
 	}
 	return reply, nil
-}
-
-// sum adds counters, of which all ones means that one is not kept.
-func sum(a, b uint64) uint64 {
-	if a+b < a {
-		return math.MaxUint64
-	}
-	return a + b
 }
 
 func (a *Agent) meters(id uint32, now time.Time) ([]flow.MeterStats, error) {

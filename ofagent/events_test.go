@@ -1,0 +1,248 @@
+package ofagent
+
+import (
+	"testing"
+	"time"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/internal/ofwire"
+)
+
+func TestBufferedPacketIsReleasedByItsID(t *testing.T) {
+	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+		r := newRig(t)
+		p, other := r.controller(version), r.controller(version)
+		p.add("priority=1,actions=CONTROLLER:40")
+		f := r.inject(1, frame(t, udp, 300))
+		in := event[*ofwire.PacketIn](p)
+		equal(t, "data", in.Frame, f[:40])
+		equal(t, "total length", in.TotalLen, 300)
+
+		p.refused(flow.ErrBadOutPort, &ofwire.PacketOut{BufferID: in.BufferID, InPort: 1, Actions: outputs(0)})
+		release := &ofwire.PacketOut{BufferID: in.BufferID, InPort: 1, Actions: outputs(flow.PortFlood)}
+		p.do(release) // the refusal has not cost the packet
+		r.sent(f, 2, 3)
+		p.refused(flow.ErrBufferEmpty, release)
+		p.refused(flow.ErrBufferUnknown, &ofwire.PacketOut{BufferID: 0, InPort: 1})
+
+		add := mod(t, flow.Add, "priority=2,in_port=1,actions=output:3")
+		add.BufferID = event[*ofwire.PacketIn](other).BufferID // each controller has its own copy
+		other.do(add)
+		r.sent(f, 3)
+		add = mod(t, flow.Add, "priority=2,in_port=2,actions=output:1")
+		add.BufferID = 0
+		p.refused(flow.ErrBufferUnknown, add)
+		r.sent(r.inject(2, f), 1)
+	})
+}
+
+func TestBuffersLiveFiveSeconds(t *testing.T) {
+	var b buffers
+	start, in := time.Now(), &flow.PacketIn{Frame: make([]byte, 60)}
+	first := b.put(in, start)
+	for n := 1; n < maxBuffers; n++ {
+		if id := b.put(in, start); id == ofwire.Unbuffered {
+			t.Fatal("no room for buffer", n)
+		}
+	}
+	equal(t, "when full", b.put(in, start.Add(5*time.Second)), ofwire.Unbuffered)
+	_, err := b.get(first)
+	check(t, err)
+	if b.put(in, start.Add(6*time.Second)) == ofwire.Unbuffered || len(b.held) != 1 || b.size != 60 {
+		t.Errorf("after their time, %d buffers of %d bytes", len(b.held), b.size)
+	}
+
+	b = buffers{held: map[uint32]buffered{}, first: bufferIDs - 1, oldest: bufferIDs - 1, next: bufferIDs - 1}
+	equal(t, "ids as they wrap", []uint32{b.put(in, start), b.put(in, start)}, []uint32{1 << 31, 1})
+	for in.Frame = make([]byte, 9000); b.put(in, start) != ofwire.Unbuffered; {
+	}
+	equal(t, "jumbo frames held", len(b.held)-2, maxBufferBytes/9000)
+}
+
+func TestWholePacketWithoutABuffer(t *testing.T) {
+	r := newRig(t)
+	p := r.controller(v10)
+	p.add("in_port=2,actions=CONTROLLER:65535")
+	f := r.inject(2, frame(t, udp, 300))
+	in := event[*ofwire.PacketIn](p)
+	if in.BufferID != ofwire.Unbuffered || len(in.Frame) != 300 {
+		t.Errorf("NO_BUFFER: buffer %#x, %d bytes", in.BufferID, len(in.Frame))
+	}
+	for range maxBuffers {
+		r.inject(1, f)
+	}
+	equal(t, "the last that has a buffer", len(as[*ofwire.PacketIn](t, p.taken()[maxBuffers-1]).Frame), defaultMissSendLen)
+	r.inject(1, f)
+	if in = event[*ofwire.PacketIn](p); in.BufferID != ofwire.Unbuffered || len(in.Frame) != 300 {
+		t.Errorf("none free: buffer %#x, %d bytes", in.BufferID, len(in.Frame))
+	}
+	r.inject(2, frame(t, udp, 65535))
+	if in = event[*ofwire.PacketIn](p); in.TotalLen != 65535 || len(in.Frame) != ofwire.MaxLen-18 {
+		t.Errorf("a frame too long for a message: %d of %d bytes", len(in.Frame), in.TotalLen)
+	}
+}
+
+func TestPacketInShowsThePacketAsItIsThen(t *testing.T) {
+	r := newRig(t)
+	p := r.controller(v13)
+	p.add("cookie=1,ip,actions=set_field:10.0.0.9->ip_dst,write_metadata:0x5,goto_table:3",
+		"table=3,cookie=0x77,ip,actions=CONTROLLER:65535,set_field:10.0.0.8->ip_dst")
+	r.inject(2, frame(t, "udp,nw_dst=10.0.0.2", 0))
+	equal(t, "packet-in", event[*ofwire.PacketIn](p).PacketIn, flow.PacketIn{
+		Frame: frame(t, "udp,nw_dst=10.0.0.9", 0), Reason: flow.PacketInAction, Table: 3, Cookie: 0x77, InPort: 2, Metadata: 5,
+	})
+}
+
+func TestTableMissInEachVersion(t *testing.T) {
+	r := newRig(t)
+	old, recent := r.controller(v10), r.controller(v13)
+	old.do(&ofwire.SetConfig{MissSendLen: 50})
+	f := r.inject(1, frame(t, udp, 100))
+	in := event[*ofwire.PacketIn](old)
+	equal(t, "1.0, no entry", in.Reason, flow.PacketInNoMatch)
+	equal(t, "data", in.Frame, f[:50])
+	recent.quiet()
+
+	recent.add("priority=0,actions=CONTROLLER:65535")
+	r.inject(1, f)
+	equal(t, "1.0, a table-miss entry", event[*ofwire.PacketIn](old).Reason, flow.PacketInAction)
+	equal(t, "1.3, a table-miss entry", event[*ofwire.PacketIn](recent).Reason, flow.PacketInNoMatch)
+}
+
+func TestInvalidTTLOnlyForThoseWhoAsk(t *testing.T) {
+	r := newRig(t)
+	old, recent := r.controller(v10), r.controller(v13)
+	recent.add("ip,actions=dec_ttl,output:2")
+	f := r.inject(1, frame(t, udp+",nw_ttl=1", 0))
+	old.quiet()
+	recent.quiet()
+	old.do(&ofwire.SetConfig{InvalidTTL: true, MissSendLen: 128})
+	recent.do(&ofwire.SetAsync{PacketIn: [2]uint32{invalidTTL}}, &ofwire.SetConfig{MissSendLen: flow.NoBuffer})
+	r.inject(1, f)
+	for _, p := range []*peer{old, recent} {
+		in := event[*ofwire.PacketIn](p)
+		equal(t, "reason", in.Reason, flow.PacketInInvalidTTL)
+		equal(t, "data", in.Frame, f)
+	}
+	r.sent(nil)
+	equal(t, "configuration", *ask[*ofwire.ConfigReply](old, &ofwire.ConfigRequest{}), ofwire.ConfigReply{InvalidTTL: true, MissSendLen: 128})
+}
+
+func TestFlowRemovedForEachReason(t *testing.T) {
+	r := newRig(t)
+	p, old := r.controller(v13), r.controller(v10)
+	removed := func(cookie uint64, reason flow.RemovedReason) *ofwire.FlowRemoved {
+		t.Helper()
+		m := event[*ofwire.FlowRemoved](p)
+		if m.Cookie != cookie || m.Reason != reason {
+			t.Errorf("cookie %d removed for reason %d, want %d for %d", m.Cookie, m.Reason, cookie, reason)
+		}
+		equal(t, "reason in 1.0", event[*ofwire.FlowRemoved](old).Reason, min(reason, flow.RemovedDelete))
+		return m
+	}
+	p.do(group(t, ofwire.Add, "group_id=1,type=all"))
+	p.add("send_flow_rem,cookie=1,in_port=1,actions=output:2", "in_port=1,priority=5,actions=drop",
+		"send_flow_rem,cookie=2,in_port=2,actions=group:1",
+		"send_flow_rem,cookie=3,in_port=3,idle_timeout=100,actions=drop",
+		"send_flow_rem,cookie=4,in_port=4,hard_timeout=200,actions=drop")
+	r.inject(1, frame(t, udp, 100))
+	p.do(mod(t, flow.Delete, "in_port=1"))
+	equal(t, "counters", removed(1, flow.RemovedDelete).Count, flow.Count{Packets: 1, Bytes: 100})
+	p.do(&ofwire.GroupMod{Command: ofwire.Delete, Group: flow.Group{ID: 1}})
+	removed(2, flow.RemovedGroupDelete)
+	r.pipe.Expire(time.Now().Add(110 * time.Second))
+	removed(3, flow.RemovedIdle)
+	r.pipe.Expire(time.Now().Add(210 * time.Second))
+	removed(4, flow.RemovedHard)
+}
+
+func TestPortStatus(t *testing.T) {
+	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+		r := newRig(t)
+		sender, other := r.controller(version), r.controller(version)
+		told := func(p *peer, what flow.PortEvent, config flow.PortConfig, linkDown bool) {
+			t.Helper()
+			if m := event[*ofwire.PortStatus](p); m.Event != what || m.Port.Config != config || m.Port.LinkDown != linkDown {
+				t.Errorf("got %+v, want event %d, config %#x, link down %v", m, what, config, linkDown)
+			}
+		}
+		sender.do(r.portMod(2, flow.PortNoForward, flow.PortNoForward))
+		told(other, flow.PortModified, flow.PortNoForward, false)
+		sender.do(r.portMod(2, flow.PortNoForward, flow.PortNoForward))
+		other.quiet()
+		sender.do(r.portMod(2, flow.PortDown, flow.PortDown|flow.PortNoForward))
+		told(other, flow.PortModified, flow.PortDown, true)
+		sender.quiet()
+
+		check(t, r.ConfigurePort(2, 0, flow.PortDown))
+		told(sender, flow.PortModified, 0, false)
+		_, err := r.sw.AddPorts(dataplane.PortSpec{Name: "p4", Kind: dataplane.Memory})
+		check(t, err)
+		told(sender, flow.PortAdded, 0, false)
+		check(t, r.sw.DeletePorts(4))
+		equal(t, "event", event[*ofwire.PortStatus](sender).Event, flow.PortDeleted)
+	})
+}
+
+func TestLiveBitOnTheWire(t *testing.T) {
+	r := newRig(t)
+	p := r.controller(v13)
+	const stateAt, linkDown, live = 16 + 36 + 3, 1, 4
+	for _, step := range []struct {
+		config flow.PortConfig
+		state  byte
+	}{{flow.PortDown, linkDown}, {0, live}} {
+		check(t, r.ConfigurePort(1, step.config, flow.PortDown))
+		raw, err := p.read()
+		check(t, err)
+		equal(t, "state", raw[stateAt], step.state)
+	}
+}
+
+func TestAsyncConfiguration(t *testing.T) {
+	r := newRig(t)
+	p := r.controller(v13)
+	equal(t, "default", *ask[*ofwire.AsyncReply](p, &ofwire.AsyncRequest{}),
+		ofwire.AsyncReply{PacketIn: [2]uint32{3, 0}, PortStatus: [2]uint32{7, 7}, FlowRemoved: [2]uint32{15, 0}})
+	chosen := ofwire.SetAsync{PacketIn: [2]uint32{1 << flow.PacketInNoMatch, 1 << flow.PacketInAction}}
+	p.do(&chosen)
+	equal(t, "as set", *ask[*ofwire.AsyncReply](p, &ofwire.AsyncRequest{}), ofwire.AsyncReply(chosen))
+	p.add("priority=0,actions=CONTROLLER", "in_port=2,actions=CONTROLLER", "send_flow_rem,in_port=3,actions=drop")
+	p.do(mod(t, flow.Delete, "in_port=3"))
+	check(t, r.ConfigurePort(3, flow.PortDown, flow.PortDown))
+	for _, step := range []struct {
+		role ofwire.Role
+		port uint32
+	}{{ofwire.RoleEqual, 1}, {ofwire.RoleSlave, 2}} {
+		ask[*ofwire.RoleReply](p, &ofwire.RoleRequest{Role: step.role})
+		r.inject(1, frame(t, udp, 0))
+		r.inject(2, frame(t, udp, 0))
+		equal(t, "the one packet-in's port", event[*ofwire.PacketIn](p).InPort, step.port)
+	}
+}
+
+func TestPacketInRate(t *testing.T) {
+	r := newRig(t, func(c *Config) { c.PacketInRate, c.PacketInBurst = 1, 20 })
+	first, second := r.controller(v10), r.controller(v10)
+	start, f := time.Now(), frame(t, udp, 0)
+	for range 1000 {
+		r.inject(1, f)
+	}
+	most := 20 + int(time.Since(start).Seconds())
+	for i, p := range []*peer{first, second} {
+		got, status := len(p.taken()), r.Status().Targets[i]
+		if got < 20 || got > most || status.PacketIns != uint64(got) || status.PacketInsDropped != uint64(1000-got) {
+			t.Errorf("%d packet-ins, want 20 to %d; status %+v", got, most, status)
+		}
+	}
+
+	var b bucket
+	taken := 0
+	for ms := range 10_000 {
+		if b.take(start.Add(time.Duration(ms)*time.Millisecond), 100, 5) {
+			taken++
+		}
+	}
+	equal(t, "taken in 10 s at 100 a second and 5 at once", taken, 1004)
+}
