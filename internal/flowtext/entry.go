@@ -132,6 +132,8 @@ func (p *reader) instructions(list span) (in flow.Instructions) {
 				p.action(it) // a misspelling is the likelier cause
 			}
 			p.fail(it.name, "%s would run before %s: put it first", it.key, last.key)
+		} else if it.key == "meter" && apply.actions != nil {
+			p.fail(it.name, "meter would run before the actions: put it first")
 		} else if in.Next != flow.End {
 			p.fail(it.name, "an entry has one way on: remove %s or %s", last.key, it.key)
 		}

@@ -1,6 +1,7 @@
 package flowtext
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -83,6 +84,22 @@ func TestSpellings(t *testing.T) {
 	}
 }
 
+// A cost that grew with the square of the length would make this test hang.
+func TestHugeTextIsRefusedBriefly(t *testing.T) {
+	for _, c := range [][2]string{
+		{"", "x"}, {"", "("}, {"", "in_port=nowhere,"}, {"tcp,tcp_flags=", "+syn"}, {"tcp,tcp_flags=", "syn|"}, {"ip,nw_src=", "1."},
+		{"actions=", "write_actions("}, {"", "bucket="}, {"group_id=1,type=all,bucket=", "actions="}, {"", "band="}, {"", "reg0["},
+	} {
+		text := c[0] + strings.Repeat(c[1], 100_000) + "?"
+		_, entry := ParseMod(text, flow.Add, testPorts)
+		_, group := ParseGroup(text, testPorts)
+		_, meter := ParseMeter(text)
+		if err := errors.Join(entry, group, meter); entry == nil || group == nil || meter == nil || len(err.Error()) > 600 {
+			t.Errorf("%q: %.600v", c, err)
+		}
+	}
+}
+
 func TestBadTextGetsPlaceCauseAndRemedy(t *testing.T) {
 	for text, want := range map[string]string{
 		"ip,nw_dts=1.2.3.4,actions=1":            `column 4: unknown field "nw_dts": did you mean nw_dst?`,
@@ -105,6 +122,7 @@ func TestBadTextGetsPlaceCauseAndRemedy(t *testing.T) {
 		"actions=2,priority=1":                   `column 11: priority is no action: put it before actions=`,
 		"actions=goto_table:1,output:1":          `column 22: output would run before goto_table: put it first`,
 		"actions=goto_table:1,read_output":       `column 22: an entry has one way on`,
+		"actions=1,meter:1":                      `column 11: meter would run before the actions`,
 		"actions=drop,1":                         `column 14: drop means that there are no actions`,
 		"actions=write_actions(goto_table:1)":    `column 23: goto_table is an instruction`,
 		"actions=resubmit(,1":                    `column 17: this ( is never closed`,

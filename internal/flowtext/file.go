@@ -36,7 +36,7 @@ var commands = []string{
 func ReadMods(r io.Reader, command flow.Command, ports Ports) *File[*flow.Mod] {
 	return Read(r, func(line string) (*flow.Mod, error) {
 		return parse(line, ports, func(p *reader, list span) *flow.Mod {
-			word := list.slice(0, strings.IndexAny(list.s+" ", separators))
+			word := list.until(separators)
 			if i := slices.Index(commands, word.lower()); i >= 0 && command == flow.Add {
 				return p.mod(list.from(len(word.s)), flow.Command(i))
 			}

@@ -77,3 +77,21 @@ func TestLocate(t *testing.T) {
 		t.Errorf("the file's own error became %v", err)
 	}
 }
+
+func BenchmarkParseMod(b *testing.B) {
+	b.ReportAllocs()
+	for b.Loop() {
+		if _, err := ParseMod("priority=10,udp,tp_src=1000,tp_dst=9,actions=output:2", flow.Add, nil); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
+
+func BenchmarkFormatFlowStats(b *testing.B) {
+	m, _ := ParseMod("priority=10,udp,tp_src=1000,tp_dst=9,actions=output:2", flow.Add, nil)
+	stats := &flow.Stats{Entry: m.Entry}
+	b.ReportAllocs()
+	for b.Loop() {
+		FormatFlowStats(stats)
+	}
+}

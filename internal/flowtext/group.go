@@ -53,10 +53,10 @@ func (p *reader) split(list span, keys ...string) (head span, parts []span) {
 	parts = []span{list}
 	for rest := list.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
 		var it item
-		if it, rest = p.item(rest); slices.Contains(keys, it.key) && it.hasValue {
+		if it, rest = p.item(rest, keys...); slices.Contains(keys, it.key) && it.hasValue {
 			open := &parts[len(parts)-1]
 			*open = open.slice(0, it.name.at-open.at)
-			parts, rest = append(parts, it.rest), it.rest
+			parts = append(parts, rest)
 		}
 	}
 	return parts[0], parts[1:]

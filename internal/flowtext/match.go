@@ -90,7 +90,7 @@ func matchWords() []string {
 func (m *matcher) finish() flow.Match {
 	slices.SortStableFunc(m.terms, func(a, b term) int { return cmp.Compare(a.info.Field, b.info.Field) })
 	for _, t := range m.terms {
-		if t.value.s != "*" {
+		if t.value.s != "*" && m.err == nil {
 			m.term(t)
 		}
 	}
@@ -109,9 +109,9 @@ func (m *matcher) term(t term) {
 	case !met && strings.HasPrefix(t.key, "tp_"):
 		m.fail(t.name, "%s needs a match on tcp, udp or sctp: add one", t.key)
 	case !met:
-		m.fail(t.name, "%s needs a match on %s: add that", t.key, info.Needs)
+		m.fail(t.name, "%.40s needs a match on %s: add that", t.key, info.Needs)
 	case t.value.s == "":
-		m.fail(t.name, "%s needs a value: write %[1]s=VALUE", t.key)
+		m.fail(t.name, "%.40s needs a value: write %.40[1]s=VALUE", t.key)
 	case strings.Contains(t.key, "["):
 		s := m.subfield(t.name)
 		if !info.Maskable && s.Bits != info.Field.Bits() {

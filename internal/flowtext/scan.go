@@ -9,6 +9,7 @@ package flowtext
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -48,6 +49,14 @@ func (t span) cut(separator string) (before, after span, found bool) {
 		return t.slice(0, i).trim(), t.from(i + len(separator)).trim(), true
 	}
 	return t.trim(), t.from(len(t.s)), false
+}
+
+// until returns t up to the first of the bytes in stops, or all of it.
+func (t span) until(stops string) span {
+	if i := strings.IndexAny(t.s, stops); i >= 0 {
+		return t.slice(0, i)
+	}
+	return t
 }
 
 // unquote removes a pair of quotes from around all of t.
@@ -90,6 +99,7 @@ func parse[T any](text string, ports Ports, rule func(*reader, span) T) (T, erro
 	p := &reader{text: textfile.Plain(text), ports: ports}
 	all := span{s: p.text}.trim()
 	// A shell leaves curly quotes on its arguments, and files keep pasted ones.
+	// But "a",output:"b" starts and ends with the names of ports.
 	if inner := all.unquote(); strings.ContainsAny(inner.s, "=:,") && !strings.HasPrefix(strings.TrimLeft(inner.s, nameBytes), all.s[:1]) {
 		all = inner
 	}
@@ -117,7 +127,7 @@ func (p *reader) fail(at span, format string, args ...any) {
 }
 
 // items yields the items of a list, which commas or spaces separate.
-func (p *reader) items(list span) func(yield func(item) bool) {
+func (p *reader) items(list span) iter.Seq[item] {
 	return func(yield func(item) bool) {
 		for list = list.skip(separators); list.s != "" && p.err == nil; list = list.skip(separators) {
 			var it item
@@ -128,25 +138,29 @@ func (p *reader) items(list span) func(yield func(item) bool) {
 	}
 }
 
-func (p *reader) item(list span) (it item, rest span) {
-	end := p.scan(list, "=:("+separators)
-	it.name, rest = list.slice(0, end), list.from(end)
-	it.key, it.value = it.name.lower(), rest.slice(0, 0)
-	next := rest.skip(spaces)
+// item reads the first item of a list. If its key is one of opens, its value
+// is left unread, at the start of the rest.
+func (p *reader) item(list span, opens ...string) (it item, rest span) {
+	it.name = list.slice(0, p.scan(list, "=:("+separators))
+	it.key, it.rest = it.name.lower(), list.from(len(it.name.s))
+	it.value = it.rest.slice(0, 0)
+	next := it.rest.skip(spaces)
 	if next.s == "" || !strings.Contains("=:(", next.s[:1]) {
-		it.rest = rest
-		return it, rest
+		return it, it.rest
 	}
-	it.hasValue, it.rest = true, next.from(1).skip(spaces)
+	if it.hasValue, it.rest = true, next.from(1).skip(spaces); slices.Contains(opens, it.key) {
+		return it, it.rest
+	}
 	if next.s[0] == '(' {
-		if end = p.scan(it.rest, ")"); end == len(it.rest.s) {
+		end := p.scan(it.rest, ")")
+		if end == len(it.rest.s) {
 			p.fail(next, "this ( is never closed: add a )")
-			return it, rest
+			return it, it.rest
 		}
 		it.value = it.rest.slice(0, end).trim()
 		return it, it.rest.from(end + 1)
 	}
-	end = p.scan(it.rest, separators)
+	end := p.scan(it.rest, separators)
 	// A value runs on over spaces around an arrow.
 	if after := it.rest.from(end).skip(spaces); strings.HasPrefix(after.s, "->") {
 		end = after.at - it.rest.at + 2

@@ -53,14 +53,14 @@ var tcpFlags = []string{"fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", 
 func (p *reader) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
 	t = t.trim()
 	all := flow.Ones(info.Field.Bits())
-	_, numeric := toUint(t.s[:min(1, len(t.s))])
+	numeric := t.s != "" && t.s[0] >= '0' && t.s[0] <= '9'
 	switch {
 	case info.Format == flow.FormatPort:
 		return flow.Value{Lo: uint64(p.port(t))}, all
-	case info.Format == flow.FormatFrag && numeric != nil:
+	case info.Format == flow.FormatFrag && !numeric:
 		kind := fragKinds[p.choice(t, "kind of fragment", "no", "first", "later", "yes", "not_later")]
 		return flow.Value{Lo: kind.value}, flow.Value{Lo: kind.mask}
-	case info.Format == flow.FormatTCPFlags && numeric != nil:
+	case info.Format == flow.FormatTCPFlags && !numeric:
 		return p.tcpFlags(t)
 	}
 	v, m, masked := t.unquote().cut("/")
@@ -104,6 +104,7 @@ func (p *reader) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
 			n, err := strconv.ParseUint(octet, 16, 8)
 			if v = v<<8 | n; err != nil || len(octets) != 6 {
 				p.fail(t, "bad %s %s: write six octets, as in 02:00:00:00:00:01", what, t)
+				break
 			}
 		}
 		return flow.Value{Lo: v}
@@ -114,6 +115,7 @@ func (p *reader) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
 			n, err := strconv.ParseUint(octet, 10, 8)
 			if v = v<<8 | n; err != nil || len(octets) != 4 {
 				p.fail(t, "bad %s %s: write an IPv4 address, as in 10.0.0.1 or 10.0.0.0/24", what, t)
+				break
 			}
 		}
 		return flow.Value{Lo: v}
@@ -134,16 +136,16 @@ func (p *reader) tcpFlags(t span) (value, mask flow.Value) {
 	if !strings.HasPrefix(t.s, "+") && !strings.HasPrefix(t.s, "-") {
 		return flow.Value{Lo: p.flags(t, "TCP flag", tcpFlags...)}, flow.Ones(len(tcpFlags))
 	}
-	for t.s != "" {
-		end := strings.IndexAny(t.s[1:]+"+", "+-") + 1
-		bit := uint64(1) << p.choice(t.slice(1, end), "TCP flag", tcpFlags...)
+	for t.s != "" && p.err == nil {
+		name := t.from(1).until("+-")
+		bit := uint64(1) << p.choice(name, "TCP flag", tcpFlags...)
 		if mask.Lo&bit != 0 {
-			p.fail(t, "%s is given twice: remove one", t.slice(1, end))
+			p.fail(t, "%s is given twice: remove one", name)
 		}
 		if mask.Lo |= bit; t.s[0] == '+' {
 			value.Lo |= bit
 		}
-		t = t.from(end)
+		t = t.from(1 + len(name.s))
 	}
 	return value, mask
 }
@@ -151,12 +153,11 @@ func (p *reader) tcpFlags(t span) (value, mask flow.Value) {
 // flags reads names joined by | or +. The first name is the lowest bit.
 func (p *reader) flags(t span, what string, names ...string) (set uint64) {
 	for {
-		end := strings.IndexAny(t.s+"|", "|+")
-		set |= 1 << p.choice(t.slice(0, end), what, names...)
-		if end == len(t.s) {
+		name := t.until("|+")
+		if set |= 1 << p.choice(name, what, names...); name == t || p.err != nil {
 			return set
 		}
-		t = t.from(end + 1)
+		t = t.from(len(name.s) + 1)
 	}
 }
 

@@ -61,14 +61,13 @@ func newNetwork(t *testing.T, priorities ...uint16) *network {
 	return net
 }
 
-func (net *network) join(a, b int, cost uint32) *link {
+func (net *network) join(a, b int, cost uint32) {
 	l := &link{nodes: [2]*node{net.nodes[a], net.nodes[b]}, cost: cost}
 	for i, n := range l.nodes {
 		n.ends = append(n.ends, l)
 		l.ports[i] = uint32(len(n.ends))
 	}
 	net.links = append(net.links, l)
-	return l
 }
 
 // run tells the bridges of their links, lets time pass, and fails at any loop.
