@@ -14,19 +14,21 @@ import (
 )
 
 // The control socket carries one request a connection: a line of JSON, then
-// any text that goes with it until the client stops sending. The answer is
+// any text that goes with it. The answer is
 // lines of JSON, the last of which is marked Done, so that output which was
 // cut short is never taken for all of it.
 const controlSocket = "control.sock"
 
 type request struct {
-	Op       string         `json:"op"`
-	Names    []string       `json:"names,omitempty"` // the switches meant
-	Args     []string       `json:"args,omitempty"`
-	Switches []SwitchConfig `json:"switches,omitempty"`
-	Ports    []PortConfig   `json:"ports,omitempty"`
-	Command  *Command       `json:"command,omitempty"`
-	Length   int            `json:"length,omitempty"` // of the text that follows
+	Op       string          `json:"op"`
+	Names    []string        `json:"names,omitempty"` // the switches meant
+	Args     []string        `json:"args,omitempty"`
+	Switches []SwitchConfig  `json:"switches,omitempty"`
+	Ports    []PortConfig    `json:"ports,omitempty"`
+	Settings json.RawMessage `json:"settings,omitempty"`
+	Lease    string          `json:"lease,omitempty"`
+	Command  *Command        `json:"command,omitempty"`
+	Length   int             `json:"length,omitempty"` // of the text that follows
 }
 
 type reply struct {
@@ -39,13 +41,14 @@ type reply struct {
 // A Command is one of the command line's verbs that take or print ovs-ofctl's
 // text: add-flow, dump-flows, add-gate, trace and the like.
 type Command struct {
-	Verb   string `json:"verb"`
-	Switch string `json:"switch"`
-	Text   string `json:"-"`                // the argument, or the contents of a file
-	Source string `json:"source,omitempty"` // the file's name, for errors
-	Strict bool   `json:"strict,omitempty"` // for mod-flows and del-flows
-	Follow bool   `json:"follow,omitempty"` // for trace
-	Frame  []byte `json:"frame,omitempty"`  // for trace: the packet; Text then gives only in_port
+	Verb    string `json:"verb"`
+	Switch  string `json:"switch"`
+	Text    string `json:"-"`                  // the argument, or the contents of a file
+	Source  string `json:"source,omitempty"`   // the file's name, for errors
+	Strict  bool   `json:"strict,omitempty"`   // for mod-flows and del-flows
+	NoStats bool   `json:"no_stats,omitempty"` // for dump-flows
+	Follow  bool   `json:"follow,omitempty"`   // for trace
+	Frame   []byte `json:"frame,omitempty"`    // for trace: the packet; Text then gives only in_port
 }
 
 // ErrNoDaemon is wrapped by a Client's errors when no daemon serves its directory.
@@ -78,14 +81,23 @@ func (c Client) DeletePorts(name string, ports ...string) error {
 	return c.change(request{Op: "del-port", Names: []string{name}, Args: ports})
 }
 
-// SetControllers replaces a switch's controllers.
-func (c Client) SetControllers(name string, targets ...string) error {
-	return c.change(request{Op: "set-controller", Names: []string{name}, Args: targets})
+// Configure changes some of a switch's settings, all or none. The keys are [SwitchConfig]'s names in JSON.
+func (c Client) Configure(name string, settings map[string]any) error {
+	text, err := json.Marshal(settings)
+	if err != nil {
+		return err
+	}
+	return c.change(request{Op: "configure", Names: []string{name}, Settings: text})
 }
 
-// SetFailMode makes a switch secure or standalone.
-func (c Client) SetFailMode(name, mode string) error {
-	return c.change(request{Op: "set-fail-mode", Names: []string{name}, Args: []string{mode}})
+// SetVLANs gives a port the Tag and Trunks of config.
+func (c Client) SetVLANs(name string, config PortConfig) error {
+	return c.change(request{Op: "set-vlans", Names: []string{name}, Ports: []PortConfig{config}})
+}
+
+// ModPort changes one of a port's settings, named as ovs-ofctl mod-port names them.
+func (c Client) ModPort(name, port, setting string) error {
+	return c.change(request{Op: "mod-port", Names: []string{name}, Args: []string{port, setting}})
 }
 
 // Show describes the named switches, or all of them in order of name.

@@ -1,5 +1,26 @@
 package daemon
 
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/ofagent"
+)
+
+const (
+	maxDeviceName = 15 // the kernel's limit; a switch gives its name to a TAP device
+	maxPatchName  = 63
+	maxVLAN       = 4095
+)
+
 // SwitchConfig is all that can be set on a switch. Only Name is required.
 type SwitchConfig struct {
 	Name string `json:"name"`
@@ -12,12 +33,19 @@ type SwitchConfig struct {
 	// Controllers are targets to connect to (tcp:, ssl:, unix:) or to listen on (ptcp:, pssl:, punix:).
 	Controllers []string `json:"controllers,omitempty"`
 	// Listen are further passive targets, which stay when the controllers are replaced.
-	Listen       []string     `json:"listen,omitempty"`
-	TLS          TLSFiles     `json:"tls,omitzero"`
-	PacketInRate int          `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
-	MaxEntries   int          `json:"max_entries,omitempty"`
-	STP          bool         `json:"stp,omitempty"`
-	Ports        []PortConfig `json:"ports,omitempty"`
+	Listen       []string             `json:"listen,omitempty"`
+	TLS          TLSFiles             `json:"tls,omitzero"`
+	PacketInRate int                  `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
+	MaxEntries   int                  `json:"max_entries,omitempty"`
+	STP          bool                 `json:"stp,omitempty"`
+	Tree         *dataplane.STPConfig `json:"-"` // for STP, in place of 802.1D's defaults
+	Ports        []PortConfig         `json:"ports,omitempty"`
+
+	// These mean what they do in [ofagent.Config].
+	Description   string        `json:"description,omitempty"`
+	PacketInBurst int           `json:"packet_in_burst,omitempty"`
+	MaxBackoff    time.Duration `json:"max_backoff,omitempty"`
+	Probe         time.Duration `json:"probe,omitempty"`
 }
 
 // TLSFiles are the absolute paths of the PEM files for ssl: and pssl: targets.
@@ -36,3 +64,95 @@ type PortConfig struct {
 	Tag    *uint16  `json:"tag,omitempty"`    // for NORMAL: an access port in this VLAN
 	Trunks []uint16 `json:"trunks,omitempty"` // for NORMAL: a trunk for these VLANs only
 }
+
+// checkName admits only names that are safe as a file's name and as a word of a shell command.
+func checkName(kind, name string, limit int) error {
+	unsafe := func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("_-.", r)
+	}
+	switch {
+	case name == "":
+		return fmt.Errorf("a %s needs a name", kind)
+	case strings.ContainsFunc(name, unsafe) || name[0] == '-' || name[0] == '.':
+		return fmt.Errorf("%s name %.80q: use letters, digits, _, - and ., and do not begin with - or a dot", kind, name)
+	case len(name) > limit:
+		return fmt.Errorf("%s name %.80q: use at most %d characters", kind, name, limit)
+	}
+	return nil
+}
+
+// agentConfig translates the settings that concern OpenFlow, and returns the versions asked for that tagway lacks.
+func (c *SwitchConfig) agentConfig() (config ofagent.Config, lacking []string, err error) {
+	config = ofagent.Config{
+		Description: c.Description, Controllers: c.Controllers, Listeners: c.Listen,
+		TLS:          ofagent.TLS{PrivateKey: c.TLS.Key, Certificate: c.TLS.Cert, CACertificate: c.TLS.CA},
+		PacketInRate: c.PacketInRate, PacketInBurst: c.PacketInBurst, MaxBackoff: c.MaxBackoff, Probe: c.Probe,
+	}
+	var errs [3]error
+	config.DPID, errs[0] = c.dpid()
+	config.Protocols, lacking, errs[1] = ofagent.ParseProtocols(strings.Join(c.Protocols, ","))
+	config.FailMode, errs[2] = ofagent.ParseFailMode(cmp.Or(c.FailMode, "standalone"))
+	return config, lacking, cmp.Or(errs[:]...)
+}
+
+// dpid returns the datapath id. Without one, s7 is 7, as in Mininet; other
+// names are hashed, since edge1 and core1 must differ.
+func (c *SwitchConfig) dpid() (uint64, error) {
+	if c.DPID != "" {
+		id, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(c.DPID, ":", "")), "0x"), 16, 64)
+		if err != nil {
+			return 0, fmt.Errorf("dpid %q: use up to 16 hex digits", c.DPID)
+		}
+		return id, nil
+	}
+	if n, _ := strconv.ParseUint(strings.TrimPrefix(c.Name, "s"), 10, 48); n > 0 && c.Name == fmt.Sprint("s", n) {
+		return n, nil
+	}
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(c.Name))
+	return hash.Sum64() >> 16, nil
+}
+
+// spec checks a port's settings and translates them.
+func (p *PortConfig) spec() (dataplane.PortSpec, error) {
+	spec, limit := dataplane.PortSpec{Name: p.Name, Number: p.Number, Peer: p.Patch}, maxDeviceName
+	var err error
+	switch {
+	case p.TAP && p.Patch != "":
+		err = errors.New("a port is a TAP or a patch port, not both")
+	case p.Number > flow.PortMax:
+		err = fmt.Errorf("port numbers go from 1 to %d", flow.PortMax)
+	case p.TAP:
+		spec.Kind = dataplane.TAP
+	case p.Patch != "":
+		spec.Kind, limit = dataplane.Patch, maxPatchName
+		err = checkName("peer", p.Patch, limit)
+	}
+	if err := checkName("port", p.Name, limit); err != nil {
+		return spec, err
+	}
+	if err == nil {
+		_, err = p.vlans()
+	}
+	if err != nil {
+		return spec, fmt.Errorf("port %s: %w", p.Name, err)
+	}
+	return spec, nil
+}
+
+func (p *PortConfig) vlans() (flow.PortVLANs, error) {
+	vlans := flow.PortVLANs{Access: p.Tag != nil, Trunks: p.Trunks}
+	if vlans.Access {
+		vlans.Tag = *p.Tag
+	}
+	switch {
+	case vlans.Access && len(p.Trunks) > 0:
+		return vlans, errors.New("a port has a tag or trunks, not both")
+	case vlans.Tag > maxVLAN || slices.ContainsFunc(p.Trunks, func(id uint16) bool { return id > maxVLAN }):
+		return vlans, fmt.Errorf("VLANs go from 0 to %d", maxVLAN)
+	}
+	return vlans, nil
+}
+
+// CheckDeviceName refuses a name that a port's interface may not have.
+func CheckDeviceName(name string) error { return checkName("port", name, maxDeviceName) }

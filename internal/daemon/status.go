@@ -1,18 +1,39 @@
 package daemon
 
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+
+	"tagway/flow"
+)
+
 // SwitchStatus is what `tagway show` tells of one switch.
 type SwitchStatus struct {
 	Name        string             `json:"name"`
 	DPID        string             `json:"dpid"`
 	Protocols   []string           `json:"protocols"`
 	FailMode    string             `json:"fail_mode"`
-	STP         bool               `json:"stp"`
+	Tree        *TreeStatus        `json:"tree,omitempty"`
 	Controllers []ControllerStatus `json:"controllers"`
+	Listeners   []ControllerStatus `json:"listeners"`
+	Fallback    bool               `json:"fallback"` // a learning switch for want of its controllers
 	Ports       []PortStatus       `json:"ports"`
 	Entries     int                `json:"entries"`
 	Received    uint64             `json:"received"`
 	Forwarded   uint64             `json:"forwarded"`
 	Dropped     map[string]uint64  `json:"dropped"` // by reason
+	Unsent      map[string]uint64  `json:"unsent"`  // forwarded copies that a port could not send, by reason
+	Events      map[string]uint64  `json:"events"`  // what the schemes, learn and NORMAL did or refused
+}
+
+// TreeStatus is a switch's place in the spanning tree.
+type TreeStatus struct {
+	Bridge   string `json:"bridge"`
+	Root     string `json:"root"`
+	RootCost uint32 `json:"root_cost"`
 }
 
 // ControllerStatus is the state of one controller target.
@@ -22,20 +43,27 @@ type ControllerStatus struct {
 	Protocol  string `json:"protocol,omitempty"`
 	Role      string `json:"role,omitempty"`
 	LastError string `json:"last_error,omitempty"`
+	// PacketIns were sent. The dropped ones were over the rate, or not read in time.
+	PacketIns        uint64 `json:"packet_ins"`
+	PacketInsDropped uint64 `json:"packet_ins_dropped"`
 }
 
 // PortStatus is one port's settings, state and counters.
 type PortStatus struct {
 	PortConfig
-	MAC       string `json:"mac"`
-	Up        bool   `json:"up"`
-	STP       string `json:"stp,omitempty"`
-	RxPackets uint64 `json:"rx_packets"`
-	RxBytes   uint64 `json:"rx_bytes"`
-	RxDropped uint64 `json:"rx_dropped"`
-	TxPackets uint64 `json:"tx_packets"`
-	TxBytes   uint64 `json:"tx_bytes"`
-	TxDropped uint64 `json:"tx_dropped"`
+	MAC       string   `json:"mac"`
+	Up        bool     `json:"up"`
+	AdminDown bool     `json:"admin_down,omitempty"`
+	Missing   bool     `json:"missing,omitempty"` // its interface has gone; the port returns when that does
+	Config    []string `json:"config,omitempty"`  // what a port-mod has turned off: no-flood and so on
+	STP       string   `json:"stp,omitempty"`
+	STPRole   string   `json:"stp_role,omitempty"`
+	RxPackets uint64   `json:"rx_packets"`
+	RxBytes   uint64   `json:"rx_bytes"`
+	RxDropped uint64   `json:"rx_dropped"`
+	TxPackets uint64   `json:"tx_packets"`
+	TxBytes   uint64   `json:"tx_bytes"`
+	TxDropped uint64   `json:"tx_dropped"`
 }
 
 // Connected reports whether any of the switch's controllers is connected.
@@ -46,4 +74,84 @@ func (s *SwitchStatus) Connected() bool {
 		}
 	}
 	return false
+}
+
+var stpStates = [...]string{flow.STPBlocking: "blocking", flow.STPListening: "listening", flow.STPLearning: "learning", flow.STPForwarding: "forwarding"}
+
+// Show describes the named switches, or all of them in order of name.
+func (d *Daemon) Show(names ...string) ([]SwitchStatus, error) {
+	switches, err := d.findAll(names)
+	if len(names) == 0 {
+		switches = d.all()
+	}
+	all := make([]SwitchStatus, len(switches))
+	for i, h := range switches {
+		all[i] = d.status(h)
+	}
+	return all, err
+}
+
+func (d *Daemon) status(h *hosted) SwitchStatus {
+	config, agent, counters := h.agent.Config(), h.agent.Status(), h.sw.Counters()
+	s := SwitchStatus{
+		Name: h.name, DPID: fmt.Sprintf("%016x", config.DPID), Protocols: strings.Split(config.Protocols.String(), ","),
+		FailMode: config.FailMode.String(), Fallback: agent.Fallback,
+		Controllers: []ControllerStatus{}, Listeners: []ControllerStatus{},
+		Received: counters.Received, Forwarded: counters.Forwarded, Dropped: nonZero(counters.Dropped), Unsent: nonZero(counters.Unsent),
+		Events: nonZero(h.sw.Pipeline().Counters().Events),
+	}
+	for _, t := range agent.Targets {
+		c := ControllerStatus{Target: t.Target, Connected: t.Connected, Role: t.Role, LastError: t.LastError,
+			PacketIns: t.PacketIns, PacketInsDropped: t.PacketInsDropped}
+		if t.Connected {
+			c.Protocol = t.Protocol.String()
+		}
+		if t.Listens {
+			s.Listeners = append(s.Listeners, c)
+		} else {
+			s.Controllers = append(s.Controllers, c)
+		}
+	}
+	for _, table := range h.sw.Pipeline().Tables() {
+		s.Entries += table.Entries
+	}
+	d.mu.Lock()
+	for _, p := range h.ports {
+		s.Ports = append(s.Ports, PortStatus{PortConfig: p})
+	}
+	d.mu.Unlock()
+	slices.SortFunc(s.Ports, func(a, b PortStatus) int { return cmp.Compare(a.Number, b.Number) })
+	for i := range s.Ports {
+		h.describePort(&s.Ports[i])
+	}
+	h.describeTree(&s)
+	return s
+}
+
+func (h *hosted) describePort(p *PortStatus) {
+	port, present := h.sw.Port(p.Number)
+	stats, err := h.sw.PortStats(p.Number)
+	if p.Missing = !present || err != nil || len(stats) != 1; p.Missing {
+		return
+	}
+	p.MAC, p.Up, p.STP = net.HardwareAddr(port.MAC[:]).String(), !port.LinkDown, stpStates[port.STP]
+	p.AdminDown = port.Config&flow.PortDown != 0
+	for word, bit := range portSettings {
+		if port.Config&^flow.PortDown&bit != 0 {
+			p.Config = append(p.Config, "no-"+word)
+		}
+	}
+	slices.Sort(p.Config)
+	p.RxPackets, p.RxBytes, p.RxDropped = stats[0].Rx.Packets, stats[0].Rx.Bytes, stats[0].RxDropped
+	p.TxPackets, p.TxBytes, p.TxDropped = stats[0].Tx.Packets, stats[0].Tx.Bytes, stats[0].TxDropped
+}
+
+func nonZero(counts map[string]uint64) map[string]uint64 {
+	kept := map[string]uint64{}
+	for reason, n := range counts {
+		if n > 0 {
+			kept[reason] = n
+		}
+	}
+	return kept
 }

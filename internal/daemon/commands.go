@@ -1,0 +1,248 @@
+package daemon
+
+import (
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/internal/flowtext"
+	"tagway/pipeline"
+)
+
+// A call is one text command under way.
+type call struct {
+	*Command
+	sw    *dataplane.Switch
+	p     *pipeline.Pipeline
+	ports flowtext.Ports
+	now   time.Time
+	out   *replier
+}
+
+var verbs = map[string]func(*call) error{
+	"add-flow":   func(c *call) error { return c.modFlow(flow.Add) },
+	"add-flows":  func(c *call) error { return c.modFlows(flow.Add) },
+	"mod-flows":  func(c *call) error { return c.modPicked(flow.Modify, flow.ModifyStrict) },
+	"del-flows":  func(c *call) error { return c.modPicked(flow.Delete, flow.DeleteStrict) },
+	"dump-flows": (*call).dumpFlows,
+
+	"add-group":  func(c *call) error { return then(c.group(c.Text))(c.addGroup) },
+	"add-groups": (*call).addGroups,
+	"mod-group":  func(c *call) error { return then(c.group(c.Text))(c.p.ModifyGroup) },
+	"del-groups": func(c *call) error {
+		return then(flowtext.ParseGroupID(c.Text))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
+	},
+	"dump-groups": func(c *call) error {
+		return c.dumpGroups(func(s flow.GroupStats) string { return flowtext.FormatGroup(s.Group) })
+	},
+	"dump-group-stats": func(c *call) error { return c.dumpGroups(flowtext.FormatGroupStats) },
+
+	"add-meter": func(c *call) error {
+		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.AddMeter(m, c.now) })
+	},
+	"mod-meter": func(c *call) error {
+		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.ModifyMeter(m, c.now) })
+	},
+	"del-meters": func(c *call) error {
+		return then(flowtext.ParseMeterID(c.Text))(func(id uint32) error { return c.p.DeleteMeter(id, c.now) })
+	},
+	"dump-meters": func(c *call) error {
+		return c.dumpMeters(func(s flow.MeterStats) string { return flowtext.FormatMeter(s.Meter) })
+	},
+	"meter-stats": func(c *call) error { return c.dumpMeters(flowtext.FormatMeterStats) },
+
+	"add-queue": func(c *call) error { return then(flowtext.ParseQueue(c.Text, c.ports))(c.sw.SetQueue) },
+	"del-queue": (*call).deleteQueues,
+	"dump-queues": func(c *call) error {
+		return c.dumpQueues(func(s flow.QueueStats) string { return flowtext.FormatQueue(s.Queue) })
+	},
+	"queue-stats": func(c *call) error { return c.dumpQueues(flowtext.FormatQueueStats) },
+
+	"add-gate": func(c *call) error {
+		return then(c.gate(c.Text))(func(g flow.Gate) error { return c.p.AddGates(g) })
+	},
+	"add-gates":  (*call).addGates,
+	"del-gate":   (*call).deleteGates,
+	"dump-gates": (*call).dumpGates,
+
+	"dump-ports": (*call).dumpPorts,
+	"dump-fdb":   (*call).dumpFDB,
+	"trace":      (*call).trace,
+}
+
+func (d *Daemon) run(command *Command, out *replier) error {
+	verb := verbs[command.Verb]
+	if verb == nil {
+		return unknownRequest(command.Verb)
+	}
+	h, err := d.find(command.Switch)
+	if err != nil {
+		return err
+	}
+	err = verb(&call{command, h.sw, h.sw.Pipeline(), h.sw.Ports(), time.Now(), out})
+	if err != nil && command.Source != "" {
+		return fmt.Errorf("%s: %w (nothing was changed)", command.Source, err)
+	}
+	return err
+}
+
+// then returns a function that hands a parsed value on, unless parsing failed.
+func then[T any](value T, err error) func(func(T) error) error {
+	return func(use func(T) error) error {
+		if err != nil {
+			return err
+		}
+		return use(value)
+	}
+}
+
+// printAll prints a line for each item.
+func printAll[T any](c *call, indent string, items []T, format func(T) string) error {
+	for _, item := range items {
+		if err := c.out.line(indent, format(item)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readAll returns all of a file's values, or its first error.
+func readAll[T any](file *flowtext.File[T]) (values []T, err error) {
+	for value, err := range file.All() {
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, value)
+	}
+	return values, nil
+}
+
+func (c *call) modFlow(command flow.Command) error {
+	return then(flowtext.ParseMod(c.Text, command, c.ports))(func(m *flow.Mod) error { return c.p.Apply(m, c.now) })
+}
+
+func (c *call) modFlows(command flow.Command) error {
+	file := flowtext.ReadMods(strings.NewReader(c.Text), command, c.ports)
+	return file.Locate(c.p.ApplyAll(file.All(), c.now))
+}
+
+func (c *call) modPicked(command, strict flow.Command) error {
+	if c.Strict {
+		command = strict
+	}
+	if c.Source != "" {
+		return c.modFlows(command)
+	}
+	return c.modFlow(command)
+}
+
+func (c *call) dumpFlows() error {
+	filter, err := flowtext.ParseFilter(c.Text, c.ports)
+	if err != nil {
+		return err
+	}
+	format := flowtext.FormatFlowStats
+	if c.NoStats {
+		format = func(s *flow.Stats) string { return flowtext.FormatEntry(&s.Entry) }
+	}
+	for s := range c.p.Flows(filter, c.now) {
+		if err := c.out.line(" ", format(s)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *call) group(text string) (flow.Group, error) { return flowtext.ParseGroup(text, c.ports) }
+
+func (c *call) addGroup(g flow.Group) error { return c.p.AddGroup(g, c.now) }
+
+func (c *call) addGroups() error {
+	file := flowtext.Read(strings.NewReader(c.Text), c.group)
+	groups, err := readAll(file)
+	for i, g := range groups {
+		if err := c.addGroup(g); err != nil {
+			for _, added := range slices.Backward(groups[:i]) { // a later group may use an earlier one
+				_ = c.p.DeleteGroup(added.ID, c.now)
+			}
+			return file.Locate(i, err)
+		}
+	}
+	return err
+}
+
+func (c *call) dumpGroups(format func(flow.GroupStats) string) error {
+	return then(flowtext.ParseGroupID(c.Text))(func(id uint32) error { return printAll(c, " ", c.p.Groups(id, c.now), format) })
+}
+
+func (c *call) dumpMeters(format func(flow.MeterStats) string) error {
+	return then(flowtext.ParseMeterID(c.Text))(func(id uint32) error { return printAll(c, "", c.p.Meters(id, c.now), format) })
+}
+
+func (c *call) queues() ([]flow.QueueStats, error) {
+	filter, err := flowtext.ParseQueueFilter(c.Text, c.ports)
+	if err != nil {
+		return nil, err
+	}
+	return c.sw.Queues(filter.Port, filter.ID)
+}
+
+func (c *call) dumpQueues(format func(flow.QueueStats) string) error {
+	return then(c.queues())(func(queues []flow.QueueStats) error { return printAll(c, "", queues, format) })
+}
+
+func (c *call) deleteQueues() error {
+	queues, err := c.queues()
+	for _, q := range queues {
+		if err := c.sw.DeleteQueue(q.Port, q.ID); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+func (c *call) gate(text string) (flow.Gate, error) { return flowtext.ParseGate(text, c.ports) }
+
+func (c *call) addGates() error {
+	return then(readAll(flowtext.Read(strings.NewReader(c.Text), c.gate)))(func(gates []flow.Gate) error { return c.p.AddGates(gates...) })
+}
+
+func (c *call) deleteGates() error {
+	pick, err := flowtext.ParseGateFilter(c.Text, c.ports)
+	if err == nil {
+		c.p.DeleteGates(pick)
+	}
+	return err
+}
+
+func (c *call) dumpGates() error {
+	pick, err := flowtext.ParseGateFilter(c.Text, c.ports)
+	if err != nil {
+		return err
+	}
+	return printAll(c, "", slices.DeleteFunc(c.p.Gates(), func(g flow.Gate) bool { return !pick(g) }), flowtext.FormatGate)
+}
+
+func (c *call) dumpPorts() (err error) {
+	port := uint32(flow.PortAny)
+	if c.Text != "" {
+		if port, err = flowtext.ParsePort(c.Text, c.ports); err != nil {
+			return err
+		}
+	}
+	return then(c.sw.PortStats(port))(func(stats []flow.PortStats) error { return printAll(c, "", stats, flowtext.FormatPortStats) })
+}
+
+// dumpFDB prints the columns of ovs-appctl fdb/show.
+func (c *call) dumpFDB() error {
+	if err := c.out.line("", " port  VLAN  MAC                Age"); err != nil {
+		return err
+	}
+	return printAll(c, "", c.p.FDB(c.now), func(s pipeline.Station) string {
+		return fmt.Sprintf("%5s  %4d  %s  %3d", flowtext.FormatPort(s.Port), s.VLAN, net.HardwareAddr(s.MAC[:]), s.Age/time.Second)
+	})
+}

@@ -1,0 +1,104 @@
+package daemon
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+func (d *Daemon) metricsHandler() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{d}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	mux := http.NewServeMux()
+	mux.Handle("/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4, ErrorHandling: promhttp.ContinueOnError}))
+	return mux
+}
+
+// collector reads the switches' own counters at each scrape, so forwarding does nothing for it.
+type collector struct{ d *Daemon }
+
+// Describe says nothing, which tells the registry that the metrics come and go.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	for _, h := range c.d.all() {
+		s, m := c.d.status(h), sampler{out, prometheus.Labels{"switch": h.name}}
+		m.counter("received_total", "Frames received: those forwarded and those dropped.", s.Received)
+		m.counter("forwarded_total", "Frames sent on, to a port or a controller.", s.Forwarded)
+		for reason, n := range s.Dropped {
+			m.with("reason", reason).counter("dropped_total", "Frames dropped.", n)
+		}
+		for reason, n := range s.Unsent {
+			m.with("reason", reason).counter("unsent_total", "Forwarded copies that a port could not send.", n)
+		}
+		for event, n := range s.Events {
+			m.with("event", event).counter("events_total", "What the schemes, learn and NORMAL did or refused.", n)
+		}
+		for _, t := range h.sw.Pipeline().Tables() {
+			if t.Table == 0 || t.Entries > 0 || t.Lookups > 0 {
+				table := m.with("table", strconv.Itoa(int(t.Table)))
+				table.gauge("table_entries", "Entries in the table.", t.Entries)
+				table.counter("table_lookups_total", "Packets looked up in the table.", t.Lookups)
+				table.counter("table_matches_total", "Packets that found an entry in the table.", t.Matches)
+			}
+		}
+		for i := range s.Ports {
+			m.with("port", s.Ports[i].Name).port(&s.Ports[i])
+		}
+		for _, t := range append(s.Controllers, s.Listeners...) {
+			target := m.with("target", t.Target)
+			target.flag("controller_connected", "Whether the controller is connected.", t.Connected)
+			target.flag("controller_master", "Whether the controller is the master.", t.Role == "master")
+			target.counter("controller_packet_ins_total", "Packet-ins sent.", t.PacketIns)
+			target.counter("controller_packet_ins_dropped_total", "Packet-ins over the rate, or not read in time.", t.PacketInsDropped)
+		}
+	}
+}
+
+// A sampler sends samples that have its labels.
+type sampler struct {
+	out    chan<- prometheus.Metric
+	labels prometheus.Labels
+}
+
+func (m sampler) with(label, value string) sampler {
+	return sampler{m.out, prometheus.Labels{"switch": m.labels["switch"], label: value}}
+}
+
+func (m sampler) port(p *PortStatus) {
+	m.flag("port_up", "Whether the port has a link.", p.Up)
+	m.counter("port_rx_packets_total", "Frames received by the port.", p.RxPackets)
+	m.counter("port_rx_bytes_total", "Bytes received by the port.", p.RxBytes)
+	m.counter("port_rx_dropped_total", "Frames that the port dropped on the way in.", p.RxDropped)
+	m.counter("port_tx_packets_total", "Frames sent by the port.", p.TxPackets)
+	m.counter("port_tx_bytes_total", "Bytes sent by the port.", p.TxBytes)
+	m.counter("port_tx_dropped_total", "Frames that the port could not send.", p.TxDropped)
+}
+
+func (m sampler) counter(name, help string, n uint64) {
+	m.send(name, help, prometheus.CounterValue, float64(n))
+}
+
+func (m sampler) gauge(name, help string, n int) {
+	m.send(name, help, prometheus.GaugeValue, float64(n))
+}
+
+func (m sampler) flag(name, help string, set bool) {
+	n := 0
+	if set {
+		n = 1
+	}
+	m.gauge(name, help, n)
+}
+
+func (m sampler) send(name, help string, kind prometheus.ValueType, value float64) {
+	desc := prometheus.NewDesc("tagway_"+name, help, nil, m.labels)
+	sample, err := prometheus.NewConstMetric(desc, kind, value)
+	if err != nil {
+		sample = prometheus.NewInvalidMetric(desc, err)
+	}
+	m.out <- sample
+}

@@ -1,0 +1,182 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"tagway/dataplane"
+	"tagway/flow"
+)
+
+// AddPorts adds ports to a switch, all or nothing.
+func (d *Daemon) AddPorts(name string, ports ...PortConfig) error {
+	return d.changeSwitch(name, func(h *hosted) error { return d.addPorts(h, ports, false) })
+}
+
+func (d *Daemon) addPorts(h *hosted, ports []PortConfig, withLocal bool) error {
+	specs := make([]dataplane.PortSpec, len(ports))
+	for i := range ports {
+		var err error
+		if specs[i], err = ports[i].spec(); err != nil {
+			return err
+		}
+	}
+	if withLocal {
+		ports = append(slices.Clip(ports), PortConfig{Name: h.name, TAP: true})
+		specs = append(specs, dataplane.PortSpec{Name: h.name, Kind: dataplane.Local})
+	}
+	numbers, err := h.sw.AddPorts(specs...)
+	if err != nil {
+		return err
+	}
+	for i, p := range ports {
+		p.Number = numbers[i]
+		if err := d.setPort(h, p); err != nil {
+			return errors.Join(err, d.deletePorts(h, numbers))
+		}
+	}
+	return nil
+}
+
+// setPort applies the settings that can change on an open port, and records them.
+func (d *Daemon) setPort(h *hosted, p PortConfig) error {
+	vlans, err := p.vlans()
+	if err == nil && (p.Tag != nil || p.Trunks != nil || h.ports[p.Name].Name != "") {
+		err = h.sw.Pipeline().SetVLANs(p.Number, vlans)
+	}
+	if err != nil {
+		return fmt.Errorf("port %s: %w", p.Name, err)
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h.ports[p.Name] = p
+	return nil
+}
+
+// SetVLANs gives a port the Tag and Trunks of config.
+func (d *Daemon) SetVLANs(name string, config PortConfig) error {
+	return d.changeSwitch(name, func(h *hosted) error {
+		p, err := h.port(config.Name)
+		if err != nil {
+			return err
+		}
+		p.Tag, p.Trunks = config.Tag, config.Trunks
+		return d.setPort(h, p)
+	})
+}
+
+// DeletePorts removes ports, each given by its name or number, or none if one is unknown.
+func (d *Daemon) DeletePorts(name string, ports ...string) error {
+	return d.changeSwitch(name, func(h *hosted) error {
+		var numbers []uint32
+		for _, port := range ports {
+			p, err := h.port(port)
+			if err != nil {
+				return err
+			}
+			if p.Number == flow.PortLocal {
+				return errors.New("the LOCAL port goes only with its switch: use `tagway del-switch`")
+			}
+			numbers = append(numbers, p.Number)
+		}
+		slices.Sort(numbers)
+		return d.deletePorts(h, slices.Compact(numbers))
+	})
+}
+
+func (d *Daemon) deletePorts(h *hosted, numbers []uint32) error {
+	if err := h.sw.DeletePorts(numbers...); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	maps.DeleteFunc(h.ports, func(_ string, p PortConfig) bool { return slices.Contains(numbers, p.Number) })
+	return nil
+}
+
+// port finds a port by its name or its number. The caller holds either of the daemon's locks.
+func (h *hosted) port(text string) (PortConfig, error) {
+	if p, ok := h.ports[text]; ok {
+		return p, nil
+	}
+	number, _ := strconv.ParseUint(text, 10, 32)
+	if strings.EqualFold(text, "local") {
+		number = flow.PortLocal
+	}
+	for _, p := range h.ports {
+		if uint64(p.Number) == number {
+			return p, nil
+		}
+	}
+	return PortConfig{}, fmt.Errorf("no port %q: `tagway show %s` lists them", text, h.name)
+}
+
+// portSettings are ovs-ofctl's words for a port's bits. The word clears its bit, and "no-" before it sets it.
+var portSettings = map[string]flow.PortConfig{
+	"up": flow.PortDown, "stp": flow.PortNoSTP, "receive": flow.PortNoReceive, "receive-stp": flow.PortNoReceiveSTP,
+	"flood": flow.PortNoFlood, "forward": flow.PortNoForward, "packet-in": flow.PortNoPacketIn,
+}
+
+func (d *Daemon) modPort(name, port, setting string) error {
+	word, off := strings.CutPrefix(strings.ToLower(setting), "no")
+	if word = strings.TrimPrefix(word, "-"); word == "down" && !off {
+		word, off = "up", true
+	}
+	mask, known := portSettings[word]
+	if !known {
+		return fmt.Errorf("unknown port setting %q: use up, down, or [no-]stp, receive, receive-stp, flood, forward or packet-in", setting)
+	}
+	var config flow.PortConfig
+	if off {
+		config = mask
+	}
+	return d.changeSwitch(name, func(h *hosted) error {
+		p, err := h.port(port)
+		if err != nil {
+			return err
+		}
+		return h.agent.ConfigurePort(p.Number, config, mask)
+	})
+}
+
+// Shaping is the whole of a port's traffic control.
+type Shaping struct {
+	MaxRate  uint64       // of the port, in bit/s; 0 is none
+	Queues   []flow.Queue // their Port is not read
+	Policing dataplane.Policing
+}
+
+// Shape replaces a port's shaping old with next, and leaves alone what is in neither.
+func (d *Daemon) Shape(name, port string, old, next Shaping) error {
+	return d.changeSwitch(name, func(h *hosted) error {
+		p, err := h.port(port)
+		if err != nil {
+			return err
+		}
+		var errs []error
+		if next.Policing != old.Policing {
+			errs = append(errs, h.sw.SetPolicing(p.Number, next.Policing))
+		}
+		for _, q := range old.Queues {
+			if !slices.ContainsFunc(next.Queues, func(kept flow.Queue) bool { return kept.ID == q.ID }) {
+				if err := h.sw.DeleteQueue(p.Number, q.ID); !errors.Is(err, flow.ErrUnknownQueue) {
+					errs = append(errs, err)
+				}
+			}
+		}
+		if next.MaxRate != old.MaxRate {
+			errs = append(errs, h.sw.SetMaxRate(p.Number, next.MaxRate))
+		}
+		for _, q := range next.Queues {
+			if !slices.Contains(old.Queues, q) {
+				q.Port = p.Number
+				errs = append(errs, h.sw.SetQueue(q))
+			}
+		}
+		return errors.Join(errs...)
+	})
+}
