@@ -1,0 +1,133 @@
+// Package ovsdb stands in for ovs-vswitchd. As a client of a real ovsdb-server
+// (RFC 7047: monitor and transact) it makes the daemon's switches what the
+// database says, and writes their state back.
+//
+// It works by levels, not events: each pass reads the whole replica into a plan,
+// closes the gap between the plan and the daemon, and writes the columns that
+// differ. A lost connection therefore needs no recovery but another pass.
+package ovsdb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"time"
+
+	"tagway/internal/daemon"
+)
+
+const (
+	redialTime     = 200 * time.Millisecond
+	passTime       = time.Second // for link state, and to try again what failed
+	statisticsTime = 5 * time.Second
+	maxRemarks     = 10000
+)
+
+// Switches is what Follow needs of a [daemon.Daemon].
+type Switches interface {
+	AddSwitches(...daemon.SwitchConfig) error
+	DeleteSwitches(...string) error
+	Configure(string, func(*daemon.SwitchConfig)) error
+	AddPorts(string, ...daemon.PortConfig) error
+	DeletePorts(string, ...string) error
+	SetVLANs(string, daemon.PortConfig) error
+	Shape(name, port string, old, next daemon.Shaping) error
+	Show(...string) ([]daemon.SwitchStatus, error)
+	Changed() <-chan struct{}
+}
+
+type follower struct {
+	switches Switches
+	devices  devices
+	log      *slog.Logger
+	bridges  map[string]*bridge // what has been applied, by name
+	said     map[string]bool
+	counted  time.Time // when statistics were last written
+}
+
+// CheckRemote refuses an address that [Follow] cannot use.
+func CheckRemote(remote string) error {
+	if kind, address, _ := strings.Cut(remote, ":"); kind != "unix" && kind != "tcp" || address == "" {
+		return fmt.Errorf("database %q: use unix:PATH or tcp:HOST:PORT", remote)
+	}
+	return nil
+}
+
+// Follow keeps switches as the database at remote says, until ctx ends, and then
+// removes the ones that it added. While the server is away they go on as they are.
+func Follow(ctx context.Context, remote string, switches Switches, log *slog.Logger) {
+	f := newFollower(switches, kernel{}, log)
+	defer f.apply(nil)
+	network, address, _ := strings.Cut(remote, ":")
+	for complained := false; ; complained = true {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err == nil {
+			stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
+			var s *session
+			if s, err = open(conn); err == nil {
+				log.Info("following the database", "remote", remote)
+				complained, err = false, f.follow(s)
+			}
+			stop()
+		}
+		if !complained && ctx.Err() == nil {
+			log.Warn("no database: the switches stay as they are until ovsdb-server answers", "remote", remote, "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(redialTime):
+		}
+	}
+}
+
+func newFollower(switches Switches, devices devices, log *slog.Logger) *follower {
+	return &follower{switches: switches, devices: devices, log: log, bridges: map[string]*bridge{}, said: map[string]bool{}}
+}
+
+// follow makes passes until the session ends.
+func (f *follower) follow(s *session) error {
+	defer s.close()
+	tick := time.NewTicker(passTime)
+	defer tick.Stop()
+	for {
+		if operations := f.pass(s.snapshot()); len(operations) > 0 {
+			if err := s.transact(operations); errors.Is(err, errRefused) {
+				f.remark("cannot write to the database", "error", err)
+			} else if err != nil {
+				return err
+			}
+		}
+		select {
+		case <-s.ended:
+			return s.err
+		case <-s.updated:
+		case <-f.switches.Changed():
+		case <-tick.C:
+		}
+	}
+}
+
+// pass applies a replica, and returns the operations that bring its status up to date.
+func (f *follower) pass(db replica) []any {
+	if db == nil {
+		return nil
+	}
+	plan := planner{db, f.remark}.bridges()
+	f.apply(plan)
+	return f.report(db, plan)
+}
+
+// remark logs a warning unless it has been logged before, as every pass would.
+func (f *follower) remark(message string, attributes ...any) {
+	if key := fmt.Sprint(message, attributes); !f.said[key] {
+		if len(f.said) == maxRemarks {
+			clear(f.said)
+		}
+		f.said[key] = true
+		f.log.Warn(message, attributes...)
+	}
+}
