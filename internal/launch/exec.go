@@ -1,0 +1,154 @@
+package launch
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tagway/internal/daemon"
+	"tagway/internal/ovsdb"
+)
+
+const (
+	systemRunDir = "/var/run/openvswitch"
+	databaseTime = 20 * time.Second // to start
+)
+
+// Exec runs a command with a private database and daemon in the place of Open
+// vSwitch's, and returns its exit status.
+func Exec(argv []string) (int, error) {
+	signals := catchSignals()
+	tools, err := findTools("ovsdb-tool", "ovsdb-server", "ovs-vsctl")
+	if err != nil {
+		return 0, err
+	}
+	s, err := newScratch("exec")
+	if err != nil {
+		return 0, err
+	}
+	defer s.remove()
+	env := append(s.environment(), prepend("PYTHONPATH", s.path),
+		"TAGWAY_RUNDIR="+s.path, "OVS_RUNDIR="+s.path, "OVS_DBDIR="+s.path, "OVS_LOGDIR="+s.path)
+
+	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path})
+	if err != nil {
+		return 0, err
+	}
+	defer d.Close()
+	stopDatabase, err := startDatabase(tools, s.path, env)
+	if err != nil {
+		return 0, err
+	}
+	defer stopDatabase()
+	ctx, cancel := context.WithCancel(context.Background())
+	var follower sync.WaitGroup
+	follower.Go(func() { ovsdb.Follow(ctx, "unix:"+filepath.Join(s.path, "db.sock"), d, slog.Default()) })
+	defer follower.Wait()
+	defer cancel()
+
+	// The command too is looked for with this binary's folder on PATH.
+	if err := os.Setenv("PATH", prepend("PATH", filepath.Join(s.path, "bin"))[len("PATH="):]); err != nil {
+		return 0, err
+	}
+	cmd := exec.Command(argv[0], argv[1:]...)
+	cmd.Env = env
+	return foreground(cmd, signals, func() {
+		if err := cover(systemRunDir, s.path); err != nil {
+			slog.Warn("OVS tools that are run by sudo, or without OVS_RUNDIR, will not reach tagway", "error", err)
+		}
+	})
+}
+
+func findTools(names ...string) (map[string]string, error) {
+	paths := map[string]string{}
+	for _, name := range names {
+		onPath, _ := exec.LookPath(name)
+		inSbin, _ := exec.LookPath(filepath.Join("/usr/sbin", name))
+		if !filepath.IsAbs(onPath) {
+			onPath = ""
+		}
+		if paths[name] = cmp.Or(onPath, inSbin); paths[name] == "" {
+			return nil, fmt.Errorf("no %s on PATH: install Open vSwitch's tools, with `sudo apt install openvswitch-switch`", name)
+		}
+	}
+	return paths, nil
+}
+
+// startDatabase serves a new database on db.sock in dir.
+func startDatabase(tools map[string]string, dir string, env []string) (stop func(), err error) {
+	file, socket := filepath.Join(dir, "conf.db"), filepath.Join(dir, "db.sock")
+	run := func(tool string, args ...string) error {
+		cmd := exec.Command(tools[tool], args...)
+		cmd.Env = env
+		if out, err := cmd.CombinedOutput(); err != nil {
+			return fmt.Errorf("%s: %w: %s", tool, err, bytes.TrimSpace(out))
+		}
+		return nil
+	}
+	if err := run("ovsdb-tool", "create", file); err != nil {
+		return nil, fmt.Errorf("%w: the schema comes with the package openvswitch-switch", err)
+	}
+	// The second remote is for `ovs-vsctl set-manager`, by which Ryu's rest_qos gets in.
+	server := exec.Command(tools["ovsdb-server"], file, "--pidfile", "--no-chdir", "-vconsole:err", "-vsyslog:off",
+		"--remote=punix:"+socket, "--remote=db:Open_vSwitch,Open_vSwitch,manager_options")
+	server.Env, server.Stderr = env, os.Stderr
+	server.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: unix.SIGKILL} // out of Ctrl-C's reach
+	ended, err := start(server, nil)
+	if err != nil {
+		return nil, err
+	}
+	stop = func() {
+		_ = server.Process.Kill() // the database is about to be deleted
+		<-ended
+	}
+	for deadline := time.Now().Add(databaseTime); ; time.Sleep(5 * time.Millisecond) {
+		if conn, err := net.Dial("unix", socket); err == nil {
+			_ = conn.Close()
+			break
+		}
+		if len(ended) > 0 || time.Now().After(deadline) {
+			stop()
+			return nil, errors.New("ovsdb-server did not start")
+		}
+	}
+	if err := run("ovs-vsctl", "--db=unix:"+socket, "--no-wait", "init"); err != nil {
+		stop()
+		return nil, err
+	}
+	return stop, nil
+}
+
+// cover shows dir at path, to this thread and its children only. Scripts say
+// `sudo ovs-vsctl`, and sudo drops OVS_RUNDIR: without this they would reach the system's Open vSwitch.
+func cover(path, dir string) error {
+	if err := os.MkdirAll(path, 0o755); err != nil {
+		return err
+	}
+	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+		return fmt.Errorf("making a mount namespace: %w", err)
+	}
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return err
+	}
+	// Only the mount that holds path stops sharing, so that the command's other
+	// mounts are seen outside as usual. The kernel refuses what is no mount point.
+	for holder := path; unix.Mount("", holder, "", unix.MS_SLAVE, "") != nil; holder = filepath.Dir(holder) {
+		if holder == "/" {
+			return errors.New("cannot keep a mount from spreading")
+		}
+	}
+	return unix.Mount(dir, path, "", unix.MS_BIND, "")
+}

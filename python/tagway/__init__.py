@@ -1,0 +1,4 @@
+"""Python's side of the tagway switch: tagway.mininet, and the extensions for controllers in tagway.ryu and tagway.pox.
+
+Each module needs only its own framework, so nothing is imported here.
+"""

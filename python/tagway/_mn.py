@@ -1,0 +1,75 @@
+"""`tagway mn`: Mininet's own mn script, with tagway's classes among its choices."""
+
+import os
+import signal
+import sys
+import traceback
+from typing import Any, Dict, List
+
+
+def main(script: str) -> int:
+    """Run the mn script at this path on sys.argv, and return the exit status."""
+    mn: Dict[str, Any] = {"__name__": "mn", "__file__": script}
+    with open(script, encoding="utf-8") as source:
+        exec(compile(source.read(), script, "exec"), mn)
+
+    # Only now, since mn adds PYTHONPATH to where Mininet is looked for.
+    from mininet.log import debug, error, info, warn
+    from mininet.node import OVSSwitch, findController
+    from . import mininet as tagway, topologies
+
+    mn["SWITCHES"].update(default=tagway.TagwaySwitch, tagway=tagway.TagwaySwitch)
+    mn["CONTROLLERS"].update(tagway=tagway.TagwayController)
+    mn["LINKS"].update(patch=tagway.PatchLink)
+    mn["TOPOS"].update(topologies.topos)
+    networks: List[Any] = []
+
+    class Network(mn["Mininet"]):  # type: ignore[misc,name-defined]
+        def __init__(self, *args: Any, **params: Any) -> None:
+            networks.append(self)
+            super().__init__(*args, **params)
+
+        def addSwitch(self, name: str, cls: Any = None, **params: Any) -> Any:
+            if isinstance(cls, type) and issubclass(cls, OVSSwitch):
+                warn(f"\n*** The topology makes {name} an Open vSwitch switch. To have tagway stand in for it, "
+                     "use `tagway exec -- mn ...`\n")
+            return super().addSwitch(name, cls, **params)
+
+    class Runner(mn["MininetRunner"]):  # type: ignore[misc,name-defined]
+        def begin(self) -> None:
+            options = self.options
+            kind, *settings = options.switch.split(",")
+            if kind in ("default", "tagway") and not (options.clean or options.controller or findController()):
+                info("*** No default OpenFlow controller found: the switches are standalone\n")
+                options.controller = ["none"]
+                options.switch = ",".join([kind, "failMode=standalone", *settings])
+            super().begin()
+
+    mn["Mininet"] = Network
+    for number in signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, lambda number, _frame: sys.exit(128 + number))
+    try:
+        Runner()
+        return 0
+    except KeyboardInterrupt:
+        info("\n*** Interrupted\n")
+        return 128 + signal.SIGINT
+    except Exception as failure:
+        error(f"\n*** Error: {failure or type(failure).__name__}\n")
+        debug(traceback.format_exc())
+        return 1
+    finally:
+        for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+            signal.signal(number, signal.SIG_IGN)
+        for network in networks:
+            _abandon(network)
+
+
+def _abandon(network: Any) -> None:
+    """End this network's processes. mn would run `mn -c` here, which kills other networks' too.
+
+    A node may be in the middle of a command, so its shell is asked for nothing. The links go at exit.
+    """
+    for node in getattr(network, "nameToNode", {}).values():
+        if node.shell and node.shell.poll() is None:
+            os.killpg(node.shell.pid, signal.SIGHUP)

@@ -1,0 +1,311 @@
+"""Mininet's classes for tagway: the switch, the built-in controller, patch links and topologies.
+
+    net = Mininet(topo, switch=TagwaySwitch, controller=partial(TagwayController, scheme="tf"))
+"""
+
+import atexit
+import contextlib
+import fcntl
+import os
+import shlex
+import shutil
+import socket
+import struct
+import subprocess
+import time
+from typing import Any, Dict, Iterable, List, Optional, Sequence, Set, Union
+
+from mininet.clean import addCleanupCallback
+from mininet.link import Intf, Link, TCLink
+from mininet.log import warn
+from mininet.node import Controller, Switch
+
+from . import _daemon
+from .topologies import FatTreeTopo, GMLTopo, LeafSpineTopo
+
+__all__ = ["FatTreeTopo", "GMLTopo", "LeafSpineTopo", "PatchLink", "TagwayController", "TagwaySwitch"]
+
+_PROTOCOLS = ("OpenFlow10", "OpenFlow13")
+# Room for a full stack of tags on a full-size frame.
+_TRUNK_MTU = 1500 + 128
+_SIOCGIFMTU, _SIOCSIFMTU = 0x8921, 0x8922
+# What dpctl gives to tagway, which knows the schemes' flow text. The rest goes to ovs-ofctl.
+_OWN_VERBS = {"add-flow", "add-flows", "mod-flows", "del-flows", "dump-flows", "add-group", "mod-group", "del-groups",
+              "dump-groups", "add-gate", "del-gate", "dump-gates", "add-queue", "del-queue", "dump-queues", "dump-fdb",
+              "trace"}
+
+_lease: Optional[_daemon.Lease] = None
+_running: Set["TagwaySwitch"] = set()
+_made: Set["TagwaySwitch"] = set()  # those whose links may still exist
+
+
+class TagwaySwitch(Switch):  # type: ignore[misc]
+    """A tagway switch, with OVSSwitch's arguments. It starts a daemon if none runs, and stops what it started."""
+
+    def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
+                 stp: bool = False, batch: bool = False, **params: Any) -> None:
+        """failMode: secure or standalone. protocols: OpenFlow10, OpenFlow13 or both. stp: spanning tree, if standalone.
+
+        datapath, inband and reconnectms are accepted and mean nothing here.
+        """
+        if params.get("inNamespace"):
+            raise ValueError(f"switch {name}: a tagway switch cannot have a namespace of its own")
+        self.failMode, self.protocols, self.stp, self.batch = failMode, _usable(name, protocols), stp, batch
+        self._targets: Optional[List[str]] = None  # the controllers, from start until the daemon has the switch
+        super().__init__(name, **dict(params, inNamespace=False))
+        _made.add(self)
+        # Mininet's default controller, ovs-testcontroller, starts before the switches and exits if this is missing.
+        with contextlib.suppress(OSError):
+            os.mkdir("/var/run/openvswitch", 0o755)
+
+    def start(self, controllers: Iterable[Controller]) -> None:
+        """Start now or, with batch=True, in batchStartup."""
+        self._targets = [f"{c.protocol}:{_bracketed(c.IP())}:{c.port}" for c in controllers]
+        if not self.batch:
+            self.batchStartup([self])
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence["TagwaySwitch"]) -> Sequence["TagwaySwitch"]:
+        """Start many switches at once; their ports open side by side."""
+        global _lease
+        waiting = [switch for switch in switches if switch._targets is not None]
+        if not waiting:
+            return switches
+        _remove(waiting)  # as with Open vSwitch, starting again starts afresh
+        if _lease and not _lease.alive():
+            _release()
+        _lease = _lease or _daemon.Lease()
+        _daemon.call("add-switch", lease=_lease.name, switches=[switch._settings() for switch in waiting])
+        for switch in waiting:
+            switch.batch, switch._targets = False, None
+        _running.update(waiting)
+        return switches
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        """Stop the switch. With deleteIntfs=False it can be started again."""
+        _remove([self])
+        super().stop(deleteIntfs)
+
+    @classmethod
+    def batchShutdown(cls, switches: Sequence["TagwaySwitch"]) -> Sequence["TagwaySwitch"]:
+        """Stop many switches at once."""
+        _remove(switches)
+        return switches
+
+    def connected(self) -> bool:
+        """Whether the switch has a controller or, standalone, is ready to forward without one."""
+        if self not in _running:
+            return False
+        status = _daemon.call("show", names=[self.name])["switches"][0]
+        if any(port.get("stp") in ("listening", "learning") for port in status["ports"]):
+            return False
+        return status["fail_mode"] == "standalone" or any(c["connected"] for c in status["controllers"])
+
+    def attach(self, intf: Union[Intf, str]) -> None:
+        """Add a port to the running switch."""
+        intf = self.nameToIntf.get(intf, intf)
+        if self in _running:
+            port = self._port(intf) if intf in self.ports else {"name": str(intf)}
+            _daemon.call("add-port", names=[self.name], ports=[port])
+        if not isinstance(intf, _PatchIntf):
+            self.cmd("ip link set dev", shlex.quote(str(intf)), "up")
+
+    def detach(self, intf: Union[Intf, str]) -> None:
+        """Take a port out of the running switch, if it has it. The interface stays."""
+        if self in _running:
+            ports = _daemon.call("show", names=[self.name])["switches"][0]["ports"]
+            if any(port["name"] == str(intf) for port in ports):
+                _daemon.call("del-port", names=[self.name], args=[str(intf)])
+
+    def dpctl(self, *args: Any) -> str:
+        """Run an ovs-ofctl command on this switch. As with OVSSwitch, the arguments are shell text."""
+        verb, _, rest = " ".join(map(str, args)).strip().partition(" ")
+        foreign = any(word.startswith("-") and not word.startswith(("-O", "--strict", "--follow"))
+                      for word in rest.split())
+        if shutil.which("ovs-ofctl") and (verb not in _OWN_VERBS or foreign):
+            command = ["ovs-ofctl", verb, f"unix:{_daemon.run_dir()}/{self.name}.mgmt"]
+        else:
+            command = [_daemon.binary(), verb, self.name]
+        return str(self.cmd(*map(shlex.quote, command), rest))
+
+    def _settings(self) -> Dict[str, Any]:
+        return {"name": self.name, "dpid": self.dpid, "protocols": _usable(self.name, self.protocols),
+                "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
+                "controllers": self._targets, "listen": [f"ptcp:{self.listenPort}"] if self.listenPort else [],
+                "ports": [self._port(intf) for intf in self.intfList() if self.ports[intf] and not intf.IP()]}
+
+    def _port(self, intf: Intf) -> Dict[str, Any]:
+        port = {"name": intf.name, "number": self.ports[intf]}
+        peer = _peer(intf)
+        if peer and isinstance(intf, _PatchIntf):
+            port["patch"] = peer.name
+        elif peer and isinstance(peer.node, TagwaySwitch):
+            _raise_mtu(intf.name)
+            _raise_mtu(peer.name)
+        return port
+
+
+class TagwayController(Controller):  # type: ignore[misc]
+    """`tagway controller`. Further keywords become its flags: paths="ecmp", proactive=True."""
+
+    def __init__(self, name: str, scheme: Optional[str] = None, ip: str = "127.0.0.1", port: int = 6653,
+                 **flags: Any) -> None:
+        self._process: Optional["subprocess.Popen[bytes]"] = None
+        for key in "inNamespace", "protocol":  # Mininet's own
+            flags.pop(key, None)
+        self._flags = [f"--{key.replace('_', '-')}={each}" for key, value in dict(flags, scheme=scheme).items()
+                       for each in (value if isinstance(value, (list, tuple)) else [value]) if each is not None]
+        super().__init__(name, ip=ip, port=port)
+
+    def checkListening(self) -> None:
+        """Nothing to do until start, which needs no telnet."""
+
+    def start(self) -> None:
+        """Start the controller, and return once it listens."""
+        if self._listening():
+            raise RuntimeError(f"{self.name}: port {self.port} is in use: stop that controller, or give port=")
+        command = [_daemon.binary(), "controller", "--log-level=warn", f"--listen={self.ip}:{self.port}", *self._flags]
+        # The subshell ends the controller when this process closes the pipe, even by dying.
+        watched = 'exec 3<&0; (read -r _ <&3; kill 0) >/dev/null 2>&1 & exec "$@" 3<&-'
+        self._process = subprocess.Popen(["sh", "-c", watched, "sh", *command], stdin=subprocess.PIPE,
+                                         start_new_session=True)
+        while not self._listening():
+            if self._process.poll() is not None:
+                self._process.communicate()
+                raise RuntimeError(f"{self.name}: tagway controller did not start")
+            time.sleep(0.01)
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        """Stop the controller. It can be started again."""
+        if self._process:
+            self._process.communicate()
+            self._process = None
+        self.terminate()
+
+    def _listening(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex((self.ip, self.port)) == 0
+
+
+class PatchLink(TCLink):  # type: ignore[misc]
+    """Joins two tagway switches in memory, unseen by tcpdump and tc. Any other link, or a shaped one, is a veth."""
+
+    def __init__(self, node1: Any, node2: Any, **params: Any) -> None:
+        settings = {**params, **(params.get("params1") or {}), **(params.get("params2") or {})}
+        shaped = any(settings.get(key) for key in ("bw", "delay", "jitter", "loss", "max_queue_size"))
+        self._in_memory = isinstance(node1, TagwaySwitch) and isinstance(node2, TagwaySwitch) and not shaped
+        if self._in_memory:
+            params.update(cls1=_PatchIntf, cls2=_PatchIntf)
+        (TCLink if shaped else Link).__init__(self, node1, node2, **params)
+
+    def makeIntfPair(self, *args: Any, **params: Any) -> None:
+        if not self._in_memory:
+            Link.makeIntfPair(*args, **params)
+
+
+class _PatchIntf(Intf):  # type: ignore[misc]
+    """One end of a patch link. The kernel has no such device."""
+
+    up = True
+
+    def config(self, **_params: Any) -> Dict[str, Any]:
+        return {}
+
+    def ifconfig(self, *args: str) -> str:
+        if args not in (("up",), ("down",)):
+            return f"{self.name} is a patch port, which can only go up and down"
+        self.up = args == ("up",)
+        if self.node in _running:
+            _daemon.call("mod-port", names=[self.node.name], args=[self.name, args[0]])
+        return ""
+
+    def isUp(self, setUp: bool = False) -> bool:
+        if setUp:
+            self.ifconfig("up")
+        return self.up
+
+    def status(self) -> str:
+        return "OK"
+
+    def delete(self) -> None:
+        if _lease and _lease.alive():
+            self.node.detach(self)
+        self.node.delIntf(self)
+        self.link = None
+
+
+def _usable(name: str, protocols: Union[str, Sequence[str], None]) -> List[str]:
+    """The versions that tagway has among those asked for."""
+    asked = protocols.replace(",", " ").split() if isinstance(protocols, str) else list(protocols or ())
+    usable = [have for have in _PROTOCOLS if have.lower() in map(str.lower, asked)]
+    lacking = ", ".join(each for each in asked if each.lower() not in map(str.lower, _PROTOCOLS))
+    if lacking and not usable:
+        raise ValueError(f"switch {name}: tagway speaks OpenFlow10 and OpenFlow13, not {lacking}")
+    if lacking:
+        warn(f"*** {name}: tagway does not speak {lacking}; using {', '.join(usable)}\n")
+    return usable
+
+
+def _truth(value: Any) -> bool:
+    """mn passes stp=False on as text."""
+    return str(value).lower() not in ("false", "0", "none", "no", "")
+
+
+def _bracketed(address: str) -> str:
+    return f"[{address}]" if ":" in address else address
+
+
+def _peer(intf: Intf) -> Optional[Intf]:
+    link = intf.link
+    return link and (link.intf2 if link.intf1 is intf else link.intf1)
+
+
+def _raise_mtu(name: str) -> None:
+    """Raise a veth's MTU, unless the script has chosen one."""
+    with socket.socket() as handle:
+        request = struct.Struct("16si20x")
+        if request.unpack(fcntl.ioctl(handle, _SIOCGIFMTU, request.pack(name.encode(), 0)))[1] == 1500:
+            fcntl.ioctl(handle, _SIOCSIFMTU, request.pack(name.encode(), _TRUNK_MTU))
+
+
+def _remove(switches: Iterable[TagwaySwitch]) -> None:
+    names = {switch.name for switch in switches if switch in _running}
+    _running.difference_update(switches)
+    if not _running:
+        _release()
+    elif names and _lease and _lease.alive():
+        present = names.intersection(each["name"] for each in _daemon.call("show").get("switches", ()))
+        if present:
+            _daemon.call("del-switch", names=sorted(present))
+
+
+def _release() -> None:
+    global _lease
+    lease, _lease = _lease, None
+    _running.clear()
+    if lease:
+        lease.end()
+
+
+def _at_exit(pid: int) -> None:
+    """Clear up after a script that never reached net.stop(). Links to hosts go with the hosts, but are slow to."""
+    if os.getpid() != pid:  # a forked child
+        return
+    _release()
+    names = [intf.name for switch in _made for intf in switch.intfList()
+             if intf.link and not isinstance(intf, _PatchIntf)]
+    if names:
+        subprocess.run(["ip", "-force", "-batch", "-"], input="".join(f"link del dev {name}\n" for name in names),
+                       text=True, stderr=subprocess.DEVNULL, check=False)
+
+
+def _clean() -> None:
+    """For mn -c: remove every switch that Mininet added, and whatever a killed daemon left."""
+    _release()
+    lease = _daemon.Lease()
+    _daemon.call("del-leased")
+    lease.end()
+
+
+atexit.register(_at_exit, os.getpid())
+addCleanupCallback(_clean)
