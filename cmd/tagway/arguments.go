@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"tagway/internal/daemon"
+)
+
+// many is no limit on the number of arguments.
+const many = 1 << 30
+
+// client talks to the daemon in $TAGWAY_RUNDIR.
+var client daemon.Client
+
+// arguments accepts from least to most arguments, and otherwise gives the command's form.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("usage: %s %s: see `%s --help`", cmd.Parent().CommandPath(), cmd.Use, cmd.CommandPath())
+		}
+		return nil
+	}
+}
+
+// completeAs completes each argument as the word in its place in the command's form says.
+func completeAs(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+	words := strings.Fields(cmd.Use)[1:]
+	word := words[min(len(args), len(words)-1)]
+	if len(args) >= len(words) && !strings.HasSuffix(word, "...") {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	var choices []string
+	switch word = strings.Trim(word, "[]."); word {
+	case "FILE":
+		return nil, cobra.ShellCompDirectiveDefault
+	case "SWITCH":
+		switches, _ := client.Show()
+		for _, s := range switches {
+			choices = append(choices, s.Name)
+		}
+	case "PORT":
+		switches, _ := client.Show(args[0])
+		for _, s := range switches {
+			for _, p := range s.Ports {
+				choices = append(choices, p.Name)
+			}
+		}
+	default:
+		if strings.Contains(word, "|") {
+			choices = strings.Split(word, "|")
+		}
+	}
+	return choices, cobra.ShellCompDirectiveNoFileComp
+}
+
+// The headings under which `tagway --help` lists the commands that manage switches.
+const (
+	groupSwitches = "switches"
+	groupTables   = "tables"
+)
+
+// manage adds a command that talks to the daemon.
+func manage(group string, cmd *cobra.Command) *cobra.Command {
+	if len(root.Groups()) == 0 {
+		root.AddGroup(&cobra.Group{ID: groupSwitches, Title: "Switches and ports:"},
+			&cobra.Group{ID: groupTables, Title: "Flows, groups, meters, queues and gates:"})
+	}
+	cmd.GroupID, cmd.ValidArgsFunction = group, completeAs
+	root.AddCommand(cmd)
+	return cmd
+}

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"tagway/internal/launch"
+)
+
+func init() {
+	exec := &cobra.Command{
+		Use:   "exec -- COMMAND [ARGUMENT]...",
+		Short: "Run a script written for Open vSwitch, on tagway",
+		Long: `Run a command with a private database and daemon in the place of Open vSwitch's.
+ovs-vsctl, ovs-ofctl and Mininet's OVSSwitch work as they are. The command's exit
+status is passed on, and its switches go when it ends.`,
+		Example: `  sudo tagway exec -- python3 their_script.py
+  sudo tagway exec -- mn --switch ovsbr --test pingall`,
+		Args:        arguments(1, many),
+		Annotations: map[string]string{quiet: "yes"},
+		RunE:        func(_ *cobra.Command, args []string) error { return passOn(launch.Exec(args)) },
+	}
+	exec.Flags().SetInterspersed(false)
+
+	mn := &cobra.Command{
+		Use:   "mn [MININET'S ARGUMENTS]",
+		Short: "Run Mininet's mn, with tagway as the default switch",
+		Long: `Run Mininet's mn, with tagway as the default switch. Besides mn's own choices it has
+--controller tagway,scheme=S, --link patch, and --topo fattree, leafspine and gml.`,
+		Example: `  sudo tagway mn --topo tree,2 --test pingall
+  sudo tagway mn --controller remote --switch tagway,protocols=OpenFlow13
+  sudo tagway mn --topo fattree,4 --controller tagway,scheme=tf`,
+		DisableFlagParsing: true,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 && args[0] == "--help" {
+				defer fmt.Println("\n`tagway mn -h` lists mn's own arguments.")
+				return cmd.Help()
+			}
+			return passOn(launch.Mininet(args))
+		},
+	}
+
+	root.AddCommand(exec, mn, &cobra.Command{
+		Use:     "pythonpath",
+		Short:   "Print the folder that holds the Python package",
+		Example: `  sudo env PYTHONPATH="$(sudo tagway pythonpath)" python3 network.py`,
+		Args:    arguments(0, 0),
+		RunE: func(*cobra.Command, []string) error {
+			dir, err := launch.PythonPath()
+			if err == nil {
+				fmt.Println(dir)
+			}
+			return err
+		},
+	})
+}
+
+// passOn ends the program with a child's status.
+func passOn(status int, err error) error {
+	if err != nil {
+		if status == 0 {
+			return err
+		}
+		fmt.Fprintln(os.Stderr, "tagway:", err)
+	}
+	return exitStatus(status)
+}

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"tagway/internal/daemon"
+)
+
+// tableCommands take and print ovs-ofctl's text, which the daemon reads. What
+// follows SWITCH in a form is optional if it is in brackets.
+var tableCommands = []struct{ form, alias, short, example string }{
+	{"add-flow SWITCH FLOW", "", "Add a flow entry", "s1 'priority=10,tcp,nw_dst=10.0.0.0/24,actions=output:2'"},
+	{"add-flows SWITCH FILE", "", "Add a file's flow entries, all or none", "s1 flows.txt"},
+	{"mod-flows SWITCH FLOW", "mod-flow", "Change the actions of the entries that a match picks", "s1 'in_port=1,actions=output:3'"},
+	{"del-flows SWITCH [MATCH]", "del-flow", "Delete the entries that a match picks, or all", "s1 --strict 'priority=10,in_port=1'"},
+	{"dump-flows SWITCH [MATCH]", "", "Print flow entries and their counters", "s1 'table=0,tcp'"},
+
+	{"add-group SWITCH GROUP", "", "Add a group", "s1 'group_id=1,type=select,bucket=weight:1,output:2,bucket=weight:3,output:3'"},
+	{"add-groups SWITCH FILE", "", "Add a file's groups, all or none", "s1 groups.txt"},
+	{"mod-group SWITCH GROUP", "mod-groups", "Replace a group's type and buckets", "s1 'group_id=1,type=all,bucket=output:2'"},
+	{"del-groups SWITCH [ID]", "del-group", "Delete a group, or all, and the entries that use it", "s1 group_id=1"},
+	{"dump-groups SWITCH [ID]", "", "Print groups", "s1"},
+	{"dump-group-stats SWITCH [ID]", "", "Print the counters of groups", "s1 group_id=1"},
+
+	{"add-meter SWITCH METER", "", "Add a meter", "s1 'meter=1,kbps,band=type=drop,rate=20000'"},
+	{"mod-meter SWITCH METER", "mod-meters", "Replace a meter's bands", "s1 'meter=1,pktps,band=type=drop,rate=100'"},
+	{"del-meters SWITCH [ID]", "del-meter", "Delete a meter, or all, and the entries that use it", "s1 meter=1"},
+	{"dump-meters SWITCH [ID]", "dump-meter", "Print meters", "s1"},
+	{"meter-stats SWITCH [ID]", "", "Print the counters of meters", "s1 meter=1"},
+
+	{"add-queue SWITCH QUEUE", "mod-queue", "Add a queue to a port, or change its rates", "s1 'port=2,queue=1,min_rate=1M,max_rate=5M'"},
+	{"del-queue SWITCH [WHICH]", "del-queues", "Delete a queue, a port's queues, or all", "s1 'port=2,queue=1'"},
+	{"dump-queues SWITCH [WHICH]", "", "Print queues", "s1 port=2"},
+	{"queue-stats SWITCH [WHICH]", "", "Print the counters of queues", "s1 'port=2,queue=1'"},
+
+	{"add-gate SWITCH GATE", "", "Add a Tag-and-Forward gate", "s1 'port=3,gate=48,d=8,dir=up'"},
+	{"add-gates SWITCH FILE", "", "Add a file's gates, all or none", "s1 gates.txt"},
+	{"del-gate SWITCH [WHICH]", "del-gates", "Delete the gates that agree with the text, or all", "s1 'gate=48,dir=up'"},
+	{"dump-gates SWITCH [WHICH]", "", "Print gates", "s1 dir=up"},
+
+	{"dump-ports SWITCH [PORT]", "", "Print the counters of ports", "s1 2"},
+	{"dump-fdb SWITCH", "", "Print the addresses that NORMAL has learnt", "s1"},
+}
+
+func init() {
+	for _, t := range tableCommands {
+		words := strings.Fields(t.form)
+		command := &daemon.Command{Verb: words[0]}
+		cmd := manage(groupTables, &cobra.Command{
+			Use: t.form, Aliases: strings.Fields(t.alias), Short: t.short, Example: "  tagway " + words[0] + " " + t.example,
+		})
+		flags, last := cmd.Flags(), words[len(words)-1]
+		flags.StringP("protocols", "O", "", "accepted as in ovs-ofctl, and not needed")
+		_ = flags.MarkHidden("protocols")
+		picks := command.Verb == "mod-flows" || command.Verb == "del-flows"
+		switch {
+		case picks:
+			cmd.Long = t.short + ". With - for the text, each line of standard input is one."
+			flags.BoolVar(&command.Strict, "strict", false, "pick only the entry with exactly this match and priority")
+		case last == "FILE":
+			cmd.Long = t.short + ". With - for FILE, read standard input."
+		case command.Verb == "dump-flows":
+			flags.BoolVar(&command.NoStats, "no-stats", false, "leave out ages and counters")
+		}
+		switch {
+		case last == "FILE", last == "SWITCH":
+			cmd.Args = arguments(len(words)-1, len(words)-1)
+		case strings.HasPrefix(last, "["):
+			cmd.Args = arguments(1, many)
+		default:
+			cmd.Args = arguments(2, many) // flow text may have spaces for commas
+		}
+		cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
+			command.Switch, command.Text = args[0], strings.Join(args[1:], " ")
+			if last == "FILE" || picks && command.Text == "-" {
+				if command.Source, command.Text, err = readText(args[1]); err != nil {
+					return err
+				}
+			}
+			return client.Run(*command, os.Stdout)
+		}
+	}
+}
+
+// readText returns the name and contents of a file, or of standard input for "-".
+func readText(path string) (name, text string, err error) {
+	file, name := os.Stdin, "standard input"
+	if path != "-" {
+		if file, err = os.Open(path); err != nil {
+			return "", "", err
+		}
+		defer file.Close()
+		name = path
+	}
+	var all strings.Builder
+	if _, err := io.Copy(&all, io.LimitReader(file, daemon.MaxText+1)); err != nil {
+		return "", "", err
+	}
+	if all.Len() > daemon.MaxText {
+		return "", "", fmt.Errorf("%s is larger than %d MB: split it", name, daemon.MaxText>>20)
+	}
+	return name, all.String(), nil
+}

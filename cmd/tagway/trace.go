@@ -1,0 +1,70 @@
+package main
+
+import (
+	"encoding/hex"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"tagway/internal/capture"
+	"tagway/internal/daemon"
+)
+
+func init() {
+	command := daemon.Command{Verb: "trace"}
+	var file string
+	var number int
+	flags := manage(groupTables, &cobra.Command{
+		Use:   "trace SWITCH PACKET...",
+		Short: "Show each table, entry and action that a packet meets",
+		Long: `Run a packet through a switch's real pipeline, and show each table, entry, action
+and change of header, and the outputs or the reason for the drop. Nothing is sent
+and nothing changes. The packet is a description in the words of a match, a frame
+in hex, or a capture file. Without in_port it comes from the controller.`,
+		Example: `  tagway trace s1 'in_port=1,tcp,nw_dst=10.0.0.5'
+  tagway trace s1 in_port=1 ffffffffffff02000000000188b5 --follow
+  tagway trace s1 in_port=1 capture.pcap --frame 3`,
+		Args: arguments(2, many),
+		RunE: func(_ *cobra.Command, args []string) (err error) {
+			var words []string
+			for _, arg := range args[1:] {
+				if frame, err := hex.DecodeString(arg); err == nil && len(frame) > 0 && len(args) == 3 {
+					words = append(words, "packet="+arg)
+				} else if isCapture(arg) {
+					file = arg
+				} else {
+					words = append(words, arg)
+				}
+			}
+			if file != "" {
+				if command.Frame, err = capturedFrame(file, number); err != nil {
+					return err
+				}
+			}
+			command.Switch, command.Text = args[0], strings.Join(words, " ")
+			return client.Run(command, os.Stdout)
+		},
+	}).Flags()
+	flags.BoolVar(&command.Follow, "follow", false, "go on across links between this daemon's switches")
+	flags.IntVar(&number, "frame", 1, "which frame of a capture file, from 1")
+}
+
+// isCapture tells a file's name from a word of a description, such as tcp.
+func isCapture(arg string) bool {
+	if _, err := os.Stat(arg); err == nil {
+		return strings.ContainsAny(arg, "./")
+	}
+	return strings.HasSuffix(arg, ".pcap") || strings.HasSuffix(arg, ".pcapng")
+}
+
+func capturedFrame(path string, number int) ([]byte, error) {
+	count := 0
+	for frame, err := range capture.Frames(path) {
+		if count++; err != nil || count == number {
+			return frame, err
+		}
+	}
+	return nil, fmt.Errorf("%s has %d frames, numbered from 1, and no frame %d", path, count, number)
+}
