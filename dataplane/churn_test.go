@@ -3,7 +3,6 @@ package dataplane_test
 import (
 	"errors"
 	"fmt"
-	"net"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -114,39 +113,4 @@ func churnUnderTraffic(t *testing.T, workers int) {
 	if c := storm.Counters(); c.Dropped["ring_full"] == 0 || c.Received != c.Forwarded+c.Dropped["ring_full"] {
 		t.Fatalf("the loop: %+v", c)
 	}
-}
-
-// BenchmarkAttach opens and closes the ports of a k=8 fat-tree's 80 switches.
-// Run it in a network namespace of its own, with unshare -rn.
-func BenchmarkAttach(b *testing.B) {
-	if links, _ := net.Interfaces(); len(links) > 1 {
-		b.Skip("run it in an empty network namespace")
-	}
-	var names [80][]string
-	for i := range 320 {
-		near, far := fmt.Sprint("a", i), fmt.Sprint("b", i)
-		check(b, lab.Veth(near, far, 1500))
-		names[i%80], names[(i+1)%80] = append(names[i%80], near), append(names[(i+1)%80], far)
-	}
-	defer func() { _ = lab.DeleteAll() }()
-	var attaching time.Duration
-	for b.Loop() {
-		d, err := dataplane.New(dataplane.Options{StateDir: b.TempDir()})
-		check(b, err)
-		start := time.Now()
-		var all sync.WaitGroup
-		for i, own := range names {
-			s, err := d.AddSwitch(fmt.Sprint("s", i), dataplane.SwitchOptions{})
-			check(b, err)
-			all.Go(func() {
-				if _, err := s.AddPorts(append(interfaces(own...), dataplane.PortSpec{Name: s.Name(), Kind: dataplane.Local})...); err != nil {
-					b.Error(err)
-				}
-			})
-		}
-		all.Wait()
-		attaching += time.Since(start)
-		d.Close()
-	}
-	b.ReportMetric(attaching.Seconds()/float64(b.N), "s-to-attach")
 }
