@@ -122,15 +122,19 @@ func (c *conn) handshake(in *bufio.Reader, bare bool) error {
 	if err := c.reply(0, &hello); err != nil {
 		return err
 	}
-	raw, err := ofwire.Read(in)
-	if raw == nil {
+	// Another protocol's first bytes may read as a length that will never come.
+	raw, err := in.Peek(ofwire.HeaderLen)
+	if err == nil && raw[1] == typeHello {
+		raw, err = ofwire.Read(in)
+	}
+	if len(raw) < ofwire.HeaderLen {
 		return err
 	}
 	version, err := c.negotiate(raw, ours)
 	if err != nil {
 		// The refusal is in the version that the peer is likeliest to read.
-		c.locked(func() { c.codec.Version = min(c.codec.Version, versionFor(raw.Version())) })
-		_ = c.reply(raw.XID(), &ofwire.Error{Code: flow.ErrIncompatible, Data: []byte(err.Error())})
+		c.locked(func() { c.codec.Version = min(c.codec.Version, versionFor(raw[0])) })
+		_ = c.reply(ofwire.Raw(raw).XID(), &ofwire.Error{Code: flow.ErrIncompatible, Data: []byte(err.Error())})
 		return err
 	}
 	c.locked(func() { c.codec.Version = version })
@@ -139,8 +143,8 @@ func (c *conn) handshake(in *bufio.Reader, bare bool) error {
 
 func (p Protocols) highest() ofwire.Version { return ofwire.Version(bits.Len32(uint32(p)) - 1) }
 
-func versionFor(peer ofwire.Version) ofwire.Version {
-	if peer < ofwire.V13 {
+func versionFor(peer byte) ofwire.Version {
+	if ofwire.Version(peer) < ofwire.V13 {
 		return ofwire.V10
 	}
 	return ofwire.V13
