@@ -47,6 +47,14 @@ func (k *Key) SetUint(f Field, v uint64) {
 	k[f.word()] = k[f.word()]&^mask | v<<f.shift()&mask
 }
 
+// SetWord is a quicker SetUint for a parser. It overwrites f's whole word with v
+// at f's place, so it clears the other fields there, or sets those just above
+// f if v is wider. Or then adds fields that are known to be zero.
+func (k *Key) SetWord(f Field, v uint64) { k[f.word()] = v << f.shift() }
+
+// Or sets the bits of v in f, and in the fields just above it if v is wider.
+func (k *Key) Or(f Field, v uint64) { k[f.word()] |= v << f.shift() }
+
 // Get returns the value of any field.
 func (k *Key) Get(f Field) Value {
 	if f.Bits() > 64 {

@@ -1,9 +1,9 @@
 // Package parser turns a frame into a [flow.Key].
 //
-// It works in two steps, [Link] and [Network], so that a hop which forwards by
-// a label never reads the IP header. It allocates nothing and is safe on any
-// bytes: a header that is cut short or malformed leaves its fields, and those
-// of every header after it, at zero.
+// [Link] stops after the tags, so that a hop which forwards by a label never
+// reads the IP header; [Parse] goes all the way. They allocate nothing and are
+// safe on any bytes: a header that is cut short or malformed leaves its fields,
+// and those of every header after it, at zero.
 package parser
 
 import (
@@ -43,20 +43,82 @@ var be = binary.BigEndian
 // Parse sets every header field of key from frame. It leaves alone the fields
 // that no header holds, such as the input port.
 func Parse(frame []byte, key *flow.Key) (layout Layout) {
-	Link(frame, key, &layout)
-	Network(frame, key, &layout)
+	All(frame, key, &layout)
 	return layout
+}
+
+// All is [Parse] into a layout of the caller's, which saves copying it.
+func All(frame []byte, key *flow.Key, layout *Layout) {
+	// The commonest frame by far is untagged TCP or UDP in an IPv4 packet that has
+	// no options and is no fragment. All of its fields are at fixed places.
+	const ipv4NoOptions, transportAt = flow.EthTypeIPv4<<8 | 0x45, ethernetLen + 20
+	if len(frame) >= transportAt+20 {
+		b := (*[transportAt + 20]byte)(frame)
+		first, second := be.Uint32(b[12:]), be.Uint32(b[20:]) // ethertype to TOS; fragment to protocol
+		end, proto := ethernetLen+int(be.Uint16(b[16:])), uint8(second)
+		tcp := proto == flow.ProtoTCP
+		if first>>8 == ipv4NoOptions && second&0x3fff0000 == 0 && end <= len(frame) &&
+			(tcp && end >= transportAt+20 || proto == flow.ProtoUDP && end >= transportAt+8) {
+			var flags uint16
+			if tcp {
+				flags = be.Uint16(b[transportAt+12:]) & 0xfff
+			}
+			dst, src, addresses, ports := be.Uint64(b[:])>>16, be.Uint64(b[4:])<<16>>16, be.Uint64(b[26:]), be.Uint32(b[transportAt:])
+			key.ClearNetwork()
+			key.SetUint(flow.EthType, flow.EthTypeIPv4)
+			key.SetUint(flow.VLANTCI, 0)
+			key.SetWord(flow.EthDst, dst)
+			key.SetWord(flow.EthSrc, src)
+			key.SetWord(flow.MPLSTTL, 0)
+			key.SetWord(flow.IPProto, uint64(uint16(second))) // with the TTL
+			key.Or(flow.IPTOS, uint64(uint8(first)))
+			key.Or(flow.TCPDst, uint64(ports))
+			key.SetWord(flow.IPv4Dst, addresses)
+			key.SetWord(flow.TCPFlags, uint64(flags))
+			*layout = Layout{
+				Network: ethernetLen, Transport: transportAt, ProtoAt: ethernetLen + 9, End: int32(end),
+				EthType: flow.EthTypeIPv4, Proto: proto, Whole: true,
+			}
+			return
+		}
+	}
+	Link(frame, key, layout)
+	network(frame, key, layout)
 }
 
 // Link sets the Ethernet fields, and those of the outer VLAN tag, the top MPLS
 // label and the PBB I-tag.
 func Link(frame []byte, key *flow.Key, layout *Layout) {
+	if len(frame) < ethernetLen+4 {
+		link(frame, key, layout)
+		return
+	}
+	// Most frames are untagged IP or MPLS, which take no loop and no more checks.
+	ethType, label := be.Uint16(frame[12:14]), uint32(0)
+	labelled := ethType == flow.EthTypeMPLS
+	if labelled {
+		label = be.Uint32(frame[14:18])
+	} else if ethType != flow.EthTypeIPv4 && ethType != flow.EthTypeIPv6 {
+		link(frame, key, layout)
+		return
+	}
+	dst, src := be.Uint64(frame[:8])>>16, be.Uint64(frame[4:12])<<16>>16
+	key.SetUint(flow.EthType, uint64(ethType))
+	key.SetUint(flow.VLANTCI, 0)
+	key.SetWord(flow.EthDst, dst)
+	key.SetWord(flow.EthSrc, src)
+	key.SetWord(flow.MPLSTTL, uint64(label)) // the key has the label's fields in wire order
+	*layout = Layout{Network: ethernetLen, EthType: ethType, Whole: labelled}
+}
+
+// link is Link for any frame.
+func link(frame []byte, key *flow.Key, layout *Layout) {
 	*layout = Layout{}
 	var dst, src uint64
 	var ethType, tci uint16
 	var label, isid uint32
 	if len(frame) >= ethernetLen {
-		dst, src = be.Uint64(frame)>>16, be.Uint64(frame[4:12])
+		dst, src = mac(frame), mac(frame[6:])
 		at := ethernetLen
 		ethType = be.Uint16(frame[12:14])
 		for (ethType == flow.EthTypeVLAN || ethType == flow.EthTypeQinQ) && len(frame) >= at+4 {
@@ -85,17 +147,14 @@ func Link(frame []byte, key *flow.Key, layout *Layout) {
 	}
 	key.SetUint(flow.EthType, uint64(ethType))
 	key.SetUint(flow.VLANTCI, uint64(tci))
-	key.SetUint(flow.EthDst, dst)
-	key.SetUint(flow.EthSrc, src)
-	key.SetUint(flow.MPLSLabel, uint64(label>>12))
-	key.SetUint(flow.MPLSTC, uint64(label>>9))
-	key.SetUint(flow.MPLSBOS, uint64(label>>8))
-	key.SetUint(flow.MPLSTTL, uint64(label))
+	key.SetWord(flow.EthDst, dst)
+	key.SetWord(flow.EthSrc, src)
+	key.SetWord(flow.MPLSTTL, uint64(label))
 	key.SetUint(flow.PBBISID, uint64(isid))
 }
 
-// Network goes on from [Link], and sets all the remaining header fields.
-func Network(frame []byte, key *flow.Key, layout *Layout) {
+// network goes on from Link, and sets all the remaining header fields.
+func network(frame []byte, key *flow.Key, layout *Layout) {
 	key.ClearNetwork()
 	switch rest := frame[layout.Network:]; layout.EthType {
 	case flow.EthTypeIPv4:

@@ -197,7 +197,7 @@ func TestAgreesWithGopacket(t *testing.T) {
 	}
 }
 
-func TestLayoutStaysInsideAnyBytes(t *testing.T) {
+func TestAnyBytes(t *testing.T) {
 	r := random{rand.New(rand.NewPCG(3, 4))}
 	for range 3000 {
 		frame := r.frame()
@@ -205,7 +205,13 @@ func TestLayoutStaysInsideAnyBytes(t *testing.T) {
 			frame[12+r.IntN(len(frame)-12)] = byte(r.Uint32())
 		}
 		for n := range len(frame) + 1 {
-			l := Parse(frame[:n:n], new(flow.Key))
+			var key, slowKey flow.Key
+			var slow Layout
+			l := Parse(frame[:n:n], &key)
+			link(frame[:n], &slowKey, &slow)
+			if network(frame[:n], &slowKey, &slow); l != slow || key != slowKey {
+				t.Fatalf("the short cuts read %x otherwise", frame[:n])
+			}
 			if int(l.Network) > n || int(l.End) > n || l.Transport != 0 && l.Transport+8 > l.End || l.NDOption != 0 && l.NDOption+8 > l.End {
 				t.Fatalf("%+v does not fit %x", l, frame[:n])
 			}

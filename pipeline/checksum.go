@@ -27,11 +27,7 @@ func (x *run) rewriteHeader(info *flow.FieldInfo, v flow.Value) {
 		binary.LittleEndian.PutUint32(sctp[8:], crc^packet.SCTPChecksum(sctp))
 		return
 	}
-	words := frame[at/16*2 : (at+n+15)/16*2] // every header starts at an even offset
-	change := uint32(^packet.Sum(words, 0))
-	putBits(frame, at, n, v)
-	change = uint32(packet.Sum(words, change))
-
+	change := putBits(frame, at, n, v)
 	if !inTransport && l.EthType == flow.EthTypeIPv4 {
 		mend(frame[l.Network+10:], change)
 	}

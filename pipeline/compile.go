@@ -10,8 +10,11 @@ import (
 // A program is an entry's instructions, compiled. It never changes, so entries
 // with the same instructions can share one.
 type program struct {
-	apply  []op
-	write  []op
+	apply []op
+	write []op
+	// port is set if all that the program does is output to that real port.
+	// Most entries are so, and this spares them a walk through apply.
+	port   uint32
 	source flow.Instructions
 	// The ports and groups that it names, each once.
 	ports, groups []uint32
@@ -65,6 +68,11 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 	}
 	if prog.write, err = prog.compileSet(in.Write); err != nil {
 		return nil, err
+	}
+	if len(in.Apply) == 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
+			prog.port = out.Port
+		}
 	}
 	return prog, nil
 }

@@ -1,6 +1,10 @@
 package pipeline
 
-import "tagway/flow"
+import (
+	"slices"
+
+	"tagway/flow"
+)
 
 // output sends the packet by a real port, unless it came in by it.
 func (x *run) output(number uint32) {
@@ -8,7 +12,11 @@ func (x *run) output(number uint32) {
 		x.fail(dropSamePort)
 		return
 	}
-	x.send(x.p.ports.get(number))
+	if to := x.p.ports.get(number); to.sends && to.gate.Flags == 0 {
+		x.emit(number)
+	} else {
+		x.send(to)
+	}
 }
 
 // outputOr is output for a scheme, which has its own reason for a missing port.
@@ -49,9 +57,12 @@ func (pt *port) whyNot() drop {
 
 func (x *run) emit(number uint32) {
 	b := x.b
-	if len(b.Out) >= maxOutputs {
-		x.halt(dropNoRoom)
-		return
+	if len(b.Out) == cap(b.Out) {
+		if len(b.Out) >= maxOutputs {
+			x.halt(dropNoRoom)
+			return
+		}
+		b.Out = slices.Grow(b.Out, 1)
 	}
 	end, ok := x.pkt.End, true
 	if x.padded {
@@ -62,7 +73,7 @@ func (x *run) emit(number uint32) {
 	shared := x.shared
 	x.share()
 	x.lastOut, x.sent = len(b.Out), true
-	b.Out = append(b.Out, Output{})
+	b.Out = b.Out[:x.lastOut+1]
 	out := &b.Out[x.lastOut]
 	out.Packet, out.Port, out.Queue, out.Shared = x.pkt, number, x.queue, shared
 	out.Packet.End = end

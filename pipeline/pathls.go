@@ -45,7 +45,7 @@ func checkLabelMatch(m *flow.Match) error {
 
 // topLabel returns the top label stack entry, or halts a packet that has none.
 func (x *run) topLabel() (label uint32, ok bool) {
-	if x.parse(parsedLink); !x.has(flow.NeedsMPLS) {
+	if x.parse(parsedLink); !x.hasLabel() {
 		x.halt(dropShortHeader)
 		return 0, false
 	}

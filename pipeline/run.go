@@ -140,19 +140,21 @@ func (x *run) runTables() {
 func (x *run) enter(e *entry) {
 	for e != nil {
 		x.entry = e
-		if x.trace == nil {
-			e.count.Packets += x.count.Packets
-			e.count.Bytes += x.count.Bytes
-			e.used = x.now
-		} else {
-			x.traceEntry(e)
-		}
 		prog := e.prog
+		if x.trace != nil {
+			x.traceEntry(e)
+		} else if x.hit(e); prog.port != 0 {
+			x.output(prog.port)
+			return
+		}
 		in := &prog.source
 		if in.Meter != 0 {
 			x.meter(x.p.meters[in.Meter])
 		}
-		if x.apply(prog.apply); x.stop != running {
+		if len(prog.apply) > 0 {
+			x.apply(prog.apply)
+		}
+		if x.stop != running {
 			return
 		}
 		if in.Clear {
@@ -179,6 +181,11 @@ func (x *run) enter(e *entry) {
 	}
 }
 
+func (x *run) hit(e *entry) {
+	x.add(&e.count)
+	e.used = x.now
+}
+
 func (x *run) lookupOrMiss(table uint8) *entry {
 	e := x.lookup(table)
 	if e == nil {
@@ -198,7 +205,7 @@ func (x *run) miss() {
 
 func (x *run) apply(ops []op) {
 	for i := 0; i < len(ops) && x.stop == running; i++ {
-		if x.trace == nil {
+		if x.trace == nil { // step, which is too large to be inlined
 			ops[i].do(x)
 		} else {
 			x.traceOp(&ops[i])
@@ -269,14 +276,11 @@ func (x *run) parse(depth parsed) {
 }
 
 func (x *run) parseMore(depth parsed) {
-	frame := x.pkt.Bytes()
-	if x.parsed == parsedNone {
-		parser.Link(frame, &x.key, &x.layout)
+	if x.parsed = depth; depth == parsedLink {
+		parser.Link(x.pkt.Bytes(), &x.key, &x.layout)
+	} else {
+		parser.All(x.pkt.Bytes(), &x.key, &x.layout)
 	}
-	if depth == parsedAll {
-		parser.Network(frame, &x.key, &x.layout)
-	}
-	x.parsed = depth
 }
 
 func (x *run) isFragment() bool {

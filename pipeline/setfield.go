@@ -73,13 +73,17 @@ func (x *run) hasPorts() bool {
 	return l.Transport != 0 && (l.Proto == flow.ProtoTCP || l.Proto == flow.ProtoUDP || l.Proto == flow.ProtoSCTP)
 }
 
+func (x *run) hasLabel() bool {
+	return x.layout.Whole && (x.layout.EthType == flow.EthTypeMPLS || x.layout.EthType == flow.EthTypeMPLSMulticast)
+}
+
 // has reports whether the packet, parsed far enough, has the header that a
 // prerequisite stands for.
 func (x *run) has(needs flow.Prerequisite) bool {
 	l := &x.layout
 	switch needs {
 	case flow.NeedsMPLS:
-		return l.Whole && (l.EthType == flow.EthTypeMPLS || l.EthType == flow.EthTypeMPLSMulticast)
+		return x.hasLabel()
 	case flow.NeedsIP:
 		return l.Whole && (l.EthType == flow.EthTypeIPv4 || l.EthType == flow.EthTypeIPv6)
 	case flow.NeedsIPv4:
@@ -173,18 +177,19 @@ func (x *run) locate(info *flow.FieldInfo) int {
 	return int(start)*8 + offset
 }
 
-// putBits writes the n low bits of v at a bit offset.
-func putBits(frame []byte, at, n int, v flow.Value) {
-	b := frame[at/8 : (at+n+7)/8]
+// putBits writes the n low bits of v at a bit offset. It returns the change to
+// a checksum over them: the sum of the new words and the inverses of the old.
+func putBits(frame []byte, at, n int, v flow.Value) uint32 {
 	if n == 128 {
-		be.PutUint64(b, v.Hi)
-		be.PutUint64(b[8:], v.Lo)
-		return
+		return putBits(frame, at, 64, flow.Value{Lo: v.Hi}) + putBits(frame, at+64, 64, flow.Value{Lo: v.Lo})
 	}
-	after := uint(len(b)*8 - at%8 - n)
-	mask, bits := (uint64(1)<<n-1)<<after, v.Lo<<after
-	for i := len(b) - 1; i >= 0; i-- {
-		b[i] = b[i]&^byte(mask) | byte(bits)
-		mask, bits = mask>>8, bits>>8
-	}
+	// Every header starts and ends at an even offset, so eight bytes that do too
+	// can hold any field, and are whole words of any checksum.
+	start := min(at/8, len(frame)-8) &^ 1
+	after := uint(start*8+64-at-n) & 63
+	old := be.Uint64(frame[start:])
+	now := old&^((1<<uint(n)-1)<<after) | v.Lo<<after
+	be.PutUint64(frame[start:], now)
+	sum := ^old>>32 + ^old&0xffffffff + now>>32 + now&0xffffffff
+	return uint32(sum>>16 + sum&0xffff)
 }

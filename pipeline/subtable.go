@@ -37,7 +37,7 @@ type maskWord struct {
 	bits uint64
 }
 
-// networkBits are the key's bits that only parser.Network sets.
+// networkBits are the key's bits that parser.Link leaves alone.
 var networkBits = func() (mask flow.Key) {
 	for info := range flow.Fields() {
 		if parseFor(info) == parsedAll {

@@ -89,7 +89,7 @@ func (x *run) pushMPLS(ethType uint16) {
 	at, depth := int(x.layout.Network), 0
 	rest := x.pkt.Bytes()[at:]
 	label := uint32(bottomOfStack)
-	if x.has(flow.NeedsMPLS) {
+	if x.hasLabel() {
 		label = be.Uint32(rest) &^ bottomOfStack
 		for depth = 1; len(rest) >= 2*tagLen && be.Uint32(rest)&bottomOfStack == 0; depth++ {
 			rest = rest[tagLen:]
@@ -108,7 +108,7 @@ func (x *run) pushMPLS(ethType uint16) {
 func (x *run) popMPLS(ethType uint16) bool {
 	x.parse(parsedLink)
 	at := int(x.layout.Network)
-	if !x.has(flow.NeedsMPLS) || !x.cut(at, tagLen) {
+	if !x.hasLabel() || !x.cut(at, tagLen) {
 		return false
 	}
 	be.PutUint16(x.pkt.Bytes()[at-2:], ethType)

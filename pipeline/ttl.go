@@ -40,7 +40,7 @@ func (x *run) decTTL() {
 }
 
 func (x *run) decMPLSTTL() {
-	if x.parse(parsedLink); !x.has(flow.NeedsMPLS) {
+	if x.parse(parsedLink); !x.hasLabel() {
 		return
 	}
 	if ttl := x.key.Uint(flow.MPLSTTL); ttl <= 1 {
@@ -64,7 +64,7 @@ func (x *run) setMPLSTTL(ttl byte) bool {
 func (x *run) copyTTL(inwards bool) {
 	const protoIPv4, protoIPv6 = 4, 41
 	x.parse(parsedAll)
-	labelled, proto := x.has(flow.NeedsMPLS), x.layout.Proto
+	labelled, proto := x.hasLabel(), x.layout.Proto
 	tunnel := x.has(flow.NeedsIP) && (proto == protoIPv4 || proto == protoIPv6) && x.key.Uint(flow.IPFrag)&flow.FragLater == 0
 	if !labelled && !tunnel || !x.own(0) {
 		return
