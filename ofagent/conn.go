@@ -215,17 +215,18 @@ func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
 		if err == nil {
 			err = c.handle(raw.XID(), message)
 		}
-		if err != nil {
-			c.refuse(raw, err)
+		if err == nil {
+			continue
 		}
+		if cause := c.failure(); cause != nil { // the fault was not the request's
+			return talked, cause
+		}
+		c.refuse(raw, err)
 	}
 }
 
 // refuse answers a request with its error, and logs the cause, for which the error has no room.
 func (c *conn) refuse(request ofwire.Raw, cause error) {
-	if c.failure() != nil {
-		return
-	}
 	c.agent.warn("refused an OpenFlow request", "target", c.from.text, "type", request[1], "xid", request.XID(), "cause", cause)
 	if request[1] != typeError { // or two ends could refuse each other for ever
 		_ = c.reply(request.XID(), ofwire.Refusal(cause, request))
@@ -255,7 +256,7 @@ func (c *conn) probe() (stop func()) {
 				c.fail(fmt.Errorf("no answer to an echo request within %v", interval))
 			default:
 				asked = true
-				c.locked(func() { c.post(&ofwire.EchoRequest{}) })
+				c.locked(func() { c.post(events, &ofwire.EchoRequest{}) })
 			}
 		}
 	}()
@@ -289,7 +290,7 @@ func (c *conn) fail(cause error) error {
 
 func (c *conn) failLocked(cause error) {
 	if c.cause == nil {
-		c.cause, c.queue.bytes = cause, nil
+		c.cause = cause
 		c.queue.room.Broadcast()
 		_ = c.sock.Close()
 	}

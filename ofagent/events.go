@@ -55,7 +55,7 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	}
 	now, settings := time.Now(), c.agent.settings.Load()
 	rate := settings.PacketInRate
-	if c.queue.packetIns >= maxPacketInBytes || rate > 0 && !c.rate.take(now, rate, cmp.Or(settings.PacketInBurst, rate)) {
+	if c.queue.load[packetIns] >= maxPacketInBytes || rate > 0 && !c.rate.take(now, rate, cmp.Or(settings.PacketInBurst, rate)) {
 		c.from.packetInsDropped.Add(1)
 		return
 	}
@@ -73,9 +73,7 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 		length = len(in.Frame)
 	}
 	m.Frame = in.Frame[:min(length, len(in.Frame))]
-	before := len(c.queue.bytes)
-	c.post(m)
-	c.queue.packetIns += len(c.queue.bytes) - before
+	c.post(packetIns, m)
 	c.from.packetIns.Add(1)
 }
 
@@ -87,7 +85,7 @@ func (a *Agent) flowRemoved(removed *flow.Removed) {
 				reason = min(reason, flow.RemovedDelete)
 			}
 			if c.wants(c.async.FlowRemoved, uint8(reason)) {
-				c.post(&ofwire.FlowRemoved{Removed: *removed})
+				c.post(events, &ofwire.FlowRemoved{Removed: *removed})
 			}
 		})
 	}
@@ -101,7 +99,7 @@ func (a *Agent) tellOfPort(cause *conn, event flow.PortEvent, port flow.Port) {
 	for _, c := range a.connections() {
 		c.locked(func() {
 			if c != cause && c.wants(c.async.PortStatus, uint8(event)) {
-				c.post(m)
+				c.post(events, m)
 			}
 		})
 	}

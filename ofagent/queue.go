@@ -8,39 +8,89 @@ import (
 	"tagway/internal/ofwire"
 )
 
-// How much may wait for a peer, beside the batch that is being written.
+// How much may wait for a peer, beside the chunk that is being written.
 const (
 	maxReplyBytes    = 256 << 10 // then its requests wait
 	maxPacketInBytes = 1 << 20   // then packet-ins are dropped and counted
 	// Beyond this the connection ends: a controller that silently missed a
 	// flow-removed or a port status would go on with a false picture.
-	maxQueueBytes = 64 << 20
+	maxEventBytes = 64 << 20
 
-	writeSize = 32 << 10  // a batch is worth writing, and a peer that takes it is alive
-	keepBytes = 256 << 10 // a larger buffer is let go after use
+	chunkSize = 32 << 10 // a chunk of this many bytes takes no further message
 )
 
-// A queue holds the messages that wait for a connection, in order. Whoever
-// sets writing owns the socket's sending side: the connection's goroutine for
-// its replies, which saves a hand-off on each, or else a goroutine that lives
-// until the queue is empty.
+// class says under which limit a message falls.
+type class int
+
+const (
+	replies class = iota
+	packetIns
+	events
+	classes
+)
+
+// A chunk is whole messages, for one write.
+type chunk struct {
+	bytes []byte
+	load  [classes]int
+}
+
+// A queue holds the messages that wait for a connection, in order. It is in
+// chunks so that a worker never waits while a long one is copied to grow.
+//
+// Whoever sets writing owns the socket's sending side: the connection's
+// goroutine for its replies, which saves a hand-off on each, or else a
+// goroutine that lives until the queue is empty.
 type queue struct {
-	bytes, spare       []byte
-	replies, packetIns int // how many of bytes are of each kind
-	writing            bool
-	room               sync.Cond // signalled when bytes is taken, or writing ends
+	full    []chunk
+	last    chunk
+	spare   []byte
+	load    [classes]int
+	writing bool
+	room    sync.Cond // signalled when a chunk is taken, and when writing ends
+}
+
+func (q *queue) empty() bool { return q.load == [classes]int{} }
+
+// end returns the bytes to append a message to, and then pass to extend.
+func (q *queue) end() []byte {
+	if len(q.last.bytes) >= chunkSize {
+		q.full = append(q.full, q.last)
+		q.last, q.spare = chunk{bytes: q.spare}, nil
+	}
+	return q.last.bytes
+}
+
+func (q *queue) extend(kind class, longer []byte) {
+	added := len(longer) - len(q.last.bytes)
+	q.last.bytes = longer
+	q.last.load[kind] += added
+	q.load[kind] += added
+}
+
+func (q *queue) take() []byte {
+	first := q.last
+	if len(q.full) > 0 {
+		first, q.full[0], q.full = q.full[0], chunk{}, q.full[1:]
+	} else {
+		q.last, q.spare = chunk{bytes: q.spare}, nil
+	}
+	for kind, n := range first.load {
+		q.load[kind] -= n
+	}
+	q.room.Broadcast()
+	return first.bytes
 }
 
 // reply queues a short answer. Only the connection's goroutine may call it.
 func (c *conn) reply(xid uint32, m ofwire.Message) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	q := &c.queue
-	more, err := c.codec.Append(q.bytes, xid, m)
+	longer, err := c.codec.Append(c.queue.end(), xid, m)
 	if err != nil {
 		return err
 	}
-	return c.queueReply(more)
+	return c.queueReply(longer)
 }
 
 // list is reply for an answer of any length, which it encodes only as fast as
@@ -51,21 +101,15 @@ func (c *conn) list(xid uint32, m ofwire.Message) error { return c.codec.Write(c
 func (c *conn) Write(part []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(part), c.queueReply(append(c.queue.bytes, part...))
+	return len(part), c.queueReply(append(c.queue.end(), part...))
 }
 
-// queueReply takes the queue's bytes with a reply added.
-func (c *conn) queueReply(more []byte) error {
+func (c *conn) queueReply(longer []byte) error {
 	q := &c.queue
-	if c.cause != nil {
-		return c.cause
-	}
-	q.replies += len(more) - len(q.bytes)
-	q.bytes = more
-	if q.replies >= writeSize {
+	if q.extend(replies, longer); q.load[replies] >= chunkSize {
 		c.flushLocked()
 	}
-	for q.replies >= maxReplyBytes && c.cause == nil {
+	for q.load[replies] >= maxReplyBytes && c.cause == nil {
 		q.room.Wait()
 	}
 	return c.cause
@@ -80,10 +124,9 @@ func (c *conn) flush() error {
 }
 
 func (c *conn) flushLocked() {
-	if q := &c.queue; !q.writing && len(q.bytes) > 0 {
-		q.writing = true
-		c.writeBatch()
-		q.writing = false
+	if c.claim() {
+		c.writeChunk()
+		c.queue.writing = false
 		c.wake() // events that came meanwhile must not keep this goroutine from reading
 	}
 }
@@ -99,32 +142,39 @@ func (c *conn) linger() {
 	}
 }
 
-// post queues an event, and never waits. The caller holds the lock.
-func (c *conn) post(m ofwire.Message) {
-	more, err := c.codec.Append(c.queue.bytes, 0, m)
+// post queues a message of the switch's own, and never waits. The caller holds the lock.
+func (c *conn) post(kind class, m ofwire.Message) {
+	longer, err := c.codec.Append(c.queue.end(), 0, m)
 	if err != nil {
 		c.agent.warn("an event cannot be sent in this version of OpenFlow", "target", c.from.text, "cause", err)
 		return
 	}
-	c.queueEvent(more)
+	c.queueEvent(kind, longer)
 }
 
-// queueEvent takes the queue's bytes with an event added.
-func (c *conn) queueEvent(more []byte) {
-	switch {
-	case c.cause != nil:
-	case len(more) > maxQueueBytes:
-		c.failLocked(fmt.Errorf("the peer has left more than %d MB of messages unread", maxQueueBytes>>20))
-	default:
-		c.queue.bytes = more
-		c.wake()
+func (c *conn) queueEvent(kind class, longer []byte) {
+	if c.cause != nil {
+		return
 	}
+	if c.queue.extend(kind, longer); c.queue.load[events] > maxEventBytes {
+		c.failLocked(fmt.Errorf("the peer has left more than %d MB of messages unread", maxEventBytes>>20))
+	}
+	c.wake()
+}
+
+// claim makes the caller the writer, if there is something to write and no other.
+func (c *conn) claim() bool {
+	q := &c.queue
+	if q.writing || q.empty() || c.cause != nil {
+		return false
+	}
+	q.writing = true
+	return true
 }
 
 // wake makes sure that somebody will write what is queued.
 func (c *conn) wake() {
-	if q := &c.queue; !q.writing && len(q.bytes) > 0 {
-		q.writing = true
+	if c.claim() {
 		go c.drain()
 	}
 }
@@ -132,36 +182,25 @@ func (c *conn) wake() {
 func (c *conn) drain() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for len(c.queue.bytes) > 0 {
-		c.writeBatch()
+	for !c.queue.empty() && c.cause == nil {
+		c.writeChunk()
 	}
 	c.queue.writing = false
 	c.queue.room.Broadcast()
 }
 
-// writeBatch writes all that is queued, and lets go of the lock meanwhile.
-func (c *conn) writeBatch() {
-	q := &c.queue
-	batch := q.bytes
-	q.bytes, q.spare, q.replies, q.packetIns = q.spare, nil, 0, 0
-	q.room.Broadcast()
+// writeChunk writes the first chunk, and lets go of the lock meanwhile.
+func (c *conn) writeChunk() {
+	bytes := c.queue.take()
 	c.mu.Unlock()
-
-	c.mirror(batch)
-	var err error
-	for rest := batch; len(rest) > 0 && err == nil; {
-		n := min(len(rest), 2*writeSize)
-		if _, err = c.stream.Write(rest[:n]); n >= writeSize {
-			c.alive.Store(true) // its answer to an echo may be stuck behind a long reply
-		}
-		rest = rest[n:]
+	c.mirror(bytes)
+	_, err := c.stream.Write(bytes)
+	if len(bytes) >= chunkSize {
+		c.alive.Store(true) // the peer is reading, and an echo request may be far down the queue
 	}
-
 	c.mu.Lock()
-	if err != nil {
+	if c.queue.spare = bytes[:0]; err != nil {
 		c.failLocked(err)
-	} else if cap(batch) <= keepBytes {
-		q.spare = batch[:0]
 	}
 }
 
@@ -174,7 +213,7 @@ func (c *conn) mirror(messages []byte) {
 		if s.from.kind == kindSnoop {
 			s.locked(func() {
 				if s.subscribed {
-					s.queueEvent(append(s.queue.bytes, messages...))
+					s.queueEvent(events, append(s.queue.end(), messages...))
 				}
 			})
 		}

@@ -18,7 +18,7 @@ import (
 // backlog returns the most bytes that wait for any one connection.
 func (r *rig) backlog() (most int) {
 	for _, c := range r.connections() {
-		c.locked(func() { most = max(most, len(c.queue.bytes)) })
+		c.locked(func() { most = max(most, c.queue.load[replies]+c.queue.load[packetIns]+c.queue.load[events]) })
 	}
 	return most
 }
@@ -84,7 +84,7 @@ func TestControllerThatAsksButNeverReads(t *testing.T) {
 	eventually(t, "the switch to give up", func() bool {
 		manager.add("udp,tp_dst=9,actions=output:3") // the stalled dump holds no lock
 		r.sent(r.inject(1, frame(t, udp, 0)), 3)
-		if waiting := r.backlog(); waiting > maxReplyBytes+ofwire.MaxLen {
+		if waiting := r.backlog(); waiting > maxReplyBytes+2*ofwire.MaxLen {
 			t.Fatalf("%d bytes wait for the controller", waiting)
 		}
 		return strings.Contains(r.logs(), "no answer to an echo request")
@@ -110,7 +110,7 @@ func TestPeerTooFarBehindIsDroppedAndNotMisled(t *testing.T) {
 	p := r.controller(v13)
 	behind := newPeer(t, dial(t, "unix", r.path("s1.snoop")), v13).greet()
 	message := p.encode(&ofwire.EchoReply{Data: make([]byte, 60_000)})
-	fits := maxQueueBytes/len(message) - 1
+	fits := maxEventBytes/len(message) - 1
 	send := func(count int) {
 		for range count {
 			p.write(message)
@@ -123,7 +123,7 @@ func TestPeerTooFarBehindIsDroppedAndNotMisled(t *testing.T) {
 			t.Fatalf("just below the limit: %d bytes, %v", len(raw), err)
 		}
 	}
-	send(3 * fits)
+	send(2 * fits)
 	behind.closed()
 	eventually(t, "the cause in the log", func() bool { return strings.Contains(r.logs(), "more than 64 MB of messages unread") })
 }
