@@ -67,7 +67,7 @@ their entries when it stops.`,
 	f.StringSliceVar(&prefixes, "prefix", nil, "multipath: `PREFIX=DPID`, addresses behind an edge switch beside those learnt")
 	f.Float64Var(&o.Scheme.Warning, "warning", 0, "multipath: `share` of capacity above which new flows avoid a link (default 0.4)")
 	f.Float64Var(&o.Scheme.Congestion, "congestion", 0, "multipath: `share` above which a link is the last resort (default 0.9)")
-	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree or random (default ecmp)")
+	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree, random or shortest (default ecmp)")
 	f.BoolVar(&o.Scheme.Proactive, "proactive", false, "per-flow: join every two hosts as soon as they are known")
 	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(scheme.Names, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(cmd)

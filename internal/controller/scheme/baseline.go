@@ -72,6 +72,8 @@ func (f *perFlow) path(hops []hop, n *Network, of *Flow, from, to Port) ([]hop, 
 	switch f.paths {
 	case "tree":
 		return f.tree.path(hops, from, to, 0)
+	case "shortest": // the multipath paper's baseline: a single tree towards each switch
+		return n.path(hops, from, to, to.DPID)
 	case "random":
 		return n.path(hops, from, to, f.random.Uint64())
 	}

@@ -29,7 +29,7 @@ type Options struct {
 
 	Portable bool // EncPath: masked flows, which any OpenFlow switch can hold
 
-	Paths     string // per-flow: ecmp (the default), tree or random
+	Paths     string // per-flow: ecmp (the default), tree, random or shortest
 	Proactive bool   // per-flow: join every two hosts as soon as they are known
 
 	External []Port // tf: the core switches' ports to other networks
@@ -122,8 +122,8 @@ func (o *Options) check() error {
 	}
 	o.Warning, o.Congestion = cmp.Or(o.Warning, 0.4), cmp.Or(o.Congestion, 0.9)
 	switch {
-	case !slices.Contains([]string{"", "ecmp", "tree", "random"}, o.Paths):
-		return fmt.Errorf("--paths %s: choose ecmp, tree or random", o.Paths)
+	case !slices.Contains([]string{"", "ecmp", "tree", "random", "shortest"}, o.Paths):
+		return fmt.Errorf("--paths %s: choose ecmp, tree, random or shortest", o.Paths)
 	case o.IdleTimeout < 0 || o.IdleTimeout > 18*time.Hour || o.IdleTimeout%time.Second != 0:
 		return fmt.Errorf("--idle-timeout %v: give whole seconds, up to 18h", o.IdleTimeout)
 	case o.IdleTimeout != 0 && o.Proactive:
