@@ -21,6 +21,7 @@ func most(t *testing.T, network *topo.Topology, o Options) (map[topo.Layer]int, 
 }
 
 func TestFatTreeEntries(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		k    int
 		o    Options
