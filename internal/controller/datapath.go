@@ -234,12 +234,12 @@ func (sw *datapath) reply(xid uint32, m ofwire.Message) {
 func (sw *datapath) write() {
 	for range sw.wake {
 		sw.mu.Lock()
-		out := sw.out
+		conn, out := sw.conn, sw.out
 		sw.out = nil
 		sw.mu.Unlock()
 		if len(out) > 0 {
-			if _, err := sw.conn.Write(out); err != nil {
-				_ = sw.conn.Close()
+			if _, err := conn.Write(out); err != nil {
+				_ = conn.Close()
 			}
 		}
 	}
