@@ -2,6 +2,7 @@
 package python
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"embed"
 	"fmt"
@@ -20,13 +21,21 @@ func Unpack(dir string) error {
 	if err != nil {
 		return err
 	}
-	if err := os.CopyFS(dir, files); err != nil {
-		return err
+	// Not os.CopyFS, which under a careless umask would let others change the code.
+	errs := []error{os.Mkdir(filepath.Join(dir, "tagway"), 0o755)}
+	for name, source := range sources {
+		errs = append(errs, os.WriteFile(filepath.Join(dir, name), source, 0o644))
 	}
-	if err := os.Mkdir(filepath.Join(dir, "bin"), 0o755); err != nil {
-		return err
+	return cmp.Or(append(errs, os.Mkdir(filepath.Join(dir, "bin"), 0o755), os.Symlink(binary, filepath.Join(dir, "bin", "tagway")))...)
+}
+
+func sources(yield func(name string, source []byte) bool) {
+	names, _ := fs.Glob(files, "tagway/*")
+	for _, name := range names {
+		if source, _ := files.ReadFile(name); !yield(name, source) {
+			return
+		}
 	}
-	return os.Symlink(binary, filepath.Join(dir, "bin", "tagway"))
 }
 
 // Cached returns a folder under parent that holds what Unpack writes, and makes
@@ -39,9 +48,7 @@ func Cached(parent string) (string, error) {
 	}
 	sum := sha256.New()
 	sum.Write([]byte(binary))
-	names, _ := fs.Glob(files, "tagway/*")
-	for _, name := range names {
-		source, _ := files.ReadFile(name)
+	for name, source := range sources {
 		fmt.Fprintf(sum, "\x00%s\x00%s", name, source)
 	}
 	dir := filepath.Join(parent, fmt.Sprintf("python-%x", sum.Sum(nil)[:6]))
@@ -53,7 +60,7 @@ func Cached(parent string) (string, error) {
 		return "", err
 	}
 	defer os.RemoveAll(fresh)
-	if err := Unpack(fresh); err != nil {
+	if err := cmp.Or(Unpack(fresh), os.Chmod(fresh, 0o755)); err != nil { // a controller may run as any user
 		return "", err
 	}
 	if err := os.Rename(fresh, dir); err != nil && !os.IsExist(err) { // it exists if another process was faster

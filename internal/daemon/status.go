@@ -98,7 +98,7 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 		FailMode: config.FailMode.String(), Fallback: agent.Fallback,
 		Controllers: []ControllerStatus{}, Listeners: []ControllerStatus{},
 		Received: counters.Received, Forwarded: counters.Forwarded, Dropped: nonZero(counters.Dropped), Unsent: nonZero(counters.Unsent),
-		Events: nonZero(h.sw.Pipeline().Counters().Events),
+		Events: nonZero(counters.Events),
 	}
 	for _, t := range agent.Targets {
 		c := ControllerStatus{Target: t.Target, Connected: t.Connected, Role: t.Role, LastError: t.LastError,

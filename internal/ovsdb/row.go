@@ -145,8 +145,8 @@ func (db replica) clone() replica {
 
 // root returns the one row of the table Open_vSwitch.
 func (db replica) root() (uuid string, r row) {
-	for uuid, r := range db[database] {
-		return uuid, r
+	for id := range db[database] {
+		uuid = max(uuid, id)
 	}
-	return "", nil
+	return uuid, db[database][uuid]
 }

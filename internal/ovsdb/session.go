@@ -41,13 +41,19 @@ type session struct {
 	db replica
 }
 
+func newSession(conn net.Conn) *session {
+	s := &session{conn: conn, answers: make(chan message, 1), updated: make(chan struct{}, 1), ended: make(chan struct{}), db: replica{}}
+	for _, table := range tables {
+		s.db[table] = map[string]row{}
+	}
+	return s
+}
+
 // open starts a session, and returns once the replica is whole.
 func open(conn net.Conn) (*session, error) {
-	s := &session{conn: conn, answers: make(chan message, 1), updated: make(chan struct{}, 1), ended: make(chan struct{}), db: replica{}}
-	requests := map[string]any{}
+	s, requests := newSession(conn), map[string]any{}
 	for _, table := range tables {
-		// With no list of columns all are sent, so that those which are ignored can be named.
-		s.db[table], requests[table] = map[string]row{}, struct{}{}
+		requests[table] = struct{}{} // all columns, so that those which are ignored can be named
 	}
 	go func() {
 		s.err = s.read()

@@ -129,9 +129,13 @@ class TagwaySwitch(Switch):  # type: ignore[misc]
         return str(self.cmd(*map(shlex.quote, command), rest))
 
     def _settings(self) -> Dict[str, Any]:
+        listen = [f"ptcp:{self.listenPort}"] if self.listenPort else []
+        if listen and _listening("127.0.0.1", self.listenPort):  # mn gives every switch one, and few use it
+            warn(f"*** {self.name}: port {self.listenPort} is in use, so the switch does not listen there\n")
+            listen = []
         return {"name": self.name, "dpid": self.dpid, "protocols": _usable(self.name, self.protocols),
                 "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
-                "controllers": self._targets, "listen": [f"ptcp:{self.listenPort}"] if self.listenPort else [],
+                "controllers": self._targets, "listen": listen,
                 "ports": [self._port(intf) for intf in self.intfList() if self.ports[intf] and not intf.IP()]}
 
     def _port(self, intf: Intf) -> Dict[str, Any]:
@@ -162,14 +166,14 @@ class TagwayController(Controller):  # type: ignore[misc]
 
     def start(self) -> None:
         """Start the controller, and return once it listens."""
-        if self._listening():
+        if _listening(self.ip, self.port):
             raise RuntimeError(f"{self.name}: port {self.port} is in use: stop that controller, or give port=")
         command = [_daemon.binary(), "controller", "--log-level=warn", f"--listen={self.ip}:{self.port}", *self._flags]
         # The subshell ends the controller when this process closes the pipe, even by dying.
         watched = 'exec 3<&0; (read -r _ <&3; kill 0) >/dev/null 2>&1 & exec "$@" 3<&-'
         self._process = subprocess.Popen(["sh", "-c", watched, "sh", *command], stdin=subprocess.PIPE,
                                          start_new_session=True)
-        while not self._listening():
+        while not _listening(self.ip, self.port):
             if self._process.poll() is not None:
                 self._process.communicate()
                 raise RuntimeError(f"{self.name}: tagway controller did not start")
@@ -181,10 +185,6 @@ class TagwayController(Controller):  # type: ignore[misc]
             self._process.communicate()
             self._process = None
         self.terminate()
-
-    def _listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((self.ip, self.port)) == 0
 
 
 class PatchLink(TCLink):  # type: ignore[misc]
@@ -253,6 +253,11 @@ def _truth(value: Any) -> bool:
 
 def _bracketed(address: str) -> str:
     return f"[{address}]" if ":" in address else address
+
+
+def _listening(ip: str, port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((ip, int(port))) == 0
 
 
 def _peer(intf: Intf) -> Optional[Intf]:
