@@ -1,23 +1,39 @@
 GO ?= go
 GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 FUZZTIME ?= 10m
+SOAKTIME ?= 10m
+
+VERSION ?= 0.1.0
+PREFIX ?= /usr/local
+# Debian's Python, which has Mininet, looks here under /usr/local.
+PYTHONDIR ?= $(PREFIX)/lib/python$(shell /usr/bin/python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])' 2>/dev/null || echo 3)/dist-packages
+DISSECTORDIR ?= $(PREFIX)/share/tagway
+# For "make deb": amd64 or arm64.
+ARCH ?= $(shell $(GO) env GOARCH)
+BINARY = tagway
+GOBUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)'
 
 TEST_PACKAGES = gcc libc6-dev iproute2 iputils-ping ethtool tcpdump tshark iperf3 procps psmisc util-linux git \
 	mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
 # The packages whose tests have several goroutines at work on one switch.
 RACE = ./pipeline ./dataplane ./ofagent
 
-.PHONY: build demo test lint fuzz clean
+.PHONY: build demo test lint fuzz soak install uninstall deb clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -o tagway ./cmd/tagway
+	$(GOBUILD) -o tagway ./cmd/tagway
+
+# "sudo make install" takes the binary as it is, since root may have no Go on its PATH.
+tagway:
+	$(MAKE) build
 
 demo: build
 	./tagway demo --scheme pathls --topo fattree,4
 
-test:
+# Building first fills the cache, so that no test waits for the compiler.
+test: build
 	@scripts/install-packages $(TEST_PACKAGES)
-	$(GO) test ./...
+	CGO_ENABLED=0 $(GO) test -trimpath ./...
 	$(GO) test -race -short $(RACE)
 
 lint:
@@ -32,6 +48,38 @@ fuzz:
 	@set -e; grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z]+' . | while IFS=: read -r file name; do \
 		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${name#func }$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 50x; \
 	done
+
+soak:
+	TAGWAY_SOAK=$(SOAKTIME) $(GO) test ./internal/e2e -tags soak -run '^TestSoak$$' -count 1 -timeout 0 -v
+
+SHARE = $(DESTDIR)$(PREFIX)/share
+
+install: tagway
+	install -D $(BINARY) "$(DESTDIR)$(PREFIX)/bin/tagway"
+	install -D -m 644 -t "$(DESTDIR)$(PYTHONDIR)/tagway" python/tagway/*.py python/tagway/py.typed
+	install -D -m 644 -t "$(DESTDIR)$(DISSECTORDIR)" wireshark/tagway-tf.lua
+	install -D -m 644 -t "$(SHARE)/doc/tagway" README.md LICENSE
+	install -D -m 644 -t "$(SHARE)/doc/tagway/docs" docs/*.md
+	install -D -m 644 -t "$(SHARE)/doc/tagway/examples" examples/*.py
+	./tagway man | install -D -m 644 /dev/stdin "$(SHARE)/man/man8/tagway.8"
+	./tagway completion bash | install -D -m 644 /dev/stdin "$(SHARE)/bash-completion/completions/tagway"
+
+uninstall:
+	rm -rf "$(DESTDIR)$(PYTHONDIR)/tagway" "$(SHARE)/doc/tagway"
+	rm -f "$(DESTDIR)$(PREFIX)/bin/tagway" "$(DESTDIR)$(DISSECTORDIR)/tagway-tf.lua" \
+		"$(SHARE)/man/man8/tagway.8" "$(SHARE)/bash-completion/completions/tagway"
+
+DEB = build/tagway_$(VERSION)_$(ARCH)
+TRIPLET = $(subst amd64,x86_64,$(subst arm64,aarch64,$(ARCH)))-linux-gnu
+
+deb: build
+	rm -rf $(DEB)
+	GOARCH=$(ARCH) $(GOBUILD) -o build/tagway-$(ARCH) ./cmd/tagway
+	$(MAKE) install DESTDIR=$(DEB) BINARY=build/tagway-$(ARCH) PREFIX=/usr \
+		PYTHONDIR=/usr/lib/python3/dist-packages DISSECTORDIR=/usr/lib/$(TRIPLET)/wireshark/plugins
+	install -D -m 644 -t $(DEB)/usr/lib/systemd/system packaging/tagway.service
+	sed 's/@VERSION@/$(VERSION)/; s/@ARCH@/$(ARCH)/' packaging/control | install -D -m 644 /dev/stdin $(DEB)/DEBIAN/control
+	dpkg-deb --root-owner-group -Zgzip --build $(DEB)
 
 clean:
 	rm -rf tagway build
