@@ -132,10 +132,10 @@ func TestExecRunsAnUnchangedScript(t *testing.T) {
 	vsctl(t, "--no-wait add-br theirs")
 	tagway(t, "exec", "--", python, saved(t, "script.py", `
 from mininet.net import Mininet
-from mininet.node import OVSController, OVSKernelSwitch
+from mininet.node import Controller, OVSKernelSwitch
 from mininet.topo import LinearTopo
 Mininet.inited = True
-net = Mininet(LinearTopo(2), switch=OVSKernelSwitch, controller=OVSController)
+net = Mininet(LinearTopo(2), switch=OVSKernelSwitch, controller=Controller)
 net.start()
 assert net.waitConnected(timeout=60, delay=0.05) and net.pingAll(timeout=20) == 0
 assert net["s1"].cmd("env -u OVS_RUNDIR ovs-vsctl list-br").split() == ["s1", "s2"]

@@ -97,10 +97,10 @@ func terminalGroup() (group int, ok bool) {
 	return int(id), err == nil
 }
 
-// prepend returns an environment entry with dir in front of a list of directories.
+// prepend returns a variable's list of directories with dir in front.
 func prepend(variable, dir string) string {
 	if rest := os.Getenv(variable); rest != "" { // an empty element would mean the working directory
 		dir += ":" + rest
 	}
-	return variable + "=" + dir
+	return dir
 }

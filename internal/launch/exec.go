@@ -39,9 +39,12 @@ func Exec(argv []string) (int, error) {
 		return 0, err
 	}
 	defer s.remove()
-	env := append(s.environment(), prepend("PYTHONPATH", s.path),
+	env := append(os.Environ(), "PYTHONPATH="+prepend("PYTHONPATH", s.path),
 		"TAGWAY_RUNDIR="+s.path, "OVS_RUNDIR="+s.path, "OVS_DBDIR="+s.path, "OVS_LOGDIR="+s.path)
 
+	if err := supplyController(filepath.Join(s.path, "bin")); err != nil {
+		return 0, err
+	}
 	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path})
 	if err != nil {
 		return 0, err
@@ -58,10 +61,6 @@ func Exec(argv []string) (int, error) {
 	defer follower.Wait()
 	defer cancel()
 
-	// The command too is looked for with this binary's folder on PATH.
-	if err := os.Setenv("PATH", prepend("PATH", filepath.Join(s.path, "bin"))[len("PATH="):]); err != nil {
-		return 0, err
-	}
 	cmd := exec.Command(argv[0], argv[1:]...)
 	cmd.Env = env
 	return foreground(cmd, signals, func() {
@@ -84,6 +83,16 @@ func findTools(names ...string) (map[string]string, error) {
 		}
 	}
 	return paths, nil
+}
+
+// supplyController makes ovs-testcontroller stand in for the reference
+// controller, which Mininet's examples ask for and no distribution ships.
+func supplyController(bin string) error {
+	_, missing := exec.LookPath("controller")
+	if standIn, err := exec.LookPath("ovs-testcontroller"); missing != nil && err == nil {
+		return os.Symlink(standIn, filepath.Join(bin, "controller"))
+	}
+	return nil
 }
 
 // startDatabase serves a new database on db.sock in dir.

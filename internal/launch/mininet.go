@@ -32,14 +32,14 @@ func Mininet(args []string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	env, dir := os.Environ(), ""
+	var dir string
 	if os.Geteuid() == 0 {
 		s, err := newScratch("mn")
 		if err != nil {
 			return 0, err
 		}
 		defer s.remove()
-		env, dir = s.environment(), s.path
+		dir = s.path
 	} else if len(args) != 1 || args[0] != "-h" && args[0] != "--version" {
 		return 0, errors.New("a Mininet network needs root: run with sudo")
 	} else if dir, err = PythonPath(); err != nil {
@@ -47,9 +47,7 @@ func Mininet(args []string) (int, error) {
 	}
 	// -I: nothing is imported from the working directory or a user's home.
 	argv := append(append(interpreter[1:], "-I", "-B", "-c", bootstrap, dir, mn), args...)
-	cmd := exec.Command(interpreter[0], argv...)
-	cmd.Env = env
-	return foreground(cmd, signals, nil)
+	return foreground(exec.Command(interpreter[0], argv...), signals, nil)
 }
 
 // interpreterOf returns the Python that a script names, which is the one that has Mininet.

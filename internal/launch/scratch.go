@@ -1,6 +1,7 @@
 package launch
 
 import (
+	"cmp"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -17,7 +18,7 @@ type scratch struct {
 	lock *os.File // held until the run ends, however it does
 }
 
-// newScratch makes one, and removes those of runs that were killed.
+// newScratch makes one, puts this binary on PATH as tagway, and removes the folders of runs that were killed.
 func newScratch(kind string) (*scratch, error) {
 	parent, err := daemon.MakeRunDir(daemon.RunDir())
 	if err != nil {
@@ -39,7 +40,7 @@ func newScratch(kind string) (*scratch, error) {
 	}
 	s, err := lockScratch(path)
 	if err == nil {
-		err = python.Unpack(path)
+		err = cmp.Or(python.Unpack(path), os.Setenv("PATH", prepend("PATH", filepath.Join(path, "bin"))))
 	}
 	if err != nil {
 		_ = os.RemoveAll(path)
@@ -63,9 +64,4 @@ func lockScratch(path string) (*scratch, error) {
 func (s *scratch) remove() {
 	_ = os.RemoveAll(s.path)
 	_ = s.lock.Close()
-}
-
-// environment is this program's, with this binary on PATH as tagway.
-func (s *scratch) environment() []string {
-	return append(os.Environ(), prepend("PATH", filepath.Join(s.path, "bin")))
 }
