@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -56,18 +57,24 @@ func completeAs(cmd *cobra.Command, args []string, _ string) ([]string, cobra.Sh
 	return choices, cobra.ShellCompDirectiveNoFileComp
 }
 
-// The headings under which `tagway --help` lists the commands that manage switches.
+// The headings of `tagway --help`.
 const (
+	groupRunning  = "running"
 	groupSwitches = "switches"
 	groupTables   = "tables"
 )
 
+// arrangeHelp puts first the commands that need no daemon, since a newcomer starts with those.
+func arrangeHelp() {
+	root.AddGroup(&cobra.Group{ID: groupRunning, Title: "Running:"}, &cobra.Group{ID: groupSwitches, Title: "Switches and ports:"},
+		&cobra.Group{ID: groupTables, Title: "Flows, groups, meters, queues and gates:"})
+	for _, cmd := range root.Commands() {
+		cmd.GroupID = cmp.Or(cmd.GroupID, groupRunning)
+	}
+}
+
 // manage adds a command that talks to the daemon.
 func manage(group string, cmd *cobra.Command) *cobra.Command {
-	if len(root.Groups()) == 0 {
-		root.AddGroup(&cobra.Group{ID: groupSwitches, Title: "Switches and ports:"},
-			&cobra.Group{ID: groupTables, Title: "Flows, groups, meters, queues and gates:"})
-	}
 	cmd.GroupID, cmd.ValidArgsFunction = group, completeAs
 	root.AddCommand(cmd)
 	return cmd

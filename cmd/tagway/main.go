@@ -14,8 +14,11 @@ import (
 )
 
 var root = &cobra.Command{
-	Use:           "tagway",
-	Short:         "A userspace OpenFlow 1.0 and 1.3 switch",
+	Use:   "tagway",
+	Short: "A userspace OpenFlow 1.0 and 1.3 switch",
+	Example: `  tagway demo                                      a small network, with nothing else installed
+  sudo tagway mn --topo tree,2 --test pingall      Mininet, on tagway
+  sudo tagway run s1 --port eth1 --port eth2       one switch between two interfaces`,
 	SilenceUsage:  true,
 	SilenceErrors: true,
 }
@@ -32,6 +35,7 @@ func untilSignal(cmd *cobra.Command) (context.Context, context.CancelFunc) {
 }
 
 func main() {
+	arrangeHelp()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})

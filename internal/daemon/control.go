@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime/debug"
 	"strings"
 	"time"
 )
@@ -14,6 +15,7 @@ import (
 const (
 	maxRequest  = 16 << 20  // bytes of JSON
 	MaxText     = 256 << 20 // bytes of a command's text
+	largeText   = 1 << 20   // its garbage is worth giving back at once
 	requestTime = time.Minute
 	outputChunk = 32 << 10
 )
@@ -51,6 +53,9 @@ func (d *Daemon) serve(conn net.Conn) {
 		answer = reply{Done: true, Error: err.Error()}
 	}
 	_ = out.send(answer)
+	if r != nil && r.Length > largeText {
+		debug.FreeOSMemory()
+	}
 }
 
 func readRequest(conn io.Reader) (*request, error) {

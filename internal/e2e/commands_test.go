@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"net"
 	"os"
 	"strings"
@@ -156,6 +157,30 @@ func TestRunForwardsAndAccounts(t *testing.T) {
 	labtest.Eventually(t, "the drop", func() bool { return switchStatus(t, "s1").Dropped["table_miss"] > 0 })
 	contains(t, cli(t, "show"), "dropped  table_miss")
 	labtest.Check(t, p.Stop())
+}
+
+func TestTLSFlags(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	startDaemon(t)
+	labtest.Check(t, os.Chdir(t.TempDir())) // so that the daemon does not share the paths' meaning
+	for _, name := range []string{"switch", "controller"} {
+		run(t, "openssl", strings.Fields("req -x509 -newkey rsa:2048 -nodes -subj /CN="+name+" -keyout "+name+".key -out "+name+".pem")...)
+	}
+	start(t, "ovs-testcontroller", strings.Fields("--unixctl=none -p controller.key -c controller.pem -C switch.pem pssl:6653:127.0.0.1")...)
+	cli(t, "add-switch s1 --controller ssl:127.0.0.1:6653 --private-key switch.key --certificate switch.pem --ca-cert switch.pem")
+	labtest.Eventually(t, "a refusal", func() bool { return strings.Contains(cli(t, "show"), "certificate") })
+	cli(t, "set-controller s1 ssl:127.0.0.1:6653 --ca-cert controller.pem --packet-in-rate 1")
+	labtest.Eventually(t, "a connection", func() bool { return switchStatus(t, "s1").Controllers[0].Connected })
+	w := labtest.Wire(t, 1)
+	cli(t, "add-port s1 w1")
+	cli(t, "add-flow s1 actions=controller")
+	labtest.Eventually(t, "the rate to bite", func() bool {
+		labtest.Check(t, errors.Join(w.Send(make([]byte, 60)), w.Send(make([]byte, 60))))
+		return switchStatus(t, "s1").Controllers[0].PacketInsDropped > 0
+	})
 }
 
 func TestTraceFollowsLinks(t *testing.T) {

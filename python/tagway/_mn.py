@@ -1,5 +1,6 @@
 """`tagway mn`: Mininet's own mn script, with tagway's classes among its choices."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -55,7 +56,7 @@ def main(script: str) -> int:
         info("\n*** Interrupted\n")
         return 128 + signal.SIGINT
     except Exception as failure:
-        error(f"\n*** Error: {failure or type(failure).__name__}\n")
+        error(f"\n*** Error: {str(failure) or type(failure).__name__}\n")
         debug(traceback.format_exc())
         return 1
     finally:
@@ -68,8 +69,11 @@ def main(script: str) -> int:
 def _abandon(network: Any) -> None:
     """End this network's processes. mn would run `mn -c` here, which kills other networks' too.
 
-    A node may be in the middle of a command, so its shell is asked for nothing. The links go at exit.
+    The links go at exit.
     """
     for node in getattr(network, "nameToNode", {}).values():
+        if node.shell and not node.waiting:  # a NAT, for one, has rules to remove
+            with contextlib.suppress(Exception):
+                node.terminate()
         if node.shell and node.shell.poll() is None:
             os.killpg(node.shell.pid, signal.SIGHUP)

@@ -182,6 +182,7 @@ class TagwayController(Controller):  # type: ignore[misc]
     def stop(self, deleteIntfs: bool = False) -> None:
         """Stop the controller. It can be started again."""
         if self._process:
+            self._process.terminate()
             self._process.communicate()
             self._process = None
         self.terminate()
