@@ -153,24 +153,3 @@ func (h *Host) Forget(other *Host) error {
 		})
 	})
 }
-
-// Build makes a topology's hosts and, unless patched, the links between its
-// switches. The interfaces have the names that [topo.Topology.Interface] gives.
-func Build(t *topo.Topology, patched bool) ([]*Host, error) {
-	hosts := make([]*Host, len(t.Hosts))
-	for i, spec := range t.Hosts {
-		var err error
-		if hosts[i], err = NewHost(spec, t.Interface(spec.At)); err != nil {
-			return nil, err
-		}
-	}
-	for _, l := range t.Links {
-		if patched {
-			break
-		}
-		if err := Veth(t.Interface(l.A), t.Interface(l.B), TrunkMTU); err != nil {
-			return nil, err
-		}
-	}
-	return hosts, nil
-}

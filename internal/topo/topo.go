@@ -7,9 +7,11 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 
+	"gonum.org/v1/gonum/graph"
 	"gonum.org/v1/gonum/graph/simple"
-	graphtopo "gonum.org/v1/gonum/graph/topo"
+	"gonum.org/v1/gonum/graph/traverse"
 )
 
 // A Topology is a network. The ports of each switch count from 1 with no gap.
@@ -103,8 +105,30 @@ func (t *Topology) Interface(e End) string {
 	return fmt.Sprintf("%s-eth%d", t.Switches[e.Switch].Name, e.Port)
 }
 
-// Parts numbers the network's connected parts from 0, and returns each switch's.
+// Hops returns how many links lie between a switch and each other, or -1 where there is no path.
+func (t *Topology) Hops(from int) []int {
+	hops := slices.Repeat([]int{-1}, len(t.Switches))
+	new(traverse.BreadthFirst).Walk(t.graph(), simple.Node(from), func(s graph.Node, depth int) bool {
+		hops[s.ID()] = depth
+		return false
+	})
+	return hops
+}
+
+// Parts numbers the network's connected parts in order from 0, and returns each switch's.
 func (t *Topology) Parts() []int {
+	g, parts, n := t.graph(), make([]int, len(t.Switches)), 0
+	walk := traverse.BreadthFirst{Visit: func(s graph.Node) { parts[s.ID()] = n }}
+	for s := range t.Switches {
+		if !walk.Visited(simple.Node(s)) {
+			walk.Walk(g, simple.Node(s), nil)
+			n++
+		}
+	}
+	return parts
+}
+
+func (t *Topology) graph() graph.Undirected {
 	g := simple.NewUndirectedGraph()
 	for s := range t.Switches {
 		g.AddNode(simple.Node(s))
@@ -112,13 +136,7 @@ func (t *Topology) Parts() []int {
 	for _, l := range t.Links {
 		g.SetEdge(simple.Edge{F: simple.Node(l.A.Switch), T: simple.Node(l.B.Switch)})
 	}
-	parts := make([]int, len(t.Switches))
-	for n, part := range graphtopo.ConnectedComponents(g) {
-		for _, s := range part {
-			parts[s.ID()] = n
-		}
-	}
-	return parts
+	return g
 }
 
 // String gives the network's size.
