@@ -36,7 +36,7 @@ type Options struct {
 }
 
 var benchmarks = map[string]func(*run) error{
-	"micro": micro,
+	"micro": micro, "wire": wire, "rules": rules, "setup": setup, "multipath": multipath,
 }
 
 // Run runs the benchmark micro, wire, rules, setup or multipath, and writes its

@@ -120,7 +120,7 @@ func eachFrame(frames [][]byte, f func([]byte) error) workload {
 // schemeLoads returns a scheme's ingress, core and egress switches on routes of
 // five hops. Each gets the frames that the switch before it sent, the core
 // those of all three hops in the middle, and the last must restore the first's.
-func schemeLoads(s scheme) (loads [3]*load, err error) {
+func schemeLoads(s recipe) (loads [3]*load, err error) {
 	const hops = 5
 	routeOf := func(i int) route {
 		return route{topo.NumberedHost(1), topo.NumberedHost(2 + i), uint32(1 + i), outPort(i), hops}

@@ -171,3 +171,12 @@ func (r *result) target(name string, samples []float64, want string, met func(fl
 	}
 	r.add(table{Title: targets}).row(name).add("measured", "", samples...).say("target", want).say("verdict", verdict)
 }
+
+// percentChanges says by how much each sample of a differs from that of b.
+func percentChanges(a, b []float64) []float64 {
+	changes := ratios(a, b)
+	for i := range changes {
+		changes[i] = (changes[i] - 1) * 100
+	}
+	return changes
+}

@@ -16,23 +16,23 @@ type route struct {
 	hops     int
 }
 
-// A scheme gives, in flow text, the entries that carry a route at its first
+// A recipe gives, in flow text, the entries by which a scheme carries a route at its first
 // switch, at each one in the middle and at its last. They are written out here
 // because the controller runs some schemes only on a fat-tree, and a row of
 // switches is what sets them all the same task.
-type scheme struct {
+type recipe struct {
 	name                  string
 	ingress, core, egress func(route) []string
 	gated                 bool // its switches need gates
 }
 
 var (
-	plain = scheme{name: "plain", ingress: byAddress, core: byAddress, egress: byAddress}
+	plain = recipe{name: "plain", ingress: byAddress, core: byAddress, egress: byAddress}
 
-	tf = scheme{name: "tf", gated: true, core: fixed(), egress: fixed(),
+	tf = recipe{name: "tf", gated: true, core: fixed(), egress: fixed(),
 		ingress: func(r route) []string { return r.entry("%s", r.pushTF()) }}
 
-	schemes = []scheme{plain, {
+	schemes = []recipe{plain, {
 		name: "pathls",
 		ingress: func(r route) []string {
 			return r.entry("%s,output:%d", pushLabel(r.out<<14|r.label, 1), r.out)
@@ -79,7 +79,7 @@ var (
 )
 
 // entries returns the entries of a route's switch at an index.
-func (s scheme) entries(r route, hop int) []string {
+func (s recipe) entries(r route, hop int) []string {
 	switch hop {
 	case 0:
 		return s.ingress(r)

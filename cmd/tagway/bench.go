@@ -4,47 +4,89 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"tagway/bench"
+	"tagway/internal/topo"
 )
 
-func init() {
-	var o bench.Options
-	parent := &cobra.Command{
-		Use:   "bench",
-		Short: "Measure the switch, and repeat the papers' experiments",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	root.AddCommand(parent)
+var benchGroup = &cobra.Command{
+	Use:   "bench",
+	Short: "Measure the switch, and repeat the papers' experiments",
+	Args:  cobra.NoArgs,
+	RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+}
 
-	micro := benchCommand(parent, &o, &cobra.Command{
+func init() {
+	root.AddCommand(benchGroup)
+
+	o, flags := addBenchmark(&cobra.Command{
 		Use:   "micro",
 		Short: "Time the parser and the pipeline in memory, with no privilege",
 		Example: `  tagway bench micro
   tagway bench micro --only 'scheme/.*/core|entries=40000'
   tagway bench micro --flows mine.flows --pcap mine.pcap`,
-	})
-	micro.Flags().StringVar(&o.Flows, "flows", "", "measure the entries in this `FILE`, on the frames of --pcap")
-	micro.Flags().StringVar(&o.Pcap, "pcap", "", "the capture `FILE` for --flows")
-	micro.Flags().Uint32Var(&o.InPort, "in-port", 1, "the port by which the capture comes in")
+	}, false, "5", "100ms")
+	flags.StringVar(&o.Flows, "flows", "", "measure the entries in this `FILE`, on the frames of --pcap")
+	flags.StringVar(&o.Pcap, "pcap", "", "the capture `FILE` for --flows")
+	flags.Uint32Var(&o.InPort, "in-port", 1, "the `PORT` by which the capture comes in")
+
+	o, flags = addBenchmark(&cobra.Command{
+		Use:   "wire",
+		Short: "Measure TCP, packet rate and round trips, beside the Linux bridge and Open vSwitch",
+		Example: `  sudo tagway bench wire
+  sudo tagway bench wire --only 'plain|bridge' --hops 1,2,4,8 --duration 2s`,
+	}, true, "3", "500ms")
+	flags.IntSliceVar(&o.Hops, "hops", nil, "the path lengths, in switches (default 1,5)")
+	flags.IntSliceVar(&o.Sizes, "sizes", nil, "the frame sizes for round trips, in bytes (default 64,512,1518)")
+
+	o, flags = addBenchmark(&cobra.Command{
+		Use:   "rules",
+		Short: "Count each scheme's entries and messages, beside the papers' tables",
+		Example: `  tagway bench rules
+  tagway bench rules --topo fattree,12 --topo Abilene.gml --csv`,
+	}, false, "", "")
+	flags.StringArrayVar(&o.Topologies, "topo", nil, "a `TOPOLOGY` to count on, as often as wanted: "+topo.Usage)
+
+	o, flags = addBenchmark(&cobra.Command{
+		Use:   "setup",
+		Short: "Time a flow's first packet, and the setting up of large networks",
+		Example: `  sudo tagway bench setup
+  sudo tagway bench setup --only 'first ping' --hops 2,6,10 --repeats 9`,
+	}, true, "3", "")
+	flags.IntSliceVar(&o.Hops, "hops", nil, "the path lengths, in switches (default 2,4,8,12)")
+
+	o, flags = addBenchmark(&cobra.Command{
+		Use:   "multipath FILE.gml",
+		Short: "Repeat the multipath paper's experiment on shaped links",
+		Example: `  sudo tagway bench multipath janos-us-ca.gml
+  sudo tagway bench multipath Abilene.gml --edges 4 --rate 50 --duration 60s`,
+		Args: cobra.ExactArgs(1),
+	}, true, "3", "10s")
+	flags.IntVar(&o.Edges, "edges", 0, "how many nodes have a host (default 10, or half of a small network)")
+	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 10 for each CPU, up to 100)")
 }
 
-// benchCommand gives a benchmark's command the flags that all have, and its action.
-func benchCommand(parent *cobra.Command, o *bench.Options, cmd *cobra.Command) *cobra.Command {
-	parent.AddCommand(cmd)
-	flags := cmd.Flags()
+// addBenchmark gives a benchmark's command its action and the common flags, of
+// which it has --repeats and --duration if their defaults are named.
+func addBenchmark(cmd *cobra.Command, networked bool, repeats, duration string) (*bench.Options, *pflag.FlagSet) {
+	benchGroup.AddCommand(cmd)
+	o, flags := &bench.Options{}, cmd.Flags()
 	asJSON := flags.Bool("json", false, "print JSON with every sample, which the report reads")
 	asCSV := flags.Bool("csv", false, "print CSV, with a line for each figure")
 	quiet := flags.BoolP("quiet", "q", false, "show no progress")
 	cmd.MarkFlagsMutuallyExclusive("json", "csv")
 	flags.StringVar(&o.Only, "only", "", "run only the cases that match this `REGEXP`, by the names that progress shows")
-	flags.IntVar(&o.Repeats, "repeats", 0, "how many samples to take of each figure")
-	flags.DurationVar(&o.Duration, "duration", 0, "how long one sample takes, such as 2s")
+	if repeats != "" {
+		flags.IntVar(&o.Repeats, "repeats", 0, "how many samples to take of each figure (default "+repeats+")")
+	}
+	if duration != "" {
+		flags.DurationVar(&o.Duration, "duration", 0, "how long one sample takes (default "+duration+")")
+	}
 	if cmd.Args == nil {
 		cmd.Args = cobra.NoArgs
 	}
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	cmd.RunE = func(cmd *cobra.Command, files []string) error {
 		if *asJSON {
 			o.Format = "json"
 		} else if *asCSV {
@@ -53,7 +95,14 @@ func benchCommand(parent *cobra.Command, o *bench.Options, cmd *cobra.Command) *
 		if !*quiet {
 			o.Progress = os.Stderr
 		}
-		return bench.Run(cmd.OutOrStdout(), cmd.Name(), *o)
+		if len(files) > 0 {
+			o.GML = files[0]
+		}
+		run := func() error { return bench.Run(cmd.OutOrStdout(), cmd.Name(), *o) }
+		if networked {
+			return inSeal(cmd, run, files...)
+		}
+		return run()
 	}
-	return cmd
+	return o, flags
 }

@@ -1,0 +1,153 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"github.com/vishvananda/netlink"
+
+	"tagway/internal/daemon"
+	"tagway/internal/fabric"
+	"tagway/internal/lab"
+	"tagway/internal/topo"
+)
+
+// A subject is a kind of switch, with the scheme that it is given.
+type subject struct {
+	name string
+	recipe
+	// run calls use while a row of its switches, holding these entries, joins two hosts.
+	run func(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error
+	// foreign marks a switch that is not ours, and that this machine may not be able to run.
+	foreign bool
+}
+
+func subjects() (all []subject) {
+	for _, s := range schemes {
+		all = append(all, onTagway(s.name, s, false))
+	}
+	all = append(all, onTagway("plain, patch links", plain, true), subject{"Linux bridge", plain, onBridges, true})
+	for _, kind := range []string{"userspace", "userspace TSO", "AF_XDP", "kernel"} {
+		all = append(all, subject{"Open vSwitch " + kind, plain, openVSwitch(kind).run, true})
+	}
+	return all
+}
+
+func onTagway(name string, s recipe, patched bool) subject {
+	return subject{name: "tagway " + name, recipe: s, run: func(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error {
+		return fabric.With(t, patched, func(f *fabric.Fabric) error {
+			err := f.Attach("secure")
+			for i := 0; i < len(t.Switches) && err == nil; i++ {
+				name := t.Switches[i].Name
+				if err = f.AddFlows(name, entries[i]...); err == nil && s.gated {
+					gates := gate(1, i == 0) + "\n" + gate(2, i == len(t.Switches)-1)
+					err = f.Run(daemon.Command{Verb: "add-gates", Switch: name, Text: gates}, io.Discard)
+				}
+			}
+			if err != nil {
+				return err
+			}
+			return use(f.Hosts)
+		})
+	}}
+}
+
+func onBridges(t *topo.Topology, _ [][]string, use func([]*lab.Host) error) error {
+	return lab.With(t, false, func(hosts []*lab.Host) error {
+		for i, s := range t.Switches {
+			if err := lab.Bridge(s.Name, t.Interface(topo.End{Switch: i, Port: 1}), t.Interface(topo.End{Switch: i, Port: 2})); err != nil {
+				return err
+			}
+		}
+		return use(hosts)
+	})
+}
+
+// openVSwitch is one of that switch's datapaths.
+type openVSwitch string
+
+func (kind openVSwitch) run(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error {
+	if _, err := exec.LookPath("ovs-vswitchd"); err != nil {
+		return errors.New("ovs-vswitchd is not on the PATH")
+	}
+	if kind == "kernel" {
+		if _, err := netlink.GenlFamilyGet("ovs_datapath"); err != nil {
+			return errors.New("this kernel has no openvswitch module")
+		}
+	}
+	dir, err := os.MkdirTemp("", "ovs")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	command := func(line string) *exec.Cmd {
+		words := strings.Fields(line)
+		cmd := exec.Command(words[0], words[1:]...)
+		cmd.Env = append(os.Environ(), "OVS_RUNDIR="+dir, "OVS_DBDIR="+dir, "OVS_LOGDIR="+dir)
+		return cmd
+	}
+	return lab.With(t, false, func(hosts []*lab.Host) error {
+		if _, err := lab.Run(command("ovsdb-tool create")); err != nil {
+			return err
+		}
+		database, err := lab.Start(command("ovsdb-server --remote=punix:" + dir + "/db.sock"))
+		if err != nil {
+			return err
+		}
+		defer database.Stop() //nolint:errcheck // it ends by the signal
+		if !lab.Until(fabric.Patience, func() bool {
+			_, err = lab.Run(command(fmt.Sprint("ovs-vsctl --no-wait init -- set Open_vSwitch . other_config:userspace-tso-enable=", kind == "userspace TSO")))
+			return err == nil || !database.Running()
+		}) || err != nil {
+			return err
+		}
+		vswitchd, err := lab.Start(command("ovs-vswitchd --pidfile -vconsole:err"))
+		if err != nil {
+			return err
+		}
+		defer vswitchd.Stop()                                     //nolint:errcheck // likewise
+		defer lab.Run(command("ovs-appctl -T 30 exit --cleanup")) //nolint:errcheck // Stop follows; this takes its devices away
+		if err := kind.configure(t, entries, hosts, command); err != nil {
+			return err
+		}
+		return use(hosts)
+	})
+}
+
+func (kind openVSwitch) configure(t *topo.Topology, entries [][]string, hosts []*lab.Host, command func(string) *exec.Cmd) error {
+	datapath, portType, line := "netdev", "system", "ovs-vsctl --timeout=30"
+	switch kind {
+	case "kernel":
+		datapath = "system"
+	case "AF_XDP":
+		portType = "afxdp"
+	}
+	for i, s := range t.Switches {
+		line += fmt.Sprintf(" -- add-br %s -- set bridge %[1]s datapath_type=%s fail_mode=secure", s.Name, datapath)
+		for port := range s.Ports {
+			line += fmt.Sprintf(" -- add-port %s %s -- set interface %[2]s ofport_request=%d type=%s",
+				s.Name, t.Interface(topo.End{Switch: i, Port: port + 1}), port+1, portType)
+		}
+	}
+	// It reports a port that it could not open, but exits 0.
+	if out, err := command(line).CombinedOutput(); err != nil || len(out) > 0 {
+		first, _, _ := strings.Cut(string(out), "\n")
+		return fmt.Errorf("it could not take the ports: %.120s", first)
+	}
+	for i, s := range t.Switches {
+		add := command("ovs-ofctl -O OpenFlow13 add-flows " + s.Name + " -")
+		add.Stdin = strings.NewReader(strings.Join(entries[i], "\n"))
+		if _, err := lab.Run(add); err != nil {
+			return err
+		}
+	}
+	if slices.Contains([]openVSwitch{"userspace", "AF_XDP"}, kind) { // or no TCP connection comes about
+		return errors.Join(hosts[0].DisableOffloads(), hosts[1].DisableOffloads())
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package bench
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"tagway/internal/controller/scheme"
+	"tagway/internal/topo"
+)
+
+// A variant is a scheme or baseline, named as the controller's flags would choose it.
+type variant struct {
+	name string
+	scheme.Options
+}
+
+func variants() (all []variant) {
+	for _, name := range scheme.Names {
+		if name != "per-flow" {
+			all = append(all, variant{name, scheme.Options{Name: name}})
+		}
+		if name == "encpath-ip" || name == "encpath-mac" {
+			all = append(all, variant{name + " --portable", scheme.Options{Name: name, Portable: true}})
+		}
+	}
+	for _, paths := range []string{"ecmp", "tree", "random"} {
+		name := "per-flow --paths " + paths
+		all = append(all, variant{name, scheme.Options{Name: "per-flow", Paths: paths}},
+			variant{name + " --proactive", scheme.Options{Name: "per-flow", Paths: paths, Proactive: true}})
+	}
+	return all
+}
+
+// largeNetwork is the number of hosts above which only the rows that the papers
+// have are counted unless --only asks, as each takes seconds.
+const largeNetwork = 1000
+
+func rules(r *run) error {
+	r.Repeats = 1 // counts do not vary
+	specs := orElse(r.Topologies, "fattree,4", "fattree,8", "fattree,20", "leafspine,3,4,2")
+	networks := make([]*topo.Topology, len(specs))
+	for i, spec := range specs {
+		var err error
+		if networks[i], err = topo.Parse(spec); err != nil {
+			return err
+		}
+		if hosts := len(networks[i].Hosts); hosts > 4*largeNetwork {
+			return fmt.Errorf("%s has %d hosts: all pairs can be counted for at most %d", spec, hosts, 4*largeNetwork)
+		}
+	}
+	for i, network := range networks {
+		entries := r.add(table{Title: "Entries a switch: " + specs[i], Note: network.String() +
+			". One flow from every host to every other; the fullest switch of each layer, without housekeeping " +
+			"or the entries that multipath's edge switches insert."})
+		costs := r.add(table{Title: "Messages and modelled power: " + specs[i], Plot: []string{"messages in all", "power"},
+			Note: "Set-up comes before any traffic; a flow's messages are its packet-in, flow-mods and packet-out. Power is a model, " +
+				"½CV²f times the mean number of entries examined, summed over the switches, in units of ½CV²f."})
+		paper, brief := papers(network), len(network.Hosts) > largeNetwork && r.Only == ""
+		if brief = brief && paper != nil; brief {
+			entries.Note += " Only the papers' rows: --only . counts them all."
+		}
+		for _, v := range variants() {
+			if brief && paper[v.name] == nil || !r.begin(specs[i]+"/"+v.name, 0) {
+				continue
+			}
+			census, err := scheme.Count(network, v.Options)
+			if err != nil {
+				entries.row(v.name).say("note", err.Error())
+				continue
+			}
+			countEntries(entries, v.name, network, census, paper[v.name])
+			countCosts(costs.row(v.name), census, paper[v.name])
+		}
+	}
+	return nil
+}
+
+func countEntries(t *table, name string, network *topo.Topology, census *scheme.Census, paper *published) {
+	most := map[topo.Layer]int{}
+	for i, s := range network.Switches {
+		most[s.Layer] = max(most[s.Layer], census.Switches[i].Entries)
+	}
+	for _, layer := range topo.Layers {
+		if n, ok := most[layer]; ok {
+			t.row(name).add(string(layer), "", float64(n))
+			if !slices.Contains(t.Plot, string(layer)) {
+				t.Plot = append(t.Plot, string(layer))
+			}
+		}
+	}
+	if paper != nil && paper.entries != "" {
+		t.row(name).say("in the paper", paper.entries)
+	}
+}
+
+func countCosts(r *row, census *scheme.Census, paper *published) {
+	flows, power := float64(2*census.Flows+census.FlowMods), 0.0
+	for _, load := range census.Switches {
+		power += load.Examined()
+	}
+	r.add("set-up messages", "", float64(census.Setup)).
+		add("messages a flow", "", flows/math.Max(1, float64(census.Flows))).
+		add("messages in all", "", float64(census.Setup)+flows).
+		add("power", "", power)
+	if paper != nil && paper.messages != "" {
+		r.say("in the paper", paper.messages)
+	}
+}
+
+// published is what a paper says of a variant: its entries by layer, from the top, and its messages.
+type published struct{ entries, messages string }
+
+// papers gives the PathLS paper's tables 3 to 6 and the EncPath paper's message counts, where they cover a network.
+func papers(t *topo.Topology) map[string]*published {
+	count := map[topo.Layer]int{}
+	for _, s := range t.Switches {
+		count[s.Layer]++
+	}
+	if l := count[topo.Leaf]; l > 0 {
+		h := len(t.Hosts) / l
+		return map[string]*published{
+			"pathls":                {entries: fmt.Sprintf("%d / %d", l, l*h*h-h+1)},
+			"encpath-ip --portable": {entries: fmt.Sprintf("%d / %d", l, (2*l-1)*h*h-h)},
+			"shadow-mac":            {entries: fmt.Sprintf("%d / %d", l*(l-1), (2*l-1)*h*h-h)},
+		}
+	}
+	if count[topo.Aggregation] == 0 {
+		return nil
+	}
+	k := int(t.Switches[0].Ports)
+	k2, k3, k4 := k*k, k*k*k, k*k*k*k
+	rows := map[string]*published{
+		"pathls-stacked":        {entries: fmt.Sprintf("%d / %d / %d", k, k, (k4-4*k)/8+1)},
+		"encpath-ip --portable": {entries: fmt.Sprintf("%d / %d / %d", k, 2*k, (k4-k2-2*k)/4)},
+		"shadow-mac":            {entries: fmt.Sprintf("%d / %d / %d (all paths by one core)", (k4-k3)/4, (k4-k3+k2-2*k)/4, (k4-k2-2*k)/4)},
+	}
+	if k == 4 {
+		rows["pathls"] = &published{entries: "24 / 26 / -"}
+		rows["encpath-ip --portable"].messages = "80 for set-up, 2 a flow"
+		rows["per-flow --paths ecmp --proactive"] = &published{messages: "256 for set-up"}
+	}
+	return rows
+}

@@ -1,0 +1,126 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/gopacket/layers"
+
+	"tagway/internal/fabric"
+	"tagway/internal/lab"
+	"tagway/internal/topo"
+)
+
+// pause comes before each ping, and lets a switch go to sleep.
+const pause = time.Millisecond
+
+// nobody is where floods are sent: behind the second host's port, but not that
+// host, whose stack then drops the frames at once.
+var nobody = topo.NumberedHost(99)
+
+func wire(r *run) error {
+	r.defaults(3, 500*time.Millisecond)
+	r.Hops, r.Sizes = orElse(r.Hops, 1, 5), orElse(r.Sizes, 64, 512, 1518)
+	if err := errors.Join(within("--hops", r.Hops, 1, 8), within("--sizes", r.Sizes, 64, 65000)); err != nil {
+		return err
+	}
+	rates := r.add(table{Title: "Throughput", Plot: []string{"TCP", "64-byte frames"},
+		Note: "One TCP stream's goodput, and the frames delivered from one flooding core, through a row of switches on veths."})
+	times := r.add(table{Title: "Round trips", Plot: []string{fmt.Sprint(r.Sizes[0], " B"), fmt.Sprint(r.Sizes[0], " B p99")},
+		Note: "The median and 99th percentile of pings 1 ms apart, by frame size."})
+	// Subjects take turns, so that a change in the machine's load falls on all alike.
+	absent := map[string]bool{}
+	for round := 1; round <= r.Repeats; round++ {
+		for _, hops := range r.Hops {
+			for _, s := range subjects() {
+				name := hopsName(s.name, hops)
+				// One switch has no link to carry a tag or to be patched.
+				if hops == 1 && !s.foreign && s.name != "tagway plain" || absent[s.name] || !r.begin(name, round) {
+					continue
+				}
+				err := s.across(hops, nil, func(a, b *lab.Host) error {
+					tcp, err := a.TCPRate(b, r.Duration)
+					if err != nil {
+						return err
+					}
+					rates.row(name).add("TCP", "Gbit/s", tcp/1e9)
+					return r.pingAndFlood(a, b, times.row(name), rates.row(name), [][]byte{smallFrame(a.Host, nobody, layers.IPProtocolUDP, 1)})
+				})
+				if err != nil && !s.foreign {
+					return fmt.Errorf("%s: %w", name, err)
+				} else if err != nil {
+					absent[s.name] = true
+					r.add(table{Title: "Not measured"}).row(name).say("why", err.Error())
+				}
+			}
+		}
+	}
+	tcp := func(name string, hops int) []float64 { return rates.samples(hopsName("tagway "+name, hops), "TCP") }
+	for _, s := range schemes[1:] {
+		r.atLeast(0.8, s.name+" TCP over 5 hops, as a share of untagged", ratios(tcp(s.name, 5), tcp("plain", 5)))
+	}
+	r.atLeast(0.8, "TCP over 5 hops of patch links, as a share of 1 hop", ratios(tcp("plain, patch links", 5), tcp("plain", 1)))
+	if err := tfExperiment(r, absent); err != nil {
+		return err
+	}
+	return gateTime(r)
+}
+
+func hopsName(name string, hops int) string {
+	if hops == 1 {
+		return name + ", 1 hop"
+	}
+	return fmt.Sprintf("%s, %d hops", name, hops)
+}
+
+// across calls use while a row of the subject's switches joins two hosts. Each
+// switch also gets what extra, if not nil, returns for its index.
+func (s subject) across(hops int, extra func(hop int) []string, use func(a, b *lab.Host) error) error {
+	t := topo.Chain(hops)
+	h1, h2 := t.Hosts[0], t.Hosts[1]
+	entries := make([][]string, hops)
+	for i := range entries {
+		entries[i] = slices.Concat(s.entries(route{h1, h2, 1, 2, hops}, i), s.entries(route{h2, h1, 2, 1, hops}, hops-1-i),
+			s.entries(route{h1, nobody, 3, 2, hops}, i))
+		if extra != nil {
+			entries[i] = append(entries[i], extra(i)...)
+		}
+	}
+	return s.run(t, entries, func(hosts []*lab.Host) error {
+		a, b := hosts[0], hosts[1]
+		if err := errors.Join(a.Know(b), b.Know(a)); err != nil {
+			return err
+		}
+		if err := a.Reach(b, fabric.Patience/6); err != nil {
+			return err
+		}
+		return use(a, b)
+	})
+}
+
+// pingAndFlood takes one sample of the round trip at each size, and one of the packet rate.
+func (r *run) pingAndFlood(a, b *lab.Host, times, rates *row, frames [][]byte) error {
+	const headers = 14 + 20 + 8 + 4
+	time.Sleep(r.Duration / 10) // for the last test's queues to drain
+	for _, size := range r.Sizes {
+		trips, err := a.Pings(b.IP, size-headers, max(10, int(r.Duration/pause)*2/5), pause)
+		if err != nil {
+			return err
+		}
+		micros := make([]float64, len(trips))
+		for i, trip := range trips {
+			micros[i] = trip.Seconds() * 1e6
+		}
+		times.add(fmt.Sprint(size, " B"), "µs", quantile(micros, 0.5)).add(fmt.Sprint(size, " B p99"), "µs", quantile(micros, 0.99))
+	}
+	rate, err := a.PacketRate(b, frames, r.Duration)
+	if err == nil && rate == 0 {
+		err = errors.New("no frame of the flood arrived")
+	}
+	if err == nil {
+		rates.add("64-byte frames", "Mpps", rate/1e6)
+	}
+	return err
+}
