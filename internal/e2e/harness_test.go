@@ -53,7 +53,7 @@ var build = sync.OnceValue(func() error {
 		return nil
 	})
 	if err == nil {
-		_, err = lab.Run(exec.Command("go", "build", "-buildvcs=false", "-o", os.Getenv(binVar), "tagway/cmd/tagway"))
+		_, err = lab.Run(exec.Command("go", "build", "-buildvcs=false", "-trimpath", "-o", os.Getenv(binVar), "tagway/cmd/tagway"))
 	}
 	return err
 })
