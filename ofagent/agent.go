@@ -17,10 +17,10 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"tagway/dataplane"
 	"tagway/flow"
+	"tagway/internal/ratelog"
 	"tagway/pipeline"
 )
 
@@ -42,10 +42,6 @@ type Agent struct {
 	closed     bool
 	generation *uint64 // of the last election of a master, if there was one
 	failure    failure
-
-	warnMu   sync.Mutex
-	warnings bucket
-	unlogged int
 }
 
 // settings is a Config that has been checked.
@@ -58,7 +54,8 @@ type settings struct {
 // returns, the sockets are open and the controllers are being called.
 func New(sw *dataplane.Switch, config Config) (*Agent, error) {
 	a := &Agent{sw: sw, pipe: sw.Pipeline(), changed: config.Changed}
-	a.log = cmp.Or(config.Logger, slog.Default()).With("switch", sw.Name())
+	// A peer decides how often there is something to log.
+	a.log = slog.New(ratelog.New(cmp.Or(config.Logger, slog.Default()).With("switch", sw.Name()).Handler()))
 	if a.changed == nil {
 		a.changed = func() {}
 	}
@@ -160,20 +157,4 @@ func (a *Agent) update(change func()) {
 	defer a.mu.Unlock()
 	change()
 	a.settle()
-}
-
-// warn logs what a peer has caused, but not as often as a peer could cause it.
-func (a *Agent) warn(message string, args ...any) {
-	const perSecond, burst = 2, 30
-	a.warnMu.Lock()
-	if !a.warnings.take(time.Now(), perSecond, burst) {
-		a.unlogged++
-		a.warnMu.Unlock()
-		return
-	}
-	if a.unlogged > 0 {
-		args, a.unlogged = append(args, "earlier_lines_left_out", a.unlogged), 0
-	}
-	a.warnMu.Unlock()
-	a.log.Warn(message, args...)
 }

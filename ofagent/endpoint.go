@@ -222,7 +222,7 @@ func (e *endpoint) ended(cause error, fault bool) {
 	switch {
 	case repeats:
 	case fault:
-		a.warn("OpenFlow connection failed", "target", e.text, "cause", cause)
+		a.log.Warn("OpenFlow connection failed", "target", e.text, "cause", cause)
 	default:
 		a.log.Info("no connection to the controller", "target", e.text, "cause", cause)
 	}

@@ -146,7 +146,7 @@ func (c *conn) linger() {
 func (c *conn) post(kind class, m ofwire.Message) {
 	longer, err := c.codec.Append(c.queue.end(), 0, m)
 	if err != nil {
-		c.agent.warn("an event cannot be sent in this version of OpenFlow", "target", c.from.text, "cause", err)
+		c.agent.log.Warn("an event cannot be sent in this version of OpenFlow", "target", c.from.text, "cause", err)
 		return
 	}
 	c.queueEvent(kind, longer)
