@@ -173,7 +173,7 @@ func TestOfctlShowsAndSetsPorts(t *testing.T) {
 		up := map[bool]string{true: "config: 0 state: 0", false: "config: 0 state: LIVE"}[o.flags == nil]
 		labtest.Eventually(t, "the link to return", func() bool { return state() == up })
 
-		o.run("mod-port", "LOCAL", "up")
+		o.run("mod-port", "s1", "up")
 		local, err := lab.Listen("s1")
 		labtest.Check(t, err)
 		o.run("add-flows", saved(t, "flows", "in_port=2,actions=LOCAL\nin_port=LOCAL,udp,actions=output:2\n"))
