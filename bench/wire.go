@@ -116,9 +116,6 @@ func (r *run) pingAndFlood(a, b *lab.Host, times, rates *row, frames [][]byte) e
 		times.add(fmt.Sprint(size, " B"), "µs", quantile(micros, 0.5)).add(fmt.Sprint(size, " B p99"), "µs", quantile(micros, 0.99))
 	}
 	rate, err := a.PacketRate(b, frames, r.Duration)
-	if err == nil && rate == 0 {
-		err = errors.New("no frame of the flood arrived")
-	}
 	if err == nil {
 		rates.add("64-byte frames", "Mpps", rate/1e6)
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -16,13 +17,27 @@ func (h *Host) PacketRate(to *Host, frames [][]byte, d time.Duration) (rate floa
 	stop := make(chan struct{})
 	go func() { sent <- h.Do(func() error { return flood(frames, stop) }) }()
 	err = to.Do(func() error {
-		time.Sleep(d / 5)
-		before, err1 := Counters(HostInterface)
+		var count uint64
+		// On a busy machine a short time may pass with no frame, so wait for one.
+		arrivals := func(d time.Duration) (n uint64, err error) {
+			time.Sleep(d)
+			if !Until(patience, func() bool {
+				var now netlink.LinkStatistics
+				now, err = Counters(HostInterface)
+				n, count = now.RxPackets-count, now.RxPackets
+				return n > 0 || err != nil
+			}) {
+				err = fmt.Errorf("no frame of a flood from %s reached %s", h.Name, to.Name)
+			}
+			return n, err
+		}
+		if _, err := arrivals(d / 5); err != nil {
+			return err
+		}
 		start := time.Now()
-		time.Sleep(d - d/5)
-		after, err2 := Counters(HostInterface)
-		rate = float64(after.RxPackets-before.RxPackets) / time.Since(start).Seconds()
-		return errors.Join(err1, err2)
+		n, err := arrivals(d - d/5)
+		rate = float64(n) / time.Since(start).Seconds()
+		return err
 	})
 	close(stop)
 	return rate, errors.Join(err, <-sent)

@@ -73,11 +73,9 @@ func TestTrafficCrossesAChainOfBridges(t *testing.T) {
 		t.Errorf("round trips: %v, %v", times, err)
 	}
 	frame := append([]byte{2, 0, 0, 0, 0, 99, 2, 0, 0, 0, 0, 1, 0x88, 0xb5}, make([]byte, 46)...)
-	labtest.Eventually(t, "a flood to arrive", func() bool {
-		rate, err := a.PacketRate(b, [][]byte{frame}, 50*time.Millisecond)
-		labtest.Check(t, err)
-		return rate > 0
-	})
+	if rate, err := a.PacketRate(b, [][]byte{frame}, 50*time.Millisecond); err != nil || rate <= 0 {
+		t.Errorf("flood: %v frames a second, %v", rate, err)
+	}
 
 	labtest.Check(t, lab.Shape("s1-eth2", 20e6))
 	if rate, err := a.TCPRate(b, 500*time.Millisecond); err != nil || rate > 25e6 {

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"time"
 )
 
@@ -105,13 +104,13 @@ func (h *Host) TCPRate(to *Host, d time.Duration) (float64, error) {
 		}
 	}()
 	start, total := time.Now(), 0
-	err = far.SetDeadline(start.Add(d))
-	for buf := make([]byte, 128<<10); err == nil; {
+	err = far.SetDeadline(start.Add(d + patience))
+	for buf := make([]byte, 128<<10); err == nil && (total == 0 || time.Since(start) < d); {
 		var n int
 		n, err = far.Read(buf)
 		total += n
 	}
-	if !errors.Is(err, os.ErrDeadlineExceeded) || total == 0 {
+	if err != nil {
 		return 0, fmt.Errorf("TCP from %s to %s: after %d bytes: %w", h.Name, to.Name, total, err)
 	}
 	return float64(total) * 8 / time.Since(start).Seconds(), nil
