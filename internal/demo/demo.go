@@ -21,6 +21,7 @@ import (
 const (
 	maxPings  = 2048
 	maxLosses = 5
+	patience  = 5 * time.Second // for one packet
 	// arpHosts is how many hosts can all know each other within the kernel's limit on neighbours.
 	arpHosts = 16
 )
@@ -90,17 +91,19 @@ func (d *Demo) show() error {
 	}
 	far := farthest(d.topology, all)
 	a, b := d.Hosts[far[0]], d.Hosts[far[1]]
-	if d.scheme != "" { // before TCP adds flows of its own
+	if d.scheme != "" { // before more traffic adds flows of its own
 		if err := d.entries(); err != nil {
 			return err
 		}
 	}
-	rate, err := a.TCPRate(b, time.Second)
-	if err != nil {
+	if err := d.follow(a, b); err != nil { // before TCP, whose last frames would fill the capture
 		return err
 	}
-	d.say("TCP", "%s to %s: %.2f Gbit/s", a.Name, b.Name, rate/1e9)
-	return d.follow(a, b)
+	rate, err := a.TCPRate(b, time.Second)
+	if err == nil {
+		d.say("TCP", "%s to %s: %.2f Gbit/s", a.Name, b.Name, rate/1e9)
+	}
+	return err
 }
 
 func (d *Demo) say(heading, format string, args ...any) {
@@ -112,7 +115,7 @@ func (d *Demo) ping(all [][2]int) error {
 	var times []time.Duration
 	for _, pair := range all {
 		a, b := d.Hosts[pair[0]], d.Hosts[pair[1]]
-		if took, err := a.Ping(b.IP, 56, 5*time.Second); err == nil {
+		if took, err := a.Ping(b.IP, 56, patience); err == nil {
 			times = append(times, took)
 		} else if lost = append(lost, fmt.Sprintf("%s to %s: %v", a.Name, b.Name, err)); len(lost) == maxLosses {
 			break

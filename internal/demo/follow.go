@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -13,6 +14,7 @@ import (
 
 	"tagway/internal/flowtext"
 	"tagway/internal/lab"
+	"tagway/internal/topo"
 )
 
 // follow sends a datagram and prints it as it was captured on each link.
@@ -46,7 +48,7 @@ func (d *Demo) follow(from, to *lab.Host) error {
 	for range 2 {
 		mark = []byte(rand.Text()[:18])
 		if _, err = conn.Write(mark); err == nil {
-			arrived, err = await(last, mark, 5*time.Second)
+			arrived, err = await(last, mark)
 		}
 		if err != nil {
 			return fmt.Errorf("a datagram from %s to %s: %w", from.Name, to.Name, err)
@@ -55,12 +57,18 @@ func (d *Demo) follow(from, to *lab.Host) error {
 
 	d.say("Packet", "a datagram from %s to %s, as captured on each link", from.Name, to.Name)
 	out, sender := tabwriter.NewWriter(d.out, 0, 0, 2, ' ', 0), from.Name
-	for {
-		frame, err := await(links, mark, 20*time.Millisecond) // they are all queued by now
-		if err != nil {
-			break
+	for at := -1; at != to.At.Switch; {
+		frame, err := await(links, mark)
+		if err == nil {
+			at, err = d.switchOf(links.From)
 		}
-		receiver := d.switchOf(links.From)
+		if err != nil {
+			return fmt.Errorf("capturing the datagram after %s: %w", sender, err)
+		}
+		receiver := d.topology.Switches[at].Name
+		if label := d.topology.Switches[at].Label; label != "" {
+			receiver += " " + strconv.Quote(label)
+		}
 		fmt.Fprintf(out, "  %s -> %s\t%s\n", sender, receiver, flowtext.Summarize(frame))
 		sender = receiver
 	}
@@ -68,25 +76,19 @@ func (d *Demo) follow(from, to *lab.Host) error {
 	return out.Flush()
 }
 
-func await(w *lab.Wire, mark []byte, timeout time.Duration) ([]byte, error) {
-	for deadline := time.Now().Add(timeout); ; {
+func await(w *lab.Wire, mark []byte) ([]byte, error) {
+	for deadline := time.Now().Add(patience); ; {
 		if frame, err := w.Read(time.Until(deadline)); err != nil || bytes.HasSuffix(frame, mark) {
 			return frame, err
 		}
 	}
 }
 
-// switchOf names the switch that has an interface, with any label from a GML file.
-func (d *Demo) switchOf(index int) string {
+// switchOf returns the switch that has the interface with an index.
+func (d *Demo) switchOf(index int) (int, error) {
 	port, err := net.InterfaceByIndex(index)
 	if err != nil {
-		return "?"
+		return 0, err
 	}
-	name, _, _ := strings.Cut(port.Name, "-")
-	for _, s := range d.topology.Switches {
-		if s.Name == name && s.Label != "" {
-			return name + " " + strconv.Quote(s.Label)
-		}
-	}
-	return name
+	return slices.IndexFunc(d.topology.Switches, func(s topo.Switch) bool { return strings.HasPrefix(port.Name, s.Name+"-") }), nil
 }
