@@ -1,12 +1,14 @@
 package bench
 
 import (
+	"cmp"
 	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"html/template"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -54,21 +56,27 @@ func readResults(path string) (results []*result, err error) {
 		}
 		text.WriteString(line.Text + "\n")
 	}
-	for in := json.NewDecoder(strings.NewReader(text.String())); in.More() || len(results) == 0; {
+	for in := json.NewDecoder(strings.NewReader(text.String())); ; {
 		r := &result{}
-		if err = in.Decode(r); err == nil && !r.complete() {
-			err = errors.New("parts are missing")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("not the output of `tagway bench NAME --json`: %w", err)
+		switch err := in.Decode(r); {
+		case errors.Is(err, io.EOF) && len(results) > 0:
+			return results, nil
+		case err != nil || !r.sound():
+			return nil, fmt.Errorf("not the output of `tagway bench NAME --json`: %w", cmp.Or(err, errUnsound))
 		}
 		results = append(results, r)
 	}
-	return results, nil
 }
 
-func (r *result) complete() bool {
-	return r.Benchmark != "" && len(r.Tables) > 0 && !slices.ContainsFunc(r.Tables, func(t *table) bool {
-		return t == nil || slices.ContainsFunc(t.Rows, func(r *row) bool { return r == nil || slices.Contains(r.Cells, nil) })
-	})
+var errUnsound = errors.New("parts are missing or out of range")
+
+// sound reports whether a result that was read can be laid out and drawn.
+func (r *result) sound() bool {
+	wild := func(v float64) bool { return math.Abs(v) > 1e15 }
+	badCell := func(c *cell) bool {
+		return c == nil || wild(c.Min) || wild(c.Max) || c.Median < c.Min || c.Median > c.Max
+	}
+	badRow := func(r *row) bool { return r == nil || wild(r.X) || slices.ContainsFunc(r.Cells, badCell) }
+	badTable := func(t *table) bool { return t == nil || slices.ContainsFunc(t.Rows, badRow) }
+	return r.Benchmark != "" && len(r.Tables) > 0 && !slices.ContainsFunc(r.Tables, badTable)
 }

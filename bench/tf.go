@@ -67,16 +67,17 @@ func tfExperiment(r *run, absent map[string]bool) error {
 	return nil
 }
 
-// gateTime sets the gates of the paper's fat-tree, k=4 with two external ports
-// on each core switch, one request after another.
+// gateTime sets 104 gates on a k=4 fat-tree, one request after another. The
+// paper's switches have 88 ports, with two external ones on each core switch,
+// so each has six here to make up the paper's count.
 func gateTime(r *run) error {
 	if !r.begin("104 gates", 0) {
 		return nil
 	}
 	t, o := topo.FatTree(4), scheme.Options{Name: "tf"}
 	port := func(e topo.End) scheme.Port { return scheme.Port{DPID: t.Switches[e.Switch].DPID, Number: e.Port} }
-	for i := range 8 {
-		t.AddHost(i / 2) // the cores come first
+	for i := range 24 {
+		t.AddHost(i / 6) // the cores come first
 		o.External = append(o.External, port(t.Hosts[len(t.Hosts)-1].At))
 	}
 	var links [][2]scheme.Port

@@ -1,0 +1,154 @@
+package bench
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+	"github.com/google/gopacket/pcapgo"
+
+	"tagway/internal/lab/labtest"
+	"tagway/internal/topo"
+)
+
+func runJSON(t *testing.T, name string, o Options) *result {
+	t.Helper()
+	var out bytes.Buffer
+	o.Format = "json"
+	labtest.Check(t, Run(&out, name, o))
+	r := &result{}
+	labtest.Check(t, json.Unmarshal(out.Bytes(), r))
+	return r
+}
+
+func write(t *testing.T, name string, data []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	labtest.Check(t, os.WriteFile(path, data, 0o600))
+	return path
+}
+
+func pcapOf(t *testing.T, frames ...[]byte) string {
+	t.Helper()
+	var file bytes.Buffer
+	w := pcapgo.NewWriter(&file)
+	err := w.WriteFileHeader(65535, layers.LinkTypeEthernet)
+	for _, f := range frames {
+		err = errors.Join(err, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(f), Length: len(f)}, f))
+	}
+	labtest.Check(t, err)
+	return write(t, "my.pcap", file.Bytes())
+}
+
+func TestMicroTakesTheSamplesAskedFor(t *testing.T) {
+	var progress strings.Builder
+	r := runJSON(t, "micro", Options{Only: "parser|tf/core", Repeats: 3, Duration: time.Millisecond, Progress: &progress})
+	if len(r.Tables) != 3 || len(r.Tables[1].samples("tf/core", "rate")) != 3 || len(r.Tables[2].Rows) != 3 {
+		t.Errorf("got %d tables: %q", len(r.Tables), r.Tables[len(r.Tables)-1].grid())
+	}
+	if got := strings.Count(progress.String(), "\n"); got != 3 {
+		t.Errorf("progress:\n%s", progress.String())
+	}
+}
+
+func TestOwnFlowsOnOwnFrames(t *testing.T) {
+	flows := write(t, "my.flows", []byte("\ufeff# mine\r\nin_port=7,ip,nw_dst=10.0.0.2,actions=output:40\r\n"))
+	r := runJSON(t, "micro", Options{Flows: flows, Pcap: pcapOf(t, append(flowFrames(2), nil)...), InPort: 7, Duration: time.Millisecond})
+	if got := r.Tables[0]; !strings.Contains(got.Note, "1 entries; 3 frames, of which 1 are forwarded. Dropped for") ||
+		len(got.samples("my.flows on my.pcap", "time")) != 5 {
+		t.Errorf("got %s %q", got.Note, got.grid())
+	}
+}
+
+func TestBadOptions(t *testing.T) {
+	good, bad := write(t, "good", []byte("actions=drop")), write(t, "bad", []byte("actions=drop\nactions=group:1"))
+	for _, c := range []struct {
+		name string
+		o    Options
+		want string
+	}{
+		{"macro", Options{}, `no benchmark "macro"`},
+		{"micro", Options{Only: "("}, "--only"},
+		{"micro", Options{Only: "nothing"}, `no case of micro matches "nothing"`},
+		{"micro", Options{Repeats: -1}, "negative"},
+		{"micro", Options{Flows: good}, "go together"},
+		{"micro", Options{Flows: bad, Pcap: pcapOf(t)}, "bad: line 2"},
+		{"micro", Options{Flows: good, Pcap: pcapOf(t)}, "has no frames"},
+		{"micro", Options{Flows: good, Pcap: good}, "not a pcap"},
+		{"rules", Options{Topologies: []string{"fattree,4", "fattree,40"}}, "at most 4000"},
+		{"wire", Options{Hops: []int{9}}, "--hops takes 1 to 8"},
+		{"wire", Options{}, "namespaces of its own"},
+		{"multipath", Options{Rate: -1}, "--rate"},
+		{"multipath", Options{GML: "../internal/topo/testdata/square.gml", Edges: 4}, "4 of 4 nodes"},
+	} {
+		var out strings.Builder
+		if err := Run(&out, c.name, c.o); err == nil || !strings.Contains(err.Error(), c.want) || out.Len() > 0 {
+			t.Errorf("%s %+v: got %v and %q, want %q", c.name, c.o, err, out.String(), c.want)
+		}
+	}
+}
+
+func TestRulesStandBesideThePapers(t *testing.T) {
+	r := runJSON(t, "rules", Options{Topologies: []string{"fattree,4", "leafspine,3,4,2"}})
+	var text strings.Builder
+	labtest.Check(t, writeText(&text, r))
+	got := strings.Join(strings.Fields(text.String()), " ")
+	for _, want := range []string{
+		"pathls-stacked 4 4 31 4 / 4 / 31", "encpath-ip --portable 4 8 58 4 / 8 / 58", "encpath-ip --portable 80 3.93 1024",
+		"pathls 4 15 4 / 15", "tf tf needs a fat-tree",
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in\n%s", want, text.String())
+		}
+	}
+}
+
+func TestEverySchemeCarriesARouteOfAnyLength(t *testing.T) {
+	for _, s := range schemes {
+		for hops := 2; hops <= 8 && !s.gated; hops++ { // the micro cases and the end-to-end tests set gates
+			r := route{topo.NumberedHost(1), topo.NumberedHost(2), 1, 2, hops}
+			sent := [][]byte{smallFrame(r.src, r.dst, layers.IPProtocolTCP, 1)}
+			frames := sent
+			for hop := range hops {
+				l := newLoad(1, 2)
+				labtest.Check(t, l.addFlows(s.entries(r, hop)...))
+				frames = l.forward(frames)
+			}
+			if !slices.EqualFunc(frames, sent, slices.Equal) {
+				t.Errorf("%s over %d hops: got %x, want %x", s.name, hops, frames, sent)
+			}
+		}
+	}
+}
+
+func TestEdgesAreSpreadOut(t *testing.T) {
+	network, err := withEdges(topo.Linear(9, 1), 3)
+	labtest.Check(t, err)
+	var at []int
+	for _, h := range network.Hosts {
+		at = append(at, h.At.Switch)
+	}
+	if !slices.Equal(at, []int{8, 0, 4}) || len(network.Links) != 8 {
+		t.Errorf("hosts at %v of %v", at, network)
+	}
+}
+
+func TestParetoSizes(t *testing.T) {
+	random, sizes := rand.New(rand.NewPCG(1, 2)), make([]float64, 20_000)
+	for i := range sizes {
+		sizes[i] = float64(pareto(random, 300_000))
+	}
+	// With shape 1.5 the least is a third of the mean, and one in 8 is above four times that.
+	if least, high := slices.Min(sizes), quantile(sizes, 7.0/8); least < 100_000 || least > 100_100 || high < 385_000 || high > 415_000 {
+		t.Errorf("least %v, upper eighth from %v", least, high)
+	}
+}
