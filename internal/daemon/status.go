@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"fmt"
+	"hash/maphash"
 	"net"
 	"slices"
 	"strings"
@@ -90,6 +91,22 @@ func (d *Daemon) Show(names ...string) ([]SwitchStatus, error) {
 	}
 	return all, err
 }
+
+// Activity returns a number that changes when a switch or a port does, or a
+// frame arrives. Unlike Show it asks the kernel for nothing, so it can be polled.
+func (d *Daemon) Activity() uint64 {
+	var hash maphash.Hash
+	hash.SetSeed(activitySeed)
+	for _, h := range d.all() {
+		maphash.WriteComparable(&hash, h.sw.Pipeline().Counters().Received)
+		for _, port := range h.sw.Ports() {
+			maphash.WriteComparable(&hash, port)
+		}
+	}
+	return hash.Sum64()
+}
+
+var activitySeed = maphash.MakeSeed()
 
 func (d *Daemon) status(h *hosted) SwitchStatus {
 	config, agent, counters := h.agent.Config(), h.agent.Status(), h.sw.Counters()

@@ -24,10 +24,10 @@ func cli(t *testing.T, line string) string {
 	return tagway(t, strings.Fields(line)...)
 }
 
-func switchStatus(t *testing.T, name string) daemon.SwitchStatus {
+func s1Status(t *testing.T) daemon.SwitchStatus {
 	t.Helper()
 	var shown struct{ Switches []daemon.SwitchStatus }
-	labtest.Check(t, json.Unmarshal([]byte(tagway(t, "show", name, "--json")), &shown))
+	labtest.Check(t, json.Unmarshal([]byte(tagway(t, "show", "s1", "--json")), &shown))
 	return shown.Switches[0]
 }
 
@@ -137,7 +137,7 @@ func TestRefusalsAreOneLineAndChangeNothing(t *testing.T) {
 		t.Errorf("before:\n%s\nafter:\n%s", before, after)
 	}
 	cli(t, "add-flows s1 "+flows)
-	if entries := switchStatus(t, "s1").Entries; entries != 2 {
+	if entries := s1Status(t).Entries; entries != 2 {
 		t.Errorf("%d entries from a file of two", entries)
 	}
 }
@@ -154,7 +154,7 @@ func TestRunForwardsAndAccounts(t *testing.T) {
 	contains(t, cli(t, "dump-fdb s1"), "    2     0  "+net.HardwareAddr(h2.MAC[:]).String())
 	cli(t, "del-flows s1")
 	_, _ = h1.Ping(h2.IP, 56, time.Millisecond)
-	labtest.Eventually(t, "the drop", func() bool { return switchStatus(t, "s1").Dropped["table_miss"] > 0 })
+	labtest.Eventually(t, "the drop", func() bool { return s1Status(t).Dropped["table_miss"] > 0 })
 	contains(t, cli(t, "show"), "dropped  table_miss")
 	labtest.Check(t, p.Stop())
 }
@@ -173,13 +173,13 @@ func TestTLSFlags(t *testing.T) {
 	cli(t, "add-switch s1 --controller ssl:127.0.0.1:6653 --private-key switch.key --certificate switch.pem --ca-cert switch.pem")
 	labtest.Eventually(t, "a refusal", func() bool { return strings.Contains(cli(t, "show"), "certificate") })
 	cli(t, "set-controller s1 ssl:127.0.0.1:6653 --ca-cert controller.pem --packet-in-rate 1")
-	labtest.Eventually(t, "a connection", func() bool { return switchStatus(t, "s1").Controllers[0].Connected })
+	labtest.Eventually(t, "a connection", func() bool { return s1Status(t).Controllers[0].Connected })
 	w := labtest.Wire(t, 1)
 	cli(t, "add-port s1 w1")
 	cli(t, "add-flow s1 actions=controller")
 	labtest.Eventually(t, "the rate to bite", func() bool {
 		labtest.Check(t, errors.Join(w.Send(make([]byte, 60)), w.Send(make([]byte, 60))))
-		return switchStatus(t, "s1").Controllers[0].PacketInsDropped > 0
+		return s1Status(t).Controllers[0].PacketInsDropped > 0
 	})
 }
 
@@ -217,7 +217,7 @@ func TestTraceFollowsLinks(t *testing.T) {
 		contains(t, cli(t, "trace s1 "+packet), "02:00:00:00:00:01 > ff:ff:ff:ff:ff:ff", "drop: table_miss")
 	}
 	refused(t, "no frame 2", "trace", "s1", capture, "--frame", "2")
-	if s := switchStatus(t, "s1"); s.Received != 0 || strings.Count(cli(t, "dump-flows s1"), "n_packets=0,") != 3 {
+	if s := s1Status(t); s.Received != 0 || strings.Count(cli(t, "dump-flows s1"), "n_packets=0,") != 3 {
 		t.Errorf("tracing changed counters: %+v", s)
 	}
 }

@@ -148,6 +148,13 @@ assert reaches(h1, h2)
 s2.detach(port)
 assert not reaches(h1, h2, 0.1)
 s2.attach("s2-eth3")
+s2.attach(port)
+net.delLinkBetween(h2, s2)
+while "missing" not in s2.cmd("tagway show s2"):
+    pass
+s2.attach(net.addLink(h2, s2, intfName2="s2-again").intf2)
+h2.setIP("10.0.0.2/8")
+assert reaches(h1, h2)
 
 s2.stop(deleteIntfs=False)
 assert not s2.connected() and not reaches(h1, h3, 0.1)

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -102,8 +103,9 @@ func TestOtherUsersAreKeptOut(t *testing.T) {
 	asOther("/tmp/theirs/.cache/tagway/python-", "HOME=/tmp/theirs", "XDG_CACHE_HOME=", "tagway", "pythonpath")
 
 	run(t, "sh", "-c", "umask 0; exec tagway pythonpath")
-	p := start(t, "sh", "-c", "umask 0; exec tagway run s1")
+	p := start(t, "sh", "-c", "umask 0; exec nohup tagway run s1")
 	labtest.Eventually(t, "the daemon", func() bool { _, err := try(t, "tagway", "show"); return err == nil })
+	labtest.Check(t, p.Signal(syscall.SIGHUP)) // which nohup must keep from ending it
 	asOther("belongs to another user", "tagway", "show")
 	asOther("Permission denied", "ovs-ofctl", "show", "unix:/run/tagway/s1.mgmt")
 	asOther("Permission denied", "sh", "-c", "touch /run/tagway/python-*/tagway/__init__.py")
@@ -139,7 +141,7 @@ func TestMetricsProfilesAndLogs(t *testing.T) {
 		text, _ := io.ReadAll(answer.Body)
 		return string(text)
 	}
-	labtest.Eventually(t, "the frame", func() bool { return switchStatus(t, "s1").Received == 1 })
+	labtest.Eventually(t, "the frame", func() bool { return s1Status(t).Received == 1 })
 	contains(t, get("http://127.0.0.1:9477/metrics"), `tagway_dropped_total{reason="table_miss",switch="s1"} 1`,
 		`tagway_port_rx_bytes_total{port="w1",switch="s1"} 60`, `tagway_table_lookups_total{switch="s1",table="0"} 1`,
 		`tagway_controller_connected{switch="s1",target="tcp:127.0.0.1:1"} 0`, "go_goroutines")

@@ -25,7 +25,7 @@ const (
 func catchSignals() <-chan os.Signal {
 	signals := make(chan os.Signal, 8)
 	for _, s := range []os.Signal{unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGHUP, unix.SIGUSR1, unix.SIGUSR2} {
-		if !signal.Ignored(s) { // as under nohup, which the child then inherits
+		if s != unix.SIGHUP || !signal.Ignored(s) { // as under nohup, which the child then inherits
 			signal.Notify(signals, s)
 		}
 	}

@@ -120,7 +120,7 @@ func startDatabase(tools map[string]string, dir string, env []string) (stop func
 	}
 	stop = func() {
 		_ = server.Process.Kill() // the database is about to be deleted
-		<-ended
+		<-ended                   //nolint:errcheck // it says only that it was killed
 	}
 	for deadline := time.Now().Add(databaseTime); ; time.Sleep(5 * time.Millisecond) {
 		if conn, err := net.Dial("unix", socket); err == nil {

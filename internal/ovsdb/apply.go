@@ -57,6 +57,7 @@ func (f *follower) live() map[string]*daemon.SwitchStatus {
 // check logs an error once, and reports whether there was none.
 func (f *follower) check(err error, message string, attributes ...any) bool {
 	if err != nil {
+		f.failed = true
 		f.remark(message, append(attributes, "error", err)...)
 	}
 	return err == nil

@@ -107,6 +107,8 @@ func (f *fake) Show(...string) (all []daemon.SwitchStatus, _ error) {
 
 func (f *fake) Changed() <-chan struct{} { return nil }
 
+func (f *fake) Activity() uint64 { return 0 }
+
 func (f *fake) create(d device) error {
 	f.tunnels[d.name] = d.tunnel
 	return nil

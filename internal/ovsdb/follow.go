@@ -37,6 +37,7 @@ type Switches interface {
 	Shape(name, port string, old, next daemon.Shaping) error
 	Show(...string) ([]daemon.SwitchStatus, error)
 	Changed() <-chan struct{}
+	Activity() uint64
 }
 
 type follower struct {
@@ -46,6 +47,9 @@ type follower struct {
 	bridges  map[string]*bridge // what has been applied, by name
 	said     map[string]bool
 	counted  time.Time // when statistics were last written
+	failed   bool      // something of this pass is to be tried again
+	settled  bool      // the last pass left nothing to do or to write
+	activity uint64    // as it was before that pass
 }
 
 // CheckRemote refuses an address that [Follow] cannot use.
@@ -101,12 +105,26 @@ func (f *follower) follow(s *session) error {
 				return err
 			}
 		}
+		if err := f.wait(s, tick.C); err != nil {
+			return err
+		}
+	}
+}
+
+// wait returns when a pass may have something to do. An idle daemon makes none.
+func (f *follower) wait(s *session, tick <-chan time.Time) error {
+	for {
 		select {
 		case <-s.ended:
 			return s.err
 		case <-s.updated:
+			return nil
 		case <-f.switches.Changed():
-		case <-tick.C:
+			return nil
+		case <-tick:
+			if !f.settled || f.switches.Activity() != f.activity {
+				return nil
+			}
 		}
 	}
 }
@@ -117,6 +135,7 @@ func (f *follower) pass(db replica) []any {
 		return nil
 	}
 	plan := planner{db, f.remark}.bridges()
+	f.failed, f.activity = false, f.switches.Activity()
 	f.apply(plan)
 	return f.report(db, plan)
 }

@@ -47,6 +47,7 @@ func (f *follower) report(db replica, plan []*bridge) []any {
 		"cur_cfg": root.number("next_cfg"), "datapath_types": setOf("netdev", "system"),
 		"iface_types": setOf("gre", "internal", "patch", "system", "tap", "vxlan"),
 	})
+	f.settled = r.statistics && !f.failed && r.operations == nil
 	return r.operations
 }
 

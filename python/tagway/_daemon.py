@@ -12,7 +12,7 @@ from typing import Any, Dict, Optional
 START_SECONDS = 20
 
 
-class Refused(Exception):
+class Refused(RuntimeError):
     """The daemon did not do what was asked; the text says why."""
 
 

@@ -96,26 +96,30 @@ class TagwaySwitch(Switch):  # type: ignore[misc]
         """Whether the switch has a controller or, standalone, is ready to forward without one."""
         if self not in _running:
             return False
-        status = _daemon.call("show", names=[self.name])["switches"][0]
+        status = self._status()
         if any(port.get("stp") in ("listening", "learning") for port in status["ports"]):
             return False
         return status["fail_mode"] == "standalone" or any(c["connected"] for c in status["controllers"])
 
     def attach(self, intf: Union[Intf, str]) -> None:
-        """Add a port to the running switch."""
+        """Add a port to the running switch, unless it has it."""
         intf = self.nameToIntf.get(intf, intf)
         if self in _running:
             port = self._port(intf) if intf in self.ports else {"name": str(intf)}
-            _daemon.call("add-port", names=[self.name], ports=[port])
+            # A port whose link was deleted keeps its name and number, in case the interface returns.
+            rivals = [p for p in self._status()["ports"] if p["name"] == port["name"]
+                      or p.get("missing") and p["number"] == port.get("number")]
+            if not any(port.items() <= p.items() for p in rivals):
+                if rivals:
+                    _daemon.call("del-port", names=[self.name], args=[p["name"] for p in rivals])
+                _daemon.call("add-port", names=[self.name], ports=[port])
         if not isinstance(intf, _PatchIntf):
             self.cmd("ip link set dev", shlex.quote(str(intf)), "up")
 
     def detach(self, intf: Union[Intf, str]) -> None:
         """Take a port out of the running switch, if it has it. The interface stays."""
-        if self in _running:
-            ports = _daemon.call("show", names=[self.name])["switches"][0]["ports"]
-            if any(port["name"] == str(intf) for port in ports):
-                _daemon.call("del-port", names=[self.name], args=[str(intf)])
+        if self in _running and any(port["name"] == str(intf) for port in self._status()["ports"]):
+            _daemon.call("del-port", names=[self.name], args=[str(intf)])
 
     def dpctl(self, *args: Any) -> str:
         """Run an ovs-ofctl command on this switch. As with OVSSwitch, the arguments are shell text."""
@@ -127,6 +131,9 @@ class TagwaySwitch(Switch):  # type: ignore[misc]
         else:
             command = [_daemon.binary(), verb, self.name]
         return str(self.cmd(*map(shlex.quote, command), rest))
+
+    def _status(self) -> Any:
+        return _daemon.call("show", names=[self.name])["switches"][0]
 
     def _settings(self) -> Dict[str, Any]:
         listen = [f"ptcp:{self.listenPort}"] if self.listenPort else []
