@@ -24,8 +24,10 @@ def main(script: str) -> int:
     mn["LINKS"].update(patch=tagway.PatchLink)
     mn["TOPOS"].update(topologies.topos)
     networks: List[Any] = []
+    network_class: Any = mn["Mininet"]
+    runner_class: Any = mn["MininetRunner"]
 
-    class Network(mn["Mininet"]):  # type: ignore[misc,name-defined]
+    class Network(network_class):
         def __init__(self, *args: Any, **params: Any) -> None:
             networks.append(self)
             super().__init__(*args, **params)
@@ -36,7 +38,7 @@ def main(script: str) -> int:
                      "use `tagway exec -- mn ...`\n")
             return super().addSwitch(name, cls, **params)
 
-    class Runner(mn["MininetRunner"]):  # type: ignore[misc,name-defined]
+    class Runner(runner_class):
         def begin(self) -> None:
             options = self.options
             kind, *settings = options.switch.split(",")

@@ -39,7 +39,7 @@ _running: Set["TagwaySwitch"] = set()
 _made: Set["TagwaySwitch"] = set()  # those whose links may still exist
 
 
-class TagwaySwitch(Switch):  # type: ignore[misc]
+class TagwaySwitch(Switch):
     """A tagway switch, with OVSSwitch's arguments. It starts a daemon if none runs, and stops what it started."""
 
     def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
@@ -156,7 +156,7 @@ class TagwaySwitch(Switch):  # type: ignore[misc]
         return port
 
 
-class TagwayController(Controller):  # type: ignore[misc]
+class TagwayController(Controller):
     """`tagway controller`. Further keywords become its flags: paths="ecmp", proactive=True."""
 
     def __init__(self, name: str, scheme: Optional[str] = None, ip: str = "127.0.0.1", port: int = 6653,
@@ -195,7 +195,7 @@ class TagwayController(Controller):  # type: ignore[misc]
         self.terminate()
 
 
-class PatchLink(TCLink):  # type: ignore[misc]
+class PatchLink(TCLink):
     """Joins two tagway switches in memory, unseen by tcpdump and tc. Any other link, or a shaped one, is a veth."""
 
     def __init__(self, node1: Any, node2: Any, **params: Any) -> None:
@@ -211,7 +211,7 @@ class PatchLink(TCLink):  # type: ignore[misc]
             Link.makeIntfPair(*args, **params)
 
 
-class _PatchIntf(Intf):  # type: ignore[misc]
+class _PatchIntf(Intf):
     """One end of a patch link. The kernel has no such device."""
 
     up = True
