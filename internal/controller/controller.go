@@ -154,7 +154,7 @@ func (c *Controller) keepTime(ctx context.Context) {
 		case <-measure.C:
 			due = c.readLoads
 		case <-second.C:
-			due = func() { c.keepAlive(); c.ageFrames() }
+			due = func() { c.keepAlive(); c.ageFrames(); c.reportMisfit() }
 		}
 		c.mu.Lock()
 		if ctx.Err() == nil { // else the switches are leaving

@@ -17,10 +17,11 @@ const (
 
 // convergence is the state of the work that follows a change.
 type convergence struct {
-	network  *scheme.Network // as last planned for
-	standing installed       // what it needs whatever flows there are
-	misfit   error           // why the scheme does not fit it
-	refusal  error           // a switch's last, since the topology changed
+	network   *scheme.Network // as last planned for
+	standing  installed       // what it needs whatever flows there are
+	misfit    error           // why the scheme does not fit it
+	misfitFor int             // seconds
+	refusal   error           // a switch's last, since the topology changed
 
 	timer      *time.Timer
 	deadline   time.Time // zero if there is nothing to plan
@@ -62,12 +63,10 @@ func (c *Controller) converge() {
 	}
 	plan, err := c.scheme.Prepare(c.network, hosts)
 	renumber := errors.Is(err, scheme.ErrRenumber)
-	if err != nil && !renumber && (c.misfit == nil || c.misfit.Error() != err.Error()) {
-		c.log.Warn("the scheme does not fit the network found so far", "switches", len(c.switches), "links", c.links, "error", err)
-	} else if err == nil && reshaped {
+	if err == nil && reshaped {
 		c.log.Info("network", "switches", len(c.switches), "links", c.links)
 	}
-	c.misfit = err
+	c.misfit, c.misfitFor = err, 0
 
 	commit, old := c.begin(), c.standing
 	for _, sw := range c.switches {
@@ -109,6 +108,14 @@ func (c *Controller) converge() {
 			}
 		}
 	})
+}
+
+// reportMisfit says why the scheme does not fit, once the network has stopped
+// changing: half of a fat-tree is none.
+func (c *Controller) reportMisfit() {
+	if c.misfitFor++; c.misfitFor == 2 && c.misfit != nil && len(c.switches) > 0 {
+		c.log.Error("the scheme does not fit the network", "switches", len(c.switches), "links", c.links, "error", c.misfit)
+	}
 }
 
 // topology returns the links and the edge ports as they are now.

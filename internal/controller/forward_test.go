@@ -131,6 +131,17 @@ func TestAHostThatOnlyReceivesIsAskedToSpeak(t *testing.T) {
 	n.eventually(func(s Status) bool { return s.Hosts == 2 })
 }
 
+func TestMultipathLearnsAddressesWithoutARP(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, topo.Chain(3), scheme.Options{Name: "multipath"})
+	a, b := n.Hosts[0], n.Hosts[1]
+	n.arrives(a, n.solicit(a, a.IPv6), b)
+	n.arrives(b, n.solicit(b, b.IPv6), a)
+	if got := n.packetIns(func() { n.way(a, b); n.way(b, a) }); got != 1 {
+		t.Errorf("%d packet-ins", got)
+	}
+}
+
 func TestHostsMove(t *testing.T) {
 	eachScheme(t, func(n *network, a, b topo.Host) {
 		n.way(a, b)

@@ -53,16 +53,25 @@ func (c *Controller) learn(p *port, key *flow.Key) (news bool) {
 		}
 	}
 	h.heard = time.Now()
-	source, _ := scheme.IPs(key)
+	source, destination := scheme.IPs(key)
 	switch {
 	case key.Uint(flow.EthType) == flow.EthTypeARP:
 		return c.assign(scheme.Addr(key, flow.ARPSPA), h) || news
 	case scheme.IsND(key) && key.Uint(flow.ICMPv6Type) == flow.NDAdvert:
 		return c.assign(scheme.Addr(key, flow.NDTarget), h) || news
-	case scheme.IsND(key) || c.addresses[source] == nil: // a router's frames have others' sources
+	case scheme.IsND(key):
 		return c.assign(source, h) || news
 	}
-	return news
+	// Hosts with static neighbours show their addresses only in use, and under
+	// multipath the controller may never see a frame from the destination.
+	news = c.guess(source, h) || news
+	return c.guess(destination, c.hosts[scheme.MAC(key, flow.EthDst)]) || news
+}
+
+// guess gives an address to a host unless that displaces another, since a
+// router's frames have addresses that are not its own.
+func (c *Controller) guess(ip netip.Addr, h *host) bool {
+	return h != nil && c.addresses[ip] == nil && len(h.Addrs) < maxAddresses && c.assign(ip, h)
 }
 
 // assign gives an address to a host, and reports whether it is new there.

@@ -108,7 +108,7 @@ func (c *Controller) screen(f frame, key *flow.Key) string {
 		return "not from an edge port"
 	case src[0]&1 != 0 || src == [6]byte{} || src == seeker:
 		return "invalid source"
-	case c.portMACs[src] > 0 && f.in.Number != flow.PortLocal: // the system that a switch runs on
+	case c.portMACs[src] > 0 && src != f.in.MAC: // a TAP port's host has the port's address
 		return "from a switch's own port"
 	case bytes.HasPrefix(dst[:], lldpGroup[:5]) && dst[5] < 0x10 || key.Uint(flow.EthType) == scheme.EthTypeLLDP:
 		return "link-local"
