@@ -22,9 +22,12 @@ const (
 	socketBytes = 4 << 20 // each way; the kernel doubles it
 )
 
-// A socket is a packet socket with a TPACKET_V2 receive ring.
+// A socket is a packet socket with a TPACKET_V2 receive ring, and another to
+// send by. The kernel wakes a socket's pollers for every frame that it has
+// finished sending, under the lock that arriving frames need too.
 type socket struct {
-	fd, index  int
+	fd, out    int
+	index      int
 	ring       []byte
 	head, held uint32 // the first slot that is not the kernel's, and how many Receive has lent
 }
@@ -34,14 +37,7 @@ func Open(link Link) (Port, error) {
 	if !link.ethernet {
 		return nil, errors.New("not an Ethernet interface")
 	}
-	// With protocol 0 nothing arrives before bind has chosen the interface.
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-	if errors.Is(err, unix.EPERM) {
-		return nil, errors.New("opening a packet socket needs CAP_NET_RAW: run with sudo")
-	} else if err != nil {
-		return nil, fmt.Errorf("opening a packet socket: %w", err)
-	}
-	s := &socket{fd: fd, index: link.Index}
+	s := &socket{fd: -1, out: -1, index: link.Index}
 	if err := s.configure(link); err != nil {
 		_ = s.Close()
 		return nil, err
@@ -49,24 +45,45 @@ func Open(link Link) (Port, error) {
 	return s, nil
 }
 
+// newSocket returns a packet socket with virtio headers, and with the buffer
+// that the options name. It receives nothing until it is bound to a protocol.
+func newSocket(forcedBuffer, cappedBuffer int) (int, error) {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	switch {
+	case errors.Is(err, unix.EPERM):
+		return -1, errors.New("opening a packet socket needs CAP_NET_RAW: run with sudo")
+	case errors.Is(err, unix.EMFILE):
+		return -1, errors.New("too many open files, at two a port: raise the limit with ulimit -n")
+	case err != nil:
+		return -1, fmt.Errorf("opening a packet socket: %w", err)
+	}
+	// A user namespace may only go as far as net.core.rmem_max and wmem_max.
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forcedBuffer, socketBytes) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, cappedBuffer, socketBytes)
+	}
+	return fd, os.NewSyscallError("setting PACKET_VNET_HDR", unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1))
+}
+
 func (s *socket) configure(link Link) (err error) {
+	if s.fd, err = newSocket(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF); err != nil {
+		return err
+	}
+	if s.out, err = newSocket(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF); err != nil {
+		return err
+	}
+	if err := unix.Bind(s.out, &unix.SockaddrLinklayer{Ifindex: s.index}); err != nil {
+		return os.NewSyscallError("bind", err)
+	}
 	for _, o := range [...]struct {
 		name          string
 		option, value int
 	}{
 		{"PACKET_VERSION", unix.PACKET_VERSION, unix.TPACKET_V2},
-		{"PACKET_VNET_HDR", unix.PACKET_VNET_HDR, 1},
 		{"PACKET_COPY_THRESH", unix.PACKET_COPY_THRESH, 1},
 		{"PACKET_IGNORE_OUTGOING, which needs Linux 4.20", unix.PACKET_IGNORE_OUTGOING, 1},
 	} {
 		if err := unix.SetsockoptInt(s.fd, unix.SOL_PACKET, o.option, o.value); err != nil {
 			return fmt.Errorf("setting %s: %w", o.name, err)
-		}
-	}
-	for forced, capped := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
-		// A user namespace may only go as far as net.core.rmem_max and wmem_max.
-		if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, forced, socketBytes) != nil {
-			_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, capped, socketBytes)
 		}
 	}
 	block := uint32(max(os.Getpagesize(), 32<<10))
@@ -149,7 +166,7 @@ func (s *socket) collect(b *Batch) {
 		long++
 	}
 	for read := 0; read < long; {
-		n, err := s.transfer(unix.SYS_RECVMMSG, b.messages[read:long])
+		n, err := transfer(unix.SYS_RECVMMSG, s.fd, b.messages[read:long])
 		if err != 0 {
 			n = 1 // its length stays 0, so it counts as lost
 		}
@@ -181,13 +198,13 @@ func (s *socket) Send(b *Batch, packets []packet.Packet, path Path, t *Tally) {
 }
 
 func (s *socket) write(messages []message) (int, unix.Errno) {
-	return s.transfer(unix.SYS_SENDMMSG, messages)
+	return transfer(unix.SYS_SENDMMSG, s.out, messages)
 }
 
 // transfer calls recvmmsg or sendmmsg. Neither blocks, so Go's scheduler is not told.
-func (s *socket) transfer(call uintptr, messages []message) (int, unix.Errno) {
+func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
 	for retried := false; ; retried = true {
-		n, _, err := unix.RawSyscall6(call, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+		n, _, err := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
 		// An interface that has been down leaves this error for the next call, even once it is up.
 		if err != unix.ENETDOWN || retried {
 			return int(n), err
@@ -213,5 +230,5 @@ func (s *socket) Close() error {
 	if s.ring != nil {
 		_ = unix.Munmap(s.ring)
 	}
-	return unix.Close(s.fd)
+	return errors.Join(unix.Close(s.fd), unix.Close(s.out))
 }
