@@ -94,18 +94,26 @@ func (f *forwarder) sort(s *Switch, crossings int) {
 }
 
 func (f *forwarder) laneTo(p *port, crossings int) *lane {
-	if i, ok := f.latest[p]; ok && i >= f.flushed && f.lanes[i].crossings == crossings {
-		return f.lanes[i]
+	const few = 8 // most batches have no more lanes, and never touch the map
+	for i := f.flushed; i < min(f.used, few); i++ {
+		if l := f.lanes[i]; l.port == p && l.crossings == crossings {
+			return l
+		}
+	}
+	if f.used >= few {
+		if i, ok := f.latest[p]; ok && i >= f.flushed && f.lanes[i].crossings == crossings {
+			return f.lanes[i]
+		}
+		if f.latest == nil {
+			f.latest = map[*port]int{}
+		}
+		f.latest[p] = f.used
 	}
 	if f.used == len(f.lanes) {
 		f.lanes = append(f.lanes, new(lane))
 	}
-	if f.latest == nil {
-		f.latest = map[*port]int{}
-	}
 	l := f.lanes[f.used]
 	*l = lane{p, crossings, l.packets[:0], l.marks[:0]}
-	f.latest[p] = f.used
 	f.used++
 	return l
 }
