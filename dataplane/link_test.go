@@ -113,14 +113,15 @@ func answers(h *lab.Host, ip string) bool {
 	return err == nil
 }
 
-func settings(t *testing.T, name string) string {
+// settings returns those of the interface p1.
+func settings(t *testing.T) string {
 	var all []string
 	for _, file := range []string{"ipv4/conf/*/arp_ignore", "ipv4/conf/*/rp_filter", "ipv4/conf/*/forwarding", "ipv6/conf/*/disable_ipv6"} {
-		value, err := os.ReadFile("/proc/sys/net/" + strings.ReplaceAll(file, "*", name))
+		value, err := os.ReadFile("/proc/sys/net/" + strings.ReplaceAll(file, "*", "p1"))
 		check(t, err)
 		all = append(all, strings.TrimSpace(string(value)))
 	}
-	addresses, _ := netlink.AddrList(device(t, name), netlink.FAMILY_V6)
+	addresses, _ := netlink.AddrList(device(t, "p1"), netlink.FAMILY_V6)
 	for _, a := range addresses {
 		if !a.IP.IsLinkLocalUnicast() {
 			all = append(all, a.IPNet.String())
@@ -147,7 +148,7 @@ func TestOwnNamespaceIsSilencedAndRestored(t *testing.T) {
 		address, _ := netlink.ParseAddr(text)
 		check(t, netlink.AddrAdd(device(t, name), address))
 	}
-	before := settings(t, "p1")
+	before := settings(t)
 	// arpAnswered reports whether the host learns an address of this namespace.
 	arpAnswered := func() bool {
 		inHost(t, h.Namespace, "neigh flush all")
@@ -160,16 +161,16 @@ func TestOwnNamespaceIsSilencedAndRestored(t *testing.T) {
 	r := newRig(t, dataplane.Options{StateDir: dir})
 	r.add("s1", interfaces("p1"))
 	same(t, "ARP answered on a port", arpAnswered(), false)
-	same(t, "a port's settings", settings(t, "p1"), "8 1 0 1")
+	same(t, "a port's settings", settings(t), "8 1 0 1")
 	r.Close()
-	same(t, "settings after Close", settings(t, "p1"), before)
+	same(t, "settings after Close", settings(t), before)
 
 	killed := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
 	killed.Env = append(os.Environ(), "KILLED_STATE_DIR="+dir)
 	refused(t, killed.Run(), "killed")
-	same(t, "settings after SIGKILL", settings(t, "p1"), "8 1 0 1")
+	same(t, "settings after SIGKILL", settings(t), "8 1 0 1")
 	newRig(t, dataplane.Options{StateDir: dir})
-	same(t, "settings after the next start", settings(t, "p1"), before)
+	same(t, "settings after the next start", settings(t), before)
 	notes, _ := os.ReadDir(dir)
 	same(t, "notes left", len(notes), 0)
 }

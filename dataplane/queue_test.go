@@ -14,9 +14,10 @@ import (
 	"tagway/internal/lab/labtest"
 )
 
-func queueStats(t *testing.T, s *dataplane.Switch, port, id uint32) flow.QueueStats {
+// queueStats returns a queue of port 2.
+func queueStats(t *testing.T, s *dataplane.Switch, id uint32) flow.QueueStats {
 	t.Helper()
-	stats, err := s.Queues(port, id)
+	stats, err := s.Queues(2, id)
 	check(t, err)
 	return stats[0]
 }
@@ -30,14 +31,14 @@ func TestQueuesSendEverythingInOrder(t *testing.T) {
 	for i := range 100 {
 		check(t, s.Inject(1, numbered(i, 1000)))
 	}
-	eventually(t, "100 frames", func() bool { return queueStats(t, s, 2, 0).Tx.Packets == 100 && len(out.all()) == 100 })
+	eventually(t, "100 frames", func() bool { return queueStats(t, s, 0).Tx.Packets == 100 && len(out.all()) == 100 })
 	if took := time.Since(start); took < 85*time.Millisecond { // a slow machine only takes longer
 		t.Fatalf("100 kB at 8 Mbit/s took %v", took)
 	}
 	for i, frame := range out.all() {
 		same(t, fmt.Sprint("frame ", i), bytes.Equal(frame, numbered(i, 1000)), true)
 	}
-	same(t, "another queue's frames", queueStats(t, s, 2, 1).Tx.Packets, 0)
+	same(t, "another queue's frames", queueStats(t, s, 1).Tx.Packets, 0)
 }
 
 func TestAQueueAccountsForEveryFrame(t *testing.T) {
@@ -46,7 +47,7 @@ func TestAQueueAccountsForEveryFrame(t *testing.T) {
 	for i := range 500 {
 		check(t, s.Inject(1, numbered(i, 1000)))
 	}
-	q := queueStats(t, s, 2, 1)
+	q := queueStats(t, s, 1)
 	check(t, s.DeleteQueue(2, 1))
 	unsent := s.Counters().Unsent
 	if q.Tx.Packets != 1 || q.Dropped == 0 || unsent["queue_full"] != q.Dropped || q.Dropped+unsent["queue_deleted"] != 499 {
@@ -108,7 +109,7 @@ func TestQueuesOnAShapedLink(t *testing.T) {
 	if took := time.Since(start); took < 380*time.Millisecond {
 		t.Fatalf("500 kB at 10 Mbit/s took %v", took)
 	}
-	if sent := queueStats(t, s, 2, 1).Tx.Bytes; sent < 500_000 {
+	if sent := queueStats(t, s, 1).Tx.Bytes; sent < 500_000 {
 		t.Fatalf("the queue sent %d bytes", sent)
 	}
 	same(t, "shaping", shaping(), before)
