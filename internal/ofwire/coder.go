@@ -173,10 +173,11 @@ func (c *coder) rest(v *[]byte) {
 	}
 }
 
-// age walks seconds and nanoseconds.
+// age walks seconds and nanoseconds. It writes whole milliseconds, as Open
+// vSwitch does, since ovs-ofctl prints every digit.
 func (c *coder) age(d *time.Duration) {
 	seconds := via(c, 4, uint32(*d/time.Second))
-	set(c, d, time.Duration(seconds)*time.Second+time.Duration(via(c, 4, uint32(*d%time.Second))))
+	set(c, d, time.Duration(seconds)*time.Second+time.Duration(via(c, 4, uint32((*d%time.Second).Truncate(time.Millisecond)))))
 }
 
 func (c *coder) count(n *flow.Count) {

@@ -29,7 +29,7 @@ func (g maker) u8() uint8          { return uint8(g.Uint32()) }
 func (g maker) u16() uint16        { return uint16(g.Uint32()) }
 func (g maker) bytes() []byte      { return some(g, 40, g.u8) }
 func (g maker) count() flow.Count  { return flow.Count{Packets: g.Uint64(), Bytes: g.Uint64()} }
-func (g maker) age() time.Duration { return time.Duration(g.Int64N(1e15)) }
+func (g maker) age() time.Duration { return time.Duration(g.Int64N(1e9)) * time.Millisecond }
 
 func (g maker) port() uint32 {
 	return oneOf(g, 1+g.Uint32N(flow.PortMax), flow.PortLocal, flow.PortController, flow.PortIn)
