@@ -1,0 +1,140 @@
+"""tagway's OpenFlow extensions for Ryu and os-ken, in OpenFlow 1.3 and 1.0.
+
+Use the classes beside the framework's own. In 1.3 GotoLabelTable and ReadOutput are instructions; in 1.0 they are the
+last action. Importing this module also makes the framework parse them all in flow statistics.
+"""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import sys
+from dataclasses import asdict
+from typing import Any, Iterable
+
+from . import _extensions
+from ._extensions import EXPERIMENTER, LABEL_TABLE, Gate, GatesReply
+
+__all__ = [
+    "EXPERIMENTER", "LABEL_TABLE", "GotoLabelTable", "ReadOutput", "EncPath", "PushTF", "TFForward", "InsertFlow",
+    "Gate", "GatesReply", "add_gates", "delete_gates", "request_gates", "parse_gates", "parse_gate_error",
+]
+
+
+def _framework() -> str:
+    """Both may be installed: the one that is running comes first."""
+    for name in sorted(("os_ken", "ryu"), key=lambda name: name not in sys.modules):
+        if importlib.util.find_spec(name):
+            return name
+    raise ImportError("tagway.ryu needs Ryu or os-ken: apt install python3-os-ken")
+
+
+_v10: Any = importlib.import_module(_framework() + ".ofproto.ofproto_v1_0_parser")
+_v13: Any = importlib.import_module(_framework() + ".ofproto.ofproto_v1_3_parser")
+
+
+class _Serialized(_extensions.Extension):
+    """What the framework and its ofctl library ask of an experimenter's action or instruction."""
+
+    type = 0xFFFF
+    experimenter = vendor = EXPERIMENTER
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.len = len(self)
+
+    @property
+    def data(self) -> bytes:
+        return self.pack()[8:]
+
+    def serialize(self, buf: bytearray, offset: int) -> None:
+        buf.extend(bytes(max(0, offset - len(buf))))
+        buf[offset:offset + self.len] = self.pack()
+
+    def stringify_attrs(self) -> Iterable[tuple[str, Any]]:
+        return asdict(self).items()
+
+
+class _Action(_Serialized, _v13.OFPActionExperimenter):
+    pass
+
+
+class _Instruction(_Serialized, _v13.OFPInstruction):
+    cls_action_type = 0xFFFF  # it is an action in 1.0
+
+
+class GotoLabelTable(_extensions.GotoLabelTable, _Instruction):
+    """goto_label_table: GotoLabelTable(mode="path" | "stacked" | "full")."""
+
+
+class ReadOutput(_extensions.ReadOutput, _Instruction):
+    """read_output."""
+
+
+class EncPath(_extensions.EncPath, _Action):
+    """encpath: EncPath(carrier="ip" | "mac", base=255, miss="drop" | "controller")."""
+
+
+class PushTF(_extensions.PushTF, _Action):
+    """push_tf: PushTF(qid=0, up=0, down=0)."""
+
+
+class TFForward(_extensions.TFForward, _Action):
+    """tf_forward."""
+
+
+class InsertFlow(_extensions.InsertFlow, _Action):
+    """insert_flow: InsertFlow(table=0, key="5tuple", idle_timeout=1, priority=32768)."""
+
+
+class _Parser:
+    """Stands in the framework's table of types for experimenters, and passes on what is not ours."""
+
+    classes = _extensions.by_subtype(GotoLabelTable, ReadOutput, EncPath, PushTF, TFForward, InsertFlow)
+
+    def __init__(self, table: dict[int, Any]) -> None:
+        self.others = table.get(0xFFFF)
+        table[0xFFFF] = self
+
+    def parser(self, buf: bytes, offset: int) -> Any:
+        return _extensions.unpack(self.classes, buf, offset) or self.others and self.others.parser(buf, offset)
+
+
+for _table in _v10.OFPAction._ACTION_TYPES, _v13.OFPAction._ACTION_TYPES, _v13.OFPInstruction._INSTRUCTION_TYPES:
+    _Parser(_table)
+
+# For want of this constant the framework hangs up on any error in 1.0, before an application can read why.
+vars(_v10.ofproto).setdefault("OFPET_EXPERIMENTER", 0xFFFF)
+
+
+def _message(datapath: Any, body: bytes) -> Any:
+    if datapath.ofproto.OFP_VERSION != 1:
+        return _v13.OFPExperimenter(datapath, EXPERIMENTER, int.from_bytes(body[:4], "big"), body[4:])
+    message = _v10.OFPVendor(datapath)
+    message.vendor, message.data = EXPERIMENTER, body
+    return message
+
+
+def add_gates(datapath: Any, gates: Iterable[Gate]) -> Any:
+    """Return the message, for datapath.send_msg, that adds all the gates or none."""
+    return _message(datapath, _extensions.add_gates(gates))
+
+
+def delete_gates(datapath: Any, gates: Iterable[Gate] | None = None) -> Any:
+    """Return the message that deletes the gates of these directions and numbers, or with None every gate."""
+    return _message(datapath, _extensions.delete_gates(gates))
+
+
+def request_gates(datapath: Any) -> Any:
+    """Return the message that asks for the gates. The reply is an EventOFPExperimenter, in 1.0 an EventOFPVendor."""
+    return _message(datapath, _extensions.request_gates())
+
+
+def parse_gates(message: Any) -> GatesReply | None:
+    """Return the gates in an event's msg, or None if it is no reply to request_gates."""
+    return _extensions.parse_gates(bytes(message.buf))
+
+
+def parse_gate_error(message: Any) -> str | None:
+    """Return the reason in an EventOFPErrorMsg's msg, or None if it does not refuse gates."""
+    return _extensions.parse_gate_error(bytes(message.buf))
