@@ -68,6 +68,25 @@ func (x *run) normal() {
 		x.fail(dropBlocked)
 		return
 	}
+	if tag != 0 || !x.layout.Tagged || vlan == 0 && x.key.Uint(flow.VLANPCP) != 0 {
+		x.bridge(tag, vlan, dst)
+		return
+	}
+	// A tag with id 0 takes the access port's VLAN. One that says nothing at all is removed.
+	x.aside(func() {
+		if vlan == 0 {
+			x.padded = x.popVLAN()
+		} else {
+			x.setVLANField(flow.VLANVID, uint64(vlan))
+		}
+		if x.stop != halted {
+			x.bridge(vlan, vlan, dst)
+		}
+	})
+}
+
+// bridge sends a frame of a VLAN, which has that VLAN's tag or none, towards dst.
+func (x *run) bridge(tag, vlan uint16, dst uint64) {
 	// A port takes the frame as it is, or with the other of no tag and the VLAN's.
 	asItIs := func(to *port) bool { return (tag == 0) == (to.vlans.Access || vlan == 0) }
 	known := x.p.stations.find(stationKey(vlan, dst), x.now)

@@ -13,9 +13,10 @@ const reply = "eth src=02:00:00:00:00:02 dst=02:00:00:00:00:01/"
 
 func TestNormal(t *testing.T) {
 	tell(t, map[string]story{
-		"floods":   {"actions=normal", "vlan vid=5/arp", "2 vlan vid=5/arp | 3 vlan vid=5/arp | 4 vlan vid=5/arp"},
-		"reserved": {"actions=normal", "eth dst=01:80:c2:00:00:0e/raw", "drop reserved_multicast"},
-		"source":   {"actions=normal", "eth src=01:00:00:00:00:01/arp", "drop multicast_source"},
+		"floods":    {"actions=normal", "vlan vid=5/arp", "2 vlan vid=5/arp | 3 vlan vid=5/arp | 4 vlan vid=5/arp"},
+		"empty tag": {"actions=normal", "vlan/ip/udp", "2 ip/udp | 3 ip/udp | 4 ip/udp"},
+		"reserved":  {"actions=normal", "eth dst=01:80:c2:00:00:0e/raw", "drop reserved_multicast"},
+		"source":    {"actions=normal", "eth src=01:00:00:00:00:01/arp", "drop multicast_source"},
 	})
 }
 
