@@ -13,6 +13,8 @@ import (
 // Summarize describes any bytes as a frame in one line, outermost header first:
 //
 //	02:00:00:00:00:01 > 02:00:00:00:00:02 mpls(label=257,ttl=2) udp 10.0.0.1:1000 > 10.0.0.5:9 ttl=64, 86 bytes
+//
+//nolint:misspell // Go spells its names the American way.
 func Summarize(frame []byte) string {
 	return fmt.Sprintf("%s, %d bytes", strings.Join(headers(nil, frame), " "), len(frame))
 }
