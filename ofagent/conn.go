@@ -83,8 +83,8 @@ func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 		}
 	})
 	c.linger()
-	err = c.fail(err)
-	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+	c.fail(err)
+	if err = c.failure(); errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
 		err = errHungUp
 	}
 	e.ended(err, !errors.Is(err, errHungUp) && !errors.Is(err, errReconfigured))
@@ -280,13 +280,8 @@ func (c *conn) locked(f func()) {
 	f()
 }
 
-// fail ends the connection, and returns the first cause that it was given.
-func (c *conn) fail(cause error) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.failLocked(cause)
-	return c.cause
-}
+// fail ends the connection. Of several causes, the first is kept.
+func (c *conn) fail(cause error) { c.locked(func() { c.failLocked(cause) }) }
 
 func (c *conn) failLocked(cause error) {
 	if c.cause == nil {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -160,6 +161,15 @@ func TestSilentControllerIsProbedAndDropped(t *testing.T) {
 	manager.send(&ofwire.BarrierRequest{}) // ovs-ofctl may sit behind a pager: it is never probed
 	_, m := manager.next()
 	as[*ofwire.BarrierReply](t, m)
+}
+
+func TestPeerThatNeverSaysHelloIsDropped(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	greeted, mute := r.manager(v13), newPeer(t, dial(t, "unix", r.path("s1.mgmt")), v13)
+	mute.closed()
+	eventually(t, "the cause in the log", func() bool { return strings.Contains(r.logs(), "no HELLO came within 10s") })
+	greeted.do()
 }
 
 func TestRequestsInPiecesAndAfterHalfClose(t *testing.T) {

@@ -111,18 +111,18 @@ func TestErrorNumbersOfOpenFlow10(t *testing.T) {
 	r := newRig(t)
 	p := r.controller(v10)
 	p.add("priority=5,in_port=1,actions=drop")
-	for want, request := range map[uint32][]byte{
-		1<<16 | 3: unhex(t, "0104000c0000000100001234"), // BAD_REQUEST, BAD_VENDOR
-		1<<16 | 8: p.encode(&ofwire.PacketOut{InPort: 1}),
-		2<<16 | 4: p.encode(packetOut(1, frame(t, udp, 0), 0)),
-		3<<16 | 1: p.encode(mod(t, flow.Add, "check_overlap,priority=5,ip,actions=drop")),
-		4<<16 | 0: p.encode(r.portMod(9, 0, 0)),
-		5<<16 | 0: p.encode(&ofwire.QueueConfigRequest{Port: flow.PortAny}),
-		5<<16 | 1: p.encode(&ofwire.QueueStatsRequest{Port: 1, Queue: 9}),
+	for want, request := range map[[2]byte][]byte{
+		{1, 3}: unhex(t, "0104000c0000000100001234"), // BAD_REQUEST, BAD_VENDOR
+		{1, 8}: p.encode(&ofwire.PacketOut{InPort: 1}),
+		{2, 4}: p.encode(packetOut(1, frame(t, udp, 0), 0)),
+		{3, 1}: p.encode(mod(t, flow.Add, "check_overlap,priority=5,ip,actions=drop")),
+		{4, 0}: p.encode(r.portMod(9, 0, 0)),
+		{5, 0}: p.encode(&ofwire.QueueConfigRequest{Port: flow.PortAny}),
+		{5, 1}: p.encode(&ofwire.QueueStatsRequest{Port: 1, Queue: 9}),
 	} {
 		p.write(request)
 		raw, err := p.read()
 		check(t, err)
-		equal(t, "type and code", binary.BigEndian.Uint32(raw[8:]), want)
+		equal(t, "type and code", [4]byte(raw[8:]), [4]byte{0, want[0], 0, want[1]})
 	}
 }
