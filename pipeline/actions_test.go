@@ -243,6 +243,9 @@ func TestPacketOut(t *testing.T) {
 	same(t, "after it", r.batch.Out[1].Packet.Bytes(), frame("ip/udp"))
 	same(t, "queue", r.batch.Out[1].Queue, 7)
 	same(t, "the caller's frame", in.Frame, frame("ip/udp"))
+	r.batch.Reset()
+	same(t, "error", r.Execute(&r.batch, &in, must(flowtext.ParseActions("resubmit(,0)", nil)), r.now), nil)
+	same(t, "outputs of an action set that a resubmit wrote", len(r.batch.Out), 1)
 	refused(t, "a group", r.Execute(&r.batch, &in, []flow.Action{flow.ToGroup{Group: 1}}, r.now), flow.ErrBadOutGroup)
 	refused(t, "no frame", r.Execute(&r.batch, &flow.PacketIn{}, nil, r.now), flow.ErrBadPacket)
 }

@@ -87,6 +87,7 @@ func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now
 		x.receive()
 		x.account()
 	}
+	x.end()
 }
 
 // Execute runs a packet-out: the actions on a copy of in.Frame, which has in's
@@ -110,8 +111,10 @@ func (p *Pipeline) Execute(b *Batch, in *flow.PacketIn, actions []flow.Action, n
 	x.restoreMetadata(in)
 	if x.copyFrame() {
 		x.apply(ops)
+		x.finishSet() // a resubmit may have written to it
 	}
 	x.account()
+	x.end()
 	return nil
 }
 

@@ -84,6 +84,9 @@ func (p *Pipeline) begin(b *Batch, inPort uint32, now time.Time) *run {
 	return x
 }
 
+// end keeps an idle worker from holding a deleted switch's tables in memory.
+func (x *run) end() { x.p, x.entry = nil, nil }
+
 func (x *run) resetKey() {
 	x.key, x.dirty = flow.Key{}, false
 	x.key.SetUint(flow.InPort, uint64(x.inPort))
@@ -126,11 +129,16 @@ func (x *run) receive() {
 
 // runTables runs the packet from table 0 to the end of its action set.
 func (x *run) runTables() {
-	x.enter(x.lookupOrMiss(0))
-	if len(x.set) > 0 && x.stop != halted {
+	if x.enter(x.lookupOrMiss(0)); len(x.set) > 0 {
+		x.finishSet()
+	}
+}
+
+func (x *run) finishSet() {
+	if x.stop != halted {
 		x.note("action set")
 		set := x.set
-		x.set, x.stop = nil, running // a resubmit from the set must not write into it
+		x.set, x.stop = set[len(set):], running // a resubmit from the set must not write into it
 		x.runSet(set)
 		x.set = set[:0]
 	}
