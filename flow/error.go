@@ -25,109 +25,109 @@ func (r *refusal) Unwrap() error { return r.code }
 
 // The kinds of refusal, in groups by type.
 const (
-	ErrIncompatible Code = 0<<16 | 0
+	ErrIncompatible Code = 0<<16 + 0
 
-	ErrBadVersion          Code = 1<<16 | 0
-	ErrBadType             Code = 1<<16 | 1
-	ErrBadMultipart        Code = 1<<16 | 2
-	ErrBadExperimenter     Code = 1<<16 | 3
-	ErrBadExperimenterType Code = 1<<16 | 4
-	ErrNotPermitted        Code = 1<<16 | 5
-	ErrBadLength           Code = 1<<16 | 6
-	ErrBufferEmpty         Code = 1<<16 | 7
-	ErrBufferUnknown       Code = 1<<16 | 8
-	ErrBadRequestTable     Code = 1<<16 | 9
-	ErrIsSlave             Code = 1<<16 | 10
-	ErrBadRequestPort      Code = 1<<16 | 11
-	ErrBadPacket           Code = 1<<16 | 12
-	ErrMultipartOverflow   Code = 1<<16 | 13
+	ErrBadVersion          Code = 1<<16 + 0
+	ErrBadType             Code = 1<<16 + 1
+	ErrBadMultipart        Code = 1<<16 + 2
+	ErrBadExperimenter     Code = 1<<16 + 3
+	ErrBadExperimenterType Code = 1<<16 + 4
+	ErrNotPermitted        Code = 1<<16 + 5
+	ErrBadLength           Code = 1<<16 + 6
+	ErrBufferEmpty         Code = 1<<16 + 7
+	ErrBufferUnknown       Code = 1<<16 + 8
+	ErrBadRequestTable     Code = 1<<16 + 9
+	ErrIsSlave             Code = 1<<16 + 10
+	ErrBadRequestPort      Code = 1<<16 + 11
+	ErrBadPacket           Code = 1<<16 + 12
+	ErrMultipartOverflow   Code = 1<<16 + 13
 
-	ErrBadAction                 Code = 2<<16 | 0
-	ErrBadActionLength           Code = 2<<16 | 1
-	ErrBadActionExperimenter     Code = 2<<16 | 2
-	ErrBadActionExperimenterType Code = 2<<16 | 3
-	ErrBadOutPort                Code = 2<<16 | 4
-	ErrBadArgument               Code = 2<<16 | 5
-	ErrTooManyActions            Code = 2<<16 | 7
-	ErrBadQueue                  Code = 2<<16 | 8
-	ErrBadOutGroup               Code = 2<<16 | 9
-	ErrMatchInconsistent         Code = 2<<16 | 10
-	ErrUnsupportedOrder          Code = 2<<16 | 11
-	ErrBadTag                    Code = 2<<16 | 12
-	ErrBadSetField               Code = 2<<16 | 13
-	ErrBadSetLength              Code = 2<<16 | 14
-	ErrBadSetArgument            Code = 2<<16 | 15
+	ErrBadAction                 Code = 2<<16 + 0
+	ErrBadActionLength           Code = 2<<16 + 1
+	ErrBadActionExperimenter     Code = 2<<16 + 2
+	ErrBadActionExperimenterType Code = 2<<16 + 3
+	ErrBadOutPort                Code = 2<<16 + 4
+	ErrBadArgument               Code = 2<<16 + 5
+	ErrTooManyActions            Code = 2<<16 + 7
+	ErrBadQueue                  Code = 2<<16 + 8
+	ErrBadOutGroup               Code = 2<<16 + 9
+	ErrMatchInconsistent         Code = 2<<16 + 10
+	ErrUnsupportedOrder          Code = 2<<16 + 11
+	ErrBadTag                    Code = 2<<16 + 12
+	ErrBadSetField               Code = 2<<16 + 13
+	ErrBadSetLength              Code = 2<<16 + 14
+	ErrBadSetArgument            Code = 2<<16 + 15
 
-	ErrUnknownInstruction             Code = 3<<16 | 0
-	ErrUnsupportedInstruction         Code = 3<<16 | 1
-	ErrBadGotoTable                   Code = 3<<16 | 2
-	ErrBadInstructionExperimenter     Code = 3<<16 | 5
-	ErrBadInstructionExperimenterType Code = 3<<16 | 6
-	ErrBadInstructionLength           Code = 3<<16 | 7
+	ErrUnknownInstruction             Code = 3<<16 + 0
+	ErrUnsupportedInstruction         Code = 3<<16 + 1
+	ErrBadGotoTable                   Code = 3<<16 + 2
+	ErrBadInstructionExperimenter     Code = 3<<16 + 5
+	ErrBadInstructionExperimenterType Code = 3<<16 + 6
+	ErrBadInstructionLength           Code = 3<<16 + 7
 
-	ErrBadMatchType    Code = 4<<16 | 0
-	ErrBadMatchLength  Code = 4<<16 | 1
-	ErrBadWildcards    Code = 4<<16 | 5
-	ErrBadField        Code = 4<<16 | 6
-	ErrBadValue        Code = 4<<16 | 7
-	ErrBadMask         Code = 4<<16 | 8
-	ErrBadPrerequisite Code = 4<<16 | 9
-	ErrDuplicateField  Code = 4<<16 | 10
+	ErrBadMatchType    Code = 4<<16 + 0
+	ErrBadMatchLength  Code = 4<<16 + 1
+	ErrBadWildcards    Code = 4<<16 + 5
+	ErrBadField        Code = 4<<16 + 6
+	ErrBadValue        Code = 4<<16 + 7
+	ErrBadMask         Code = 4<<16 + 8
+	ErrBadPrerequisite Code = 4<<16 + 9
+	ErrDuplicateField  Code = 4<<16 + 10
 
-	ErrTableFull  Code = 5<<16 | 1
-	ErrBadTable   Code = 5<<16 | 2
-	ErrOverlap    Code = 5<<16 | 3
-	ErrBadTimeout Code = 5<<16 | 5
-	ErrBadCommand Code = 5<<16 | 6
-	ErrBadFlags   Code = 5<<16 | 7
+	ErrTableFull  Code = 5<<16 + 1
+	ErrBadTable   Code = 5<<16 + 2
+	ErrOverlap    Code = 5<<16 + 3
+	ErrBadTimeout Code = 5<<16 + 5
+	ErrBadCommand Code = 5<<16 + 6
+	ErrBadFlags   Code = 5<<16 + 7
 
-	ErrGroupExists         Code = 6<<16 | 0
-	ErrInvalidGroup        Code = 6<<16 | 1
-	ErrWeightUnsupported   Code = 6<<16 | 2
-	ErrOutOfGroups         Code = 6<<16 | 3
-	ErrOutOfBuckets        Code = 6<<16 | 4
-	ErrChainingUnsupported Code = 6<<16 | 5
-	ErrWatchUnsupported    Code = 6<<16 | 6
-	ErrGroupLoop           Code = 6<<16 | 7
-	ErrUnknownGroup        Code = 6<<16 | 8
-	ErrChainedGroup        Code = 6<<16 | 9
-	ErrBadGroupType        Code = 6<<16 | 10
-	ErrBadGroupCommand     Code = 6<<16 | 11
-	ErrBadBucket           Code = 6<<16 | 12
-	ErrBadWatch            Code = 6<<16 | 13
+	ErrGroupExists         Code = 6<<16 + 0
+	ErrInvalidGroup        Code = 6<<16 + 1
+	ErrWeightUnsupported   Code = 6<<16 + 2
+	ErrOutOfGroups         Code = 6<<16 + 3
+	ErrOutOfBuckets        Code = 6<<16 + 4
+	ErrChainingUnsupported Code = 6<<16 + 5
+	ErrWatchUnsupported    Code = 6<<16 + 6
+	ErrGroupLoop           Code = 6<<16 + 7
+	ErrUnknownGroup        Code = 6<<16 + 8
+	ErrChainedGroup        Code = 6<<16 + 9
+	ErrBadGroupType        Code = 6<<16 + 10
+	ErrBadGroupCommand     Code = 6<<16 + 11
+	ErrBadBucket           Code = 6<<16 + 12
+	ErrBadWatch            Code = 6<<16 + 13
 
-	ErrBadPort          Code = 7<<16 | 0
-	ErrBadPortAddress   Code = 7<<16 | 1
-	ErrBadPortConfig    Code = 7<<16 | 2
-	ErrBadAdvertise     Code = 7<<16 | 3
-	ErrPortNotPermitted Code = 7<<16 | 4
+	ErrBadPort          Code = 7<<16 + 0
+	ErrBadPortAddress   Code = 7<<16 + 1
+	ErrBadPortConfig    Code = 7<<16 + 2
+	ErrBadAdvertise     Code = 7<<16 + 3
+	ErrPortNotPermitted Code = 7<<16 + 4
 
-	ErrBadTableMod    Code = 8<<16 | 0
-	ErrBadTableConfig Code = 8<<16 | 1
+	ErrBadTableMod    Code = 8<<16 + 0
+	ErrBadTableConfig Code = 8<<16 + 1
 
-	ErrBadQueuePort Code = 9<<16 | 0
-	ErrUnknownQueue Code = 9<<16 | 1
+	ErrBadQueuePort Code = 9<<16 + 0
+	ErrUnknownQueue Code = 9<<16 + 1
 
-	ErrBadConfigFlags  Code = 10<<16 | 0
-	ErrBadConfigLength Code = 10<<16 | 1
+	ErrBadConfigFlags  Code = 10<<16 + 0
+	ErrBadConfigLength Code = 10<<16 + 1
 
-	ErrStaleRole Code = 11<<16 | 0
-	ErrBadRole   Code = 11<<16 | 2
+	ErrStaleRole Code = 11<<16 + 0
+	ErrBadRole   Code = 11<<16 + 2
 
-	ErrMeterExists     Code = 12<<16 | 1
-	ErrInvalidMeter    Code = 12<<16 | 2
-	ErrUnknownMeter    Code = 12<<16 | 3
-	ErrBadMeterCommand Code = 12<<16 | 4
-	ErrBadMeterFlags   Code = 12<<16 | 5
-	ErrBadRate         Code = 12<<16 | 6
-	ErrBadBurst        Code = 12<<16 | 7
-	ErrBadBand         Code = 12<<16 | 8
-	ErrBadBandValue    Code = 12<<16 | 9
-	ErrOutOfMeters     Code = 12<<16 | 10
-	ErrOutOfBands      Code = 12<<16 | 11
+	ErrMeterExists     Code = 12<<16 + 1
+	ErrInvalidMeter    Code = 12<<16 + 2
+	ErrUnknownMeter    Code = 12<<16 + 3
+	ErrBadMeterCommand Code = 12<<16 + 4
+	ErrBadMeterFlags   Code = 12<<16 + 5
+	ErrBadRate         Code = 12<<16 + 6
+	ErrBadBurst        Code = 12<<16 + 7
+	ErrBadBand         Code = 12<<16 + 8
+	ErrBadBandValue    Code = 12<<16 + 9
+	ErrOutOfMeters     Code = 12<<16 + 10
+	ErrOutOfBands      Code = 12<<16 + 11
 
-	ErrFeaturesNotPermitted Code = 13<<16 | 5
+	ErrFeaturesNotPermitted Code = 13<<16 + 5
 
 	// ErrBadGate is this project's own experimenter error.
-	ErrBadGate Code = 0xffff<<16 | 1
+	ErrBadGate Code = 0xffff<<16 + 1
 )

@@ -64,9 +64,9 @@ func (x *run) emit(number uint32) {
 		}
 		b.Out = slices.Grow(b.Out, 1)
 	}
-	end, ok := x.pkt.End, true
+	end := x.pkt.End
 	if x.padded {
-		if end, ok = x.pad(); !ok {
+		if end = x.pad(); x.stop == halted {
 			return
 		}
 	}
@@ -84,16 +84,13 @@ func (x *run) emit(number uint32) {
 
 // pad puts zeros after the frame up to Ethernet's minimum, and returns where
 // they end. The packet itself keeps its length, for the actions that follow.
-func (x *run) pad() (end int32, ok bool) {
-	if x.pkt.Len() >= minFrameLen {
-		return x.pkt.End, true
+func (x *run) pad() int32 {
+	if x.pkt.Len() >= minFrameLen || int(x.pkt.Start)+minFrameLen > len(x.pkt.Buf) && !x.copyFrame() {
+		return x.pkt.End
 	}
-	if int(x.pkt.Start)+minFrameLen > len(x.pkt.Buf) && !x.copyFrame() {
-		return 0, false
-	}
-	end = x.pkt.Start + minFrameLen
+	end := x.pkt.Start + minFrameLen
 	clear(x.pkt.Buf[x.pkt.End:end])
-	return end, true
+	return end
 }
 
 // outputAny is output for reserved ports too.
@@ -188,9 +185,9 @@ func (x *run) upcall() *Upcall {
 		x.fail(dropNoRoom)
 		return nil
 	}
-	end, ok := x.pkt.End, true
+	end := x.pkt.End
 	if x.padded {
-		if end, ok = x.pad(); !ok {
+		if end = x.pad(); x.stop == halted {
 			return nil
 		}
 	}

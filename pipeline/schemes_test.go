@@ -170,9 +170,10 @@ func TestAnyEncPathPathIsFollowed(t *testing.T) {
 	byIP, byMAC := wide(t, "ip,actions=encpath(ip)"), wide(t, "ip,actions=encpath(mac)", "ipv6,actions=encpath(mac)")
 	for i := range 600 {
 		match, layers, core, octets := "ip", "ip ttl=%d/tcp", byMAC, make([]byte, 12)
-		if i%3 == 0 {
+		switch i % 3 {
+		case 0:
 			core, octets = byIP, octets[:8]
-		} else if i%3 == 1 {
+		case 1:
 			match, layers = "ipv6", "ip6 ttl=%d/udp"
 		}
 		ports := randomPorts(random, 2+random.IntN(len(octets)))

@@ -107,11 +107,12 @@ func (x *run) traceOutput(port uint32, pkt *packet.Packet) {
 	if t := x.trace; len(t.Outputs) < maxTraceSteps {
 		t.Outputs = append(t.Outputs, TraceOutput{port, x.queue, bytes.Clone(pkt.Bytes())})
 	}
-	if port == flow.PortController {
+	switch port {
+	case flow.PortController:
 		x.note("sent to the controllers")
-	} else if port == flow.PortLocal {
+	case flow.PortLocal:
 		x.note("sent by port LOCAL")
-	} else {
+	default:
 		x.noteNumber("sent by port %d", port)
 	}
 }
