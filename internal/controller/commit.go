@@ -1,6 +1,8 @@
 package controller
 
 import (
+	"slices"
+
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
 )
@@ -107,6 +109,7 @@ func (c *commit) uninstall(old installed) {
 func (c *commit) run(live func()) {
 	c.stage(carrying, func() {
 		c.stage(entering, func() {
+			slices.Reverse(c.stages[clearing]) // what was added last, and may lead to the rest, goes first
 			c.stage(clearing, func() {
 				for _, p := range c.old {
 					p.Release()

@@ -74,8 +74,6 @@ func (c *Controller) converge() {
 			commit.at(carrying, sw, func() { sw.setGates(gates) })
 		}
 	}
-	c.standing = commit.install(plan)
-	commit.uninstall(old)
 	if reshaped {
 		for _, r := range c.routes {
 			commit.route(r)
@@ -86,6 +84,9 @@ func (c *Controller) converge() {
 			}
 		}
 	}
+	// After the routes, as a goto_label_table must follow the labels that it leads to.
+	c.standing = commit.install(plan)
+	commit.uninstall(old)
 
 	frames := c.parked
 	c.parked = nil
@@ -101,11 +102,7 @@ func (c *Controller) converge() {
 		}
 		commit.open()
 		for _, f := range frames {
-			if time.Since(f.since) > maxWait {
-				c.drop("no path")
-			} else {
-				c.forward(f)
-			}
+			c.forward(f)
 		}
 	})
 }

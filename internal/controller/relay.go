@@ -2,6 +2,7 @@ package controller
 
 import (
 	"bytes"
+	"cmp"
 	"hash/maphash"
 	"net/netip"
 	"slices"
@@ -12,10 +13,9 @@ import (
 	"tagway/parser"
 )
 
-// Frames wait for the network to settle, or for a path to appear, within these limits.
 const (
-	maxParked = 4096
-	maxWait   = 2 * time.Second
+	maxParked = 4096            // frames that wait for the network to settle
+	maxWait   = 2 * time.Second // for links to a frame's destination
 )
 
 // seeker is the source of the controller's own ARP probes.
@@ -23,16 +23,17 @@ var seeker = [6]byte{0x02, 0x54, 0x57, 0, 0, 0}
 
 // A frame is one that a switch has sent to the controller.
 type frame struct {
-	bytes []byte
-	in    *port
-	since time.Time
+	bytes  []byte
+	in     *port
+	learnt bool      // its sender has been noted
+	lost   time.Time // since when it has had no path
 }
 
 func (c *Controller) drop(reason string) { c.dropped[reason]++ }
 
 // receive takes in a packet-in.
 func (p *port) receive(b []byte) {
-	c, f := p.sw.Controller, frame{b, p, time.Now()}
+	c, f := p.sw.Controller, frame{bytes: b, in: p}
 	switch {
 	case len(b) < 14:
 		c.drop("short frame")
@@ -56,7 +57,7 @@ func (c *Controller) park(f frame) {
 // ageFrames drops the frames that have waited too long, and forgets those that were relayed.
 func (c *Controller) ageFrames() {
 	before := len(c.parked)
-	c.parked = slices.DeleteFunc(c.parked, func(f frame) bool { return time.Since(f.since) > maxWait })
+	c.parked = slices.DeleteFunc(c.parked, func(f frame) bool { return !f.lost.IsZero() && time.Since(f.lost) > maxWait })
 	if expired := before - len(c.parked); expired > 0 {
 		c.dropped["no path"] += uint64(expired)
 	}
@@ -74,10 +75,12 @@ func (c *Controller) forward(f frame) {
 		c.drop(reason)
 		return
 	}
-	if c.learn(f.in, &key) && c.scheme.FollowsHosts() {
-		c.replan(atOnce) // before the frame draws an answer
-		c.park(f)
-		return
+	if !f.learnt {
+		if f.learnt = true; c.learn(f.in, &key) && c.scheme.FollowsHosts() {
+			c.replan(atOnce) // before the frame draws an answer
+			c.park(f)
+			return
+		}
 	}
 	to := c.hosts[dst]
 	if dst[0]&1 != 0 {
@@ -92,7 +95,11 @@ func (c *Controller) forward(f frame) {
 	case to.port == f.in:
 		c.drop("same port")
 	case !c.network.Joined(f.in.sw.dpid, to.At.DPID):
-		c.park(f)
+		if f.lost = cmp.Or(f.lost, time.Now()); time.Since(f.lost) > maxWait {
+			c.drop("no path")
+		} else {
+			c.park(f)
+		}
 	case routed && to.MAC == dst:
 		c.follow(f, wanted, c.hosts[src], to)
 	default:
@@ -112,6 +119,8 @@ func (c *Controller) screen(f frame, key *flow.Key) string {
 		return "from a switch's own port"
 	case bytes.HasPrefix(dst[:], lldpGroup[:5]) && dst[5] < 0x10 || key.Uint(flow.EthType) == scheme.EthTypeLLDP:
 		return "link-local"
+	case f.learnt && (c.hosts[src] == nil || c.hosts[src].port != f.in):
+		return "its sender has left"
 	case c.echoed(f, c.hosts[src]):
 		return "came back"
 	}

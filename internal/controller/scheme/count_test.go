@@ -35,6 +35,9 @@ func TestFatTreeEntries(t *testing.T) {
 		{4, Options{Name: "tf"}, [3]int{0, 0, 30}},
 		{4, Options{Name: "per-flow", Paths: "tree"}, [3]int{16 * 12, 2*4*12 + 8, 58}},
 	} {
+		if c.k > 4 && testing.Short() {
+			continue
+		}
 		got, _ := most(t, topo.FatTree(c.k), c.o)
 		if got := [3]int{got[topo.Core], got[topo.Aggregation], got[topo.Edge]}; got != c.want {
 			t.Errorf("k=%d, %+v: %v entries, want %v", c.k, c.o, got, c.want)

@@ -68,7 +68,9 @@ func (stacked) prepare(p *Plan, n *Network, _ []*Host) error {
 	n.markTransit()
 	for _, s := range n.nodes {
 		if len(s.edge) > 0 { // a path ends where its last label has no hop left
-			p.addLabelled(s.dpid, flow.ReadOutput).Match.Exact(flow.MPLSTTL, 0)
+			e := p.addLabelled(s.dpid, flow.ReadOutput)
+			e.Match.Exact(flow.MPLSTTL, 0)
+			e.Priority = priorityFlow
 		}
 		if !s.transit {
 			continue

@@ -79,7 +79,8 @@ func (p *Plan) addLabelled(dpid uint64, next flow.Next) *flow.Entry {
 	e.Match.Exact(flow.EthType, flow.EthTypeMPLS)
 	e.Next = next
 	if next == flow.ReadOutput {
-		e.Priority, e.Cookie = priorityGeneral+1, cookie
+		// A switch that becomes a transit switch has both for a while, and must not end paths that go on.
+		e.Priority, e.Cookie = priorityGeneral-1, cookie
 	}
 	return e
 }

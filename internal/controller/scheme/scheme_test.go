@@ -98,6 +98,22 @@ func TestFramesArriveAsSent(t *testing.T) {
 	newFabric(t, scramble(topo.FatTree(4), 1), o).allPairs(o)
 }
 
+// The entries of the last topology are removed only after the new paths are in use.
+func TestLeftoverEntriesDoNotMislead(t *testing.T) {
+	for _, o := range forAnyTopology {
+		f := newFabric(t, topo.Chain(3), o)
+		before := topo.Chain(3)
+		before.Links = nil
+		before.AddHost(1)
+		plan, err := f.Prepare(discover(before, nil))
+		f.check(err)
+		plan.Rules = slices.DeleteFunc(plan.Rules, func(r Rule) bool { return r.DPID != before.Switches[1].DPID })
+		f.install(plan)
+		f.replan()
+		f.allPairs(o)
+	}
+}
+
 // A frame that is right for a trunk must get nowhere when a host sends it.
 func TestHostsCannotSteer(t *testing.T) {
 	for _, o := range append(forAnyTopology, Options{Name: "tf"}) {

@@ -12,7 +12,7 @@ import (
 )
 
 func TestTFDeliversFromEveryEdgeSwitchToEveryServer(t *testing.T) {
-	for k := 2; k <= 24; k += 2 {
+	for k := 2; k <= 24 && (k <= 8 || !testing.Short()); k += 2 {
 		t.Run(fmt.Sprint("k=", k), func(t *testing.T) {
 			t.Parallel()
 			f := newFabric(t, scramble(topo.FatTree(k), uint64(k)), Options{Name: "tf"})
