@@ -98,8 +98,11 @@ func (f *Fabric) Serve(serve func(context.Context, net.Listener) error) error {
 		return err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- serve(ctx, l) }()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = serve(ctx, l) // a failure shows as switches that do not connect
+	}()
 	f.cleanup = append(f.cleanup, func() { cancel(); <-done })
 	if err := f.Attach("secure", "tcp:"+l.Addr().String()); err != nil {
 		return err

@@ -16,21 +16,21 @@ from ._daemon import binary
 __all__ = ["FatTreeTopo", "GMLTopo", "LeafSpineTopo", "topos"]
 
 
-class FatTreeTopo(Topo):  # type: ignore[misc]
+class FatTreeTopo(Topo):
     """The k-ary fat-tree: switches core1, agg1 and edge1 onwards, and k**3/4 hosts."""
 
     def build(self, k: int = 4) -> None:
         _fill(self, f"fattree,{k}")
 
 
-class LeafSpineTopo(Topo):  # type: ignore[misc]
+class LeafSpineTopo(Topo):
     """Leaves that are each joined to every spine, with `hosts` hosts on each leaf."""
 
     def build(self, spines: int = 2, leaves: int = 4, hosts: int = 2) -> None:
         _fill(self, f"leafspine,{spines},{leaves},{hosts}")
 
 
-class GMLTopo(Topo):  # type: ignore[misc]
+class GMLTopo(Topo):
     """A GML file's network. Its Nth node is switch sN with host hN; `nodeInfo("sN")["label"]` is the node's label."""
 
     def build(self, path: Union[str, "os.PathLike[str]", None] = None) -> None:
