@@ -63,7 +63,7 @@ func newPlot() *plot.Plot {
 	} {
 		f.Variant, f.Size = "Sans", 9.5
 	}
-	p.Legend.Top, p.Legend.Left = true, true
+	p.Legend.Top, p.Legend.Left, p.Legend.Padding, p.Legend.XOffs = true, true, 3, 6
 	return p
 }
 
@@ -95,6 +95,7 @@ func addBars(p *plot.Plot, rows []*row, column string) error {
 	bars.Horizontal, bars.Color, bars.LineStyle.Width, ranges.CapWidth = true, palette[0], 0, 0
 	p.Add(bars, ranges)
 	p.NominalY(names...)
+	p.X.Max = min(p.X.Max, 1.5*slices.Max(values)) // or one stray sample flattens every bar
 	p.X.Min, p.X.Tick.Marker = 0, plainTicks{plot.DefaultTicks{}}
 	return nil
 }

@@ -83,7 +83,7 @@ func countEntries(t *table, name string, network *topo.Topology, census *scheme.
 	}
 	for _, layer := range topo.Layers {
 		if n, ok := most[layer]; ok {
-			t.row(name).add(string(layer), "", float64(n))
+			t.row(name).add(string(layer), "entries", float64(n))
 			if !slices.Contains(t.Plot, string(layer)) {
 				t.Plot = append(t.Plot, string(layer))
 			}
@@ -102,7 +102,7 @@ func countCosts(r *row, census *scheme.Census, paper *published) {
 	r.add("set-up messages", "", float64(census.Setup)).
 		add("messages a flow", "", flows/math.Max(1, float64(census.Flows))).
 		add("messages in all", "", float64(census.Setup)+flows).
-		add("power", "", power)
+		add("power", "½CV²f", power)
 	if paper != nil && paper.messages != "" {
 		r.say("in the paper", paper.messages)
 	}

@@ -2,11 +2,16 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"net"
+	"net/netip"
+	"os"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"tagway/internal/lab"
 )
@@ -29,7 +34,7 @@ var zeros [64 << 10]byte
 // start sends flows until stop is called.
 func (t *traffic) start() (stop func(), err error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	addresses := make([]string, len(t.hosts))
+	addresses := make([]netip.AddrPort, len(t.hosts))
 	for i, h := range t.hosts {
 		l, err := h.Listen(h.IP)
 		if err != nil {
@@ -37,7 +42,7 @@ func (t *traffic) start() (stop func(), err error) {
 			return nil, err
 		}
 		context.AfterFunc(ctx, func() { _ = l.Close() })
-		addresses[i] = l.Addr().String()
+		addresses[i] = l.Addr().(*net.TCPAddr).AddrPort()
 		go func() {
 			for conn, err := l.Accept(); err == nil; conn, err = l.Accept() {
 				go t.receive(ctx, conn)
@@ -72,8 +77,8 @@ func pareto(random *rand.Rand, mean float64) int {
 	return int(mean * (shape - 1) / shape * math.Exp(random.ExpFloat64()/shape))
 }
 
-func (t *traffic) send(ctx context.Context, from *lab.Host, to string, size int) error {
-	conn, err := from.Dial("tcp", to)
+func (t *traffic) send(ctx context.Context, from *lab.Host, to netip.AddrPort, size int) error {
+	conn, err := connect(from, to)
 	if err != nil {
 		return err
 	}
@@ -86,6 +91,28 @@ func (t *traffic) send(ctx context.Context, from *lab.Host, to string, size int)
 		_, _ = conn.Read(make([]byte, 1))
 	}
 	return err
+}
+
+// connect starts a connection and leaves the first write to wait for it, as a
+// dial inside a namespace holds a thread. It takes Reno, which every kernel has,
+// so that results do not depend on the machine's congestion control.
+func connect(from *lab.Host, to netip.AddrPort) (conn net.Conn, err error) {
+	err = from.Do(func() error {
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		socket := os.NewFile(uintptr(fd), "flow")
+		defer socket.Close()
+		if err = unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno"); err == nil {
+			err = unix.Connect(fd, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())})
+		}
+		if err == nil || errors.Is(err, unix.EINPROGRESS) {
+			conn, err = net.FileConn(socket)
+		}
+		return err
+	})
+	return conn, err
 }
 
 func (t *traffic) receive(ctx context.Context, conn net.Conn) {

@@ -32,11 +32,13 @@ controller runs a k=4 fat-tree. A topology with loops gets pathls unless told ot
   tagway demo --scheme multipath --topo Abilene.gml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			d, err := demo.New(schemeName, spec)
-			if err != nil {
-				return err
-			}
-			return inSeal(cmd, func() error { return d.Run(cmd.OutOrStdout()) }, strings.TrimPrefix(spec, "gml,"))
+			return inSeal(cmd, func() error {
+				d, err := demo.New(schemeName, spec) // only here, as a pipe can be read once
+				if err != nil {
+					return err
+				}
+				return d.Run(cmd.OutOrStdout())
+			}, strings.TrimPrefix(spec, "gml,"))
 		},
 	}
 	cmd.Flags().StringVar(&schemeName, "scheme", "", "the `SCHEME`: "+strings.Join(scheme.Names, ", "))
@@ -57,7 +59,7 @@ func inSeal(cmd *cobra.Command, work func() error, keep ...string) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	self := lab.Self(os.Args[1:]...)
-	self.Env, self.Stdout, self.Stderr = append(os.Environ(), again+"=1"), os.Stdout, os.Stderr
+	self.Env, self.Stdin, self.Stdout, self.Stderr = append(os.Environ(), again+"=1"), os.Stdin, os.Stdout, os.Stderr
 	err := lab.RunSealed(ctx, self, keep...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.Exited() {
 		return exitStatus(exit.ExitCode()) // it has said why

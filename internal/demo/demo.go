@@ -34,7 +34,7 @@ type Demo struct {
 	*fabric.Fabric
 }
 
-// New checks a user's choices, either of which may be empty. It needs no privilege.
+// New checks a user's choices, either of which may be empty.
 func New(schemeName, spec string) (*Demo, error) {
 	d := &Demo{scheme: schemeName, spec: cmp.Or(spec, "fattree,4")}
 	if schemeName == "" && spec == "" {

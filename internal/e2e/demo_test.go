@@ -53,7 +53,8 @@ func TestDemoRunsOnAGMLFile(t *testing.T) {
 		return
 	}
 	contains(t, tagway(t, "demo", "--topo", squareGML(t)), "4 switches, 5 links, 4 hosts", "to itself", "12 of 12 answered", `h1 -> s1 "Kraków"`)
-	refused(t, "tf needs a fat-tree", "demo", "--scheme", "tf", "--topo", "ring,3")
+	contains(t, run(t, "sh", "-c", `cat "$0" | tagway demo --scheme tf --topo /dev/stdin; true`, squareGML(t)), "4 switches", "tf needs a fat-tree")
+	refused(t, "no such file", "demo", "--topo", "absent.gml")
 }
 
 func TestDemoNeedsNoRoot(t *testing.T) {

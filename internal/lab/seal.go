@@ -50,6 +50,9 @@ func RunSealed(ctx context.Context, cmd *exec.Cmd, keep ...string) error {
 			return err
 		}
 		args = append(args, abs)
+		if target, err := filepath.EvalSymlinks(abs); err == nil && target != abs {
+			args = append(args, target)
+		}
 	}
 	args = append(append(args, "--", cmd.Path), cmd.Args[1:]...)
 	first := exec.CommandContext(ctx, "/proc/self/exe", args...)
