@@ -96,6 +96,9 @@ func NewHost(spec topo.Host, port string) (*Host, error) {
 	if err == nil {
 		err = h.Do(func() error { return errors.Join(SetUp(HostInterface, true), addAddress(h.IP, 8)) })
 	}
+	if err == nil {
+		err = errors.Join(awaitCarrier(port), h.Do(func() error { return awaitCarrier(HostInterface) }))
+	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("host %s: %w", spec.Name, err), ns.Close())
 	}
@@ -106,8 +109,16 @@ func NewHost(spec topo.Host, port string) (*Host, error) {
 func (h *Host) EnableIPv6() error {
 	return h.Do(func() error {
 		const conf = "net/ipv6/conf/" + HostInterface
-		return errors.Join(sysctl(conf+"/accept_dad", "0"), sysctl(conf+"/router_solicitations", "0"),
+		err := errors.Join(sysctl(conf+"/accept_dad", "0"), sysctl(conf+"/router_solicitations", "0"),
 			sysctl(conf+"/disable_ipv6", "0"), addAddress(h.IPv6, 64))
+		// Even with no duplicate detection, the kernel finishes adding it in the background.
+		if err == nil && !Until(4*patience, func() bool {
+			routes, err := netlink.RouteGet(h.IPv6.AsSlice())
+			return err == nil && len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL
+		}) {
+			err = fmt.Errorf("host %s did not take the address %s", h.Name, h.IPv6)
+		}
+		return err
 	})
 }
 

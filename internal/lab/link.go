@@ -21,7 +21,22 @@ func Veth(a, b string, mtu int) error {
 	if err := addVeth(&netlink.Veth{PeerName: b}, a, mtu); err != nil {
 		return err
 	}
-	return SetUp(b, true)
+	if err := SetUp(b, true); err != nil {
+		return err
+	}
+	return errors.Join(awaitCarrier(a), awaitCarrier(b))
+}
+
+// awaitCarrier waits for the kernel to notice that a veth's peer is up. It does
+// so in the background, and until then drops what the interface sends.
+func awaitCarrier(name string) error {
+	if !Until(4*patience, func() bool {
+		l, err := netlink.LinkByName(name)
+		return err == nil && l.Attrs().OperState == netlink.OperUp
+	}) {
+		return fmt.Errorf("interface %s did not come up", name)
+	}
+	return nil
 }
 
 func addVeth(v *netlink.Veth, name string, mtu int) error {
