@@ -139,6 +139,12 @@ net = Mininet(LinearTopo(2), switch=OVSKernelSwitch, controller=Controller)
 net.start()
 assert net.waitConnected(timeout=60, delay=0.05) and net.pingAll(timeout=20) == 0
 assert net["s1"].cmd("env -u OVS_RUNDIR ovs-vsctl list-br").split() == ["s1", "s2"]
+# The reference controller speaks OpenFlow 1.0, which needs no table-miss entry, but takes a switch that has only 1.3.
+net["s1"].dpctl("del-flows")
+net["s2"].cmd("ovs-vsctl set bridge s2 protocols=OpenFlow13")
+while "CONTROLLER" not in net["s2"].dpctl("dump-flows"):
+    pass
+assert net.pingAll(timeout=20) == 0
 assert "tagway" in net["s1"].dpctl("dump-desc") and "s2: dpid" in net["s1"].cmd("tagway show")
 net.stop()
 `))

@@ -5,11 +5,13 @@ package launch
 import (
 	"errors"
 	"io/fs"
+	"net"
 	"os"
 	"os/exec"
 	"os/signal"
 	"runtime"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -49,6 +51,15 @@ func start(cmd *exec.Cmd, prepare func()) (<-chan error, error) {
 		}
 	}()
 	return results, <-results
+}
+
+// awaitSocket connects to the socket that a child is about to serve, unless the child ends first.
+func awaitSocket(path string, ended <-chan error) (net.Conn, error) {
+	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(5 * time.Millisecond) {
+		if conn, err := net.Dial("unix", path); err == nil || len(ended) > 0 || time.Now().After(deadline) {
+			return conn, err
+		}
+	}
 }
 
 // foreground runs cmd on this program's streams, passes signals on, and returns its exit status.

@@ -7,13 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"sync"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -21,10 +19,7 @@ import (
 	"tagway/internal/ovsdb"
 )
 
-const (
-	systemRunDir = "/var/run/openvswitch"
-	databaseTime = 20 * time.Second // to start
-)
+const systemRunDir = "/var/run/openvswitch"
 
 // Exec runs a command with a private database and daemon in the place of Open
 // vSwitch's, and returns its exit status.
@@ -85,16 +80,6 @@ func findTools(names ...string) (map[string]string, error) {
 	return paths, nil
 }
 
-// supplyController makes ovs-testcontroller stand in for the reference
-// controller, which Mininet's examples ask for and no distribution ships.
-func supplyController(bin string) error {
-	_, missing := exec.LookPath("controller")
-	if standIn, err := exec.LookPath("ovs-testcontroller"); missing != nil && err == nil {
-		return os.Symlink(standIn, filepath.Join(bin, "controller"))
-	}
-	return nil
-}
-
 // startDatabase serves a new database on db.sock in dir.
 func startDatabase(tools map[string]string, dir string, env []string) (stop func(), err error) {
 	file, socket := filepath.Join(dir, "conf.db"), filepath.Join(dir, "db.sock")
@@ -122,19 +107,14 @@ func startDatabase(tools map[string]string, dir string, env []string) (stop func
 		_ = server.Process.Kill() // the database is about to be deleted
 		<-ended                   //nolint:errcheck // it says only that it was killed
 	}
-	for deadline := time.Now().Add(databaseTime); ; time.Sleep(5 * time.Millisecond) {
-		if conn, err := net.Dial("unix", socket); err == nil {
-			_ = conn.Close()
-			break
-		}
-		if len(ended) > 0 || time.Now().After(deadline) {
-			stop()
-			return nil, errors.New("ovsdb-server did not start")
-		}
+	conn, err := awaitSocket(socket, ended)
+	if err == nil {
+		_ = conn.Close()
+		err = run("ovs-vsctl", "--db=unix:"+socket, "--no-wait", "init")
 	}
-	if err := run("ovs-vsctl", "--db=unix:"+socket, "--no-wait", "init"); err != nil {
+	if err != nil {
 		stop()
-		return nil, err
+		return nil, fmt.Errorf("ovsdb-server did not start: %w", err)
 	}
 	return stop, nil
 }
