@@ -3,8 +3,10 @@ package ofagent
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"encoding/binary"
 	"io"
+	"log/slog"
 	"net"
 	"testing"
 
@@ -69,12 +71,14 @@ func FuzzAgent(f *testing.F) {
 			f.Add(codec.Version == v10, seed)
 		}
 	}
+	plane := newDataplane(f)
 	f.Fuzz(func(t *testing.T, old bool, input []byte) {
 		version := v13
 		if old {
 			version = v10
 		}
-		r := newRig(t, func(c *Config) { c.Management = "" })
+		r, last := &rig{t: t}, rand.Text() // which no input can foresee
+		r.start(plane, Config{FailMode: Secure, Logger: slog.New(slog.DiscardHandler)})
 		ours, theirs := net.Pipe()
 		e := &endpoint{agent: r.Agent, kind: kindController}
 		e.ctx, e.cancel = context.WithCancel(context.Background())
@@ -83,7 +87,7 @@ func FuzzAgent(f *testing.F) {
 
 		p := newPeer(t, ours, version)
 		stream := append(p.encode(&ofwire.Hello{}), framed(input)...)
-		for _, m := range []ofwire.Message{allFlows(), &ofwire.GroupDescRequest{Group: flow.GroupAll}, &ofwire.EchoRequest{Data: []byte(r.dir)}} {
+		for _, m := range []ofwire.Message{allFlows(), &ofwire.GroupDescRequest{Group: flow.GroupAll}, &ofwire.EchoRequest{Data: []byte(last)}} {
 			stream = append(stream, p.encode(m)...)
 		}
 		go func() { _, _ = io.Copy(ours, bytes.NewReader(stream)) }()
@@ -96,7 +100,7 @@ func FuzzAgent(f *testing.F) {
 			case *ofwire.GroupDescReply:
 				described = described || xid == p.xid-1
 			case *ofwire.EchoReply:
-				if string(m.Data) == r.dir { // a name that no input can foresee
+				if string(m.Data) == last {
 					equal(t, "entries and groups listed", dumped && described, true)
 					return
 				}

@@ -51,13 +51,28 @@ func newRig(t testing.TB, change ...func(*Config)) *rig {
 	dir, err := os.MkdirTemp("", "agent") // t.TempDir is too long for a socket's path
 	check(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	r := &rig{t: t, dir: dir, frames: map[uint32][][]byte{}}
-	logger := slog.New(slog.NewTextHandler(r, nil))
-	plane, err := dataplane.New(dataplane.Options{Workers: 1, Logger: logger})
+	r := &rig{t: t, dir: dir}
+	config := Config{DPID: 0xabc, FailMode: Secure, Management: r.path("s1.mgmt"), Logger: slog.New(slog.NewTextHandler(r, nil))}
+	for _, f := range change {
+		f(&config)
+	}
+	r.start(newDataplane(t), config)
+	return r
+}
+
+func newDataplane(t testing.TB) *dataplane.Dataplane {
+	plane, err := dataplane.New(dataplane.Options{Workers: 1})
 	check(t, err)
 	t.Cleanup(plane.Close)
+	return plane
+}
+
+func (r *rig) start(plane *dataplane.Dataplane, config Config) {
+	t := r.t
 	sw, err := plane.AddSwitch("s1", dataplane.SwitchOptions{})
 	check(t, err)
+	t.Cleanup(sw.Close)
+	r.frames = map[uint32][][]byte{}
 	for n := uint32(1); n <= 3; n++ {
 		_, err = sw.AddPorts(dataplane.PortSpec{Name: fmt.Sprint("p", n), Number: n, Kind: dataplane.Memory, Sink: func(frame []byte) {
 			r.mu.Lock()
@@ -66,14 +81,9 @@ func newRig(t testing.TB, change ...func(*Config)) *rig {
 		}})
 		check(t, err)
 	}
-	config := Config{DPID: 0xabc, FailMode: Secure, Management: r.path("s1.mgmt"), Logger: logger}
-	for _, f := range change {
-		f(&config)
-	}
 	r.Agent, err = New(sw, config)
 	check(t, err)
 	t.Cleanup(func() { r.Close() })
-	return r
 }
 
 func (r *rig) path(name string) string { return filepath.Join(r.dir, name) }
