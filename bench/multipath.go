@@ -1,9 +1,11 @@
 package bench
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -24,9 +26,12 @@ const (
 	meanGap   = 3 * time.Millisecond
 )
 
+// saturated is the share of CPU time, in per cent, above which the experiment is in doubt.
+const saturated = 90
+
 func multipath(r *run) error {
-	r.defaults(3, 10*time.Second)
-	r.Rate = cmp.Or(r.Rate, min(paperRate, 10*float64(runtime.NumCPU())))
+	r.defaults(3, 8*time.Second)
+	r.Rate = cmp.Or(r.Rate, min(paperRate, 5*float64(runtime.NumCPU())))
 	if !(r.Rate >= 1 && r.Rate <= 10_000) {
 		return fmt.Errorf("--rate takes 1 to 10000 Mbit/s, not %v", r.Rate)
 	}
@@ -69,6 +74,11 @@ func multipath(r *run) error {
 		}
 	}
 	gains := r.add(table{Title: "What multipath changes", Note: "Both get the same flows in each round."})
+	for _, row := range t.Rows {
+		if row.cell("machine busy").Median > saturated {
+			gains.Note = "The machine's CPUs were full, so they and not the links may have set these figures: lower --rate."
+		}
+	}
 	for _, c := range [][2]string{{"throughput", "+32"}, {"core entries", "-96"}, {"messages", "-98"}} {
 		if changes := percentChanges(t.samples("multipath", c[0]), t.samples("single-path", c[0])); len(changes) > 0 {
 			gains.row(c[0]).add("change", "%", changes...).say("in the paper", c[1])
@@ -152,8 +162,8 @@ func (r *run) observe(t *table, name string, f *fabric.Fabric, flows *traffic) e
 	time.Sleep(r.Duration / 4)
 
 	const looks = 10
-	start, bytes, failed, before := time.Now(), flows.received.Load(), flows.failed.Load(), f.Controller.Status().Messages
-	entries := 0
+	start, received, failed, before := time.Now(), flows.received.Load(), flows.failed.Load(), f.Controller.Status().Messages
+	entries, idle := 0, idleTime()
 	for range looks {
 		time.Sleep(r.Duration / looks)
 		switches, err := f.Show(cores...)
@@ -168,10 +178,20 @@ func (r *run) observe(t *table, name string, f *fabric.Fabric, flows *traffic) e
 	total := func(m controller.Messages) uint64 {
 		return m.PacketIn + m.PacketOut + m.FlowMod + m.FlowRemoved + m.Barrier + m.PortStats
 	}
-	t.row(name).add("throughput", "Mbit/s", float64(flows.received.Load()-bytes)*8/1e6/seconds).
+	t.row(name).add("throughput", "Mbit/s", float64(flows.received.Load()-received)*8/1e6/seconds).
 		add("core entries", "mean a switch", (float64(entries)/looks-float64(housekeeping))/float64(len(cores))).
 		add("messages", "a second", float64(total(status.Messages)-total(before))/seconds).
 		add("packet-ins", "a second", float64(status.Messages.PacketIn-before.PacketIn)/seconds).
-		add("failed flows", "", float64(flows.failed.Load()-failed))
+		add("failed flows", "", float64(flows.failed.Load()-failed)).
+		add("machine busy", "%", 100*max(0, 1-(idleTime()-idle)/seconds))
 	return status.Err
+}
+
+// idleTime returns for how many seconds the machine's average CPU has been idle.
+func idleTime() float64 {
+	const ticks = 100                    // a second, on every Linux
+	stat, _ := os.ReadFile("/proc/stat") // without it the machine counts as full
+	var other, idle, waiting float64
+	_, _ = fmt.Sscanf(string(stat), "cpu %f %f %f %f %f", &other, &other, &other, &idle, &waiting)
+	return (idle + waiting) / ticks / float64(max(1, bytes.Count(stat, []byte("\ncpu"))))
 }

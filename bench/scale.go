@@ -48,7 +48,7 @@ func tenfold(r *run) error {
 	for _, d := range []struct {
 		unit  string
 		small int
-	}{{"entries", 50_000}, {"switches", 20}, {"ports", 50}} {
+	}{{"entries", 30_000}, {"switches", 20}, {"ports", 50}} {
 		small, large := fmt.Sprint(d.small, " ", d.unit), fmt.Sprint(10*d.small, " ", d.unit)
 		for round := 1; round <= r.Repeats && r.begin("tenfold/"+d.unit, round); round++ {
 			if err := grow(t, small, d.unit, d.small); err != nil {

@@ -62,9 +62,9 @@ func init() {
 		Example: `  sudo tagway bench multipath janos-us-ca.gml
   sudo tagway bench multipath Abilene.gml --edges 4 --rate 50 --duration 60s`,
 		Args: cobra.ExactArgs(1),
-	}, true, "3", "10s")
+	}, true, "3", "8s")
 	flags.IntVar(&o.Edges, "edges", 0, "how many nodes have a host (default 10, or half of a small network)")
-	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 10 for each CPU, up to 100)")
+	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 5 for each CPU, up to 100)")
 }
 
 // addBenchmark gives a benchmark's command its action and the common flags, of
