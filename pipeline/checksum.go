@@ -76,8 +76,10 @@ func (x *run) transportChecksum() []byte {
 
 // mend updates an Internet checksum by RFC 1624. change is the sum of the new
 // words and of the inverses of the old.
-func mend(field []byte, change uint32) {
-	sum := uint32(^be.Uint16(field)) + change
+func mend(field []byte, change uint32) { be.PutUint16(field, mended(be.Uint16(field), change)) }
+
+func mended(checksum uint16, change uint32) uint16 {
+	sum := uint32(^checksum) + change
 	sum = sum>>16 + sum&0xffff
-	be.PutUint16(field, ^uint16(sum+sum>>16))
+	return ^uint16(sum + sum>>16)
 }

@@ -10,11 +10,14 @@ import (
 // A program is an entry's instructions, compiled. It never changes, so entries
 // with the same instructions can share one.
 type program struct {
-	apply []op
-	write []op
-	// port is set if all that the program does is output to that real port.
-	// Most entries are so, and this spares them a walk through apply.
-	port   uint32
+	// Most programs do just one thing, and these spare them the rest: output to
+	// a real port, another action, or leading on.
+	port     uint32
+	onlyNext bool
+	only     func(*run)
+
+	apply  []op
+	write  []op
 	source flow.Instructions
 	// The ports and groups that it names, each once.
 	ports, groups []uint32
@@ -70,10 +73,12 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 		return nil, err
 	}
 	if len(in.Apply) == 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+		prog.only = prog.apply[0].do
 		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
 			prog.port = out.Port
 		}
 	}
+	prog.onlyNext = sameInstructions(in, &flow.Instructions{Next: in.Next, NextTable: in.NextTable})
 	return prog, nil
 }
 

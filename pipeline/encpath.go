@@ -14,10 +14,11 @@ func checkEncPath(a flow.EncPath) error {
 // It reads those and the TTL from the frame, and parses no IP header.
 func (x *run) encPath(a flow.EncPath) {
 	x.parse(parsedLink)
-	frame := x.pkt.Bytes()
-	ip := frame[x.layout.Network:]
-	at, ethType := ttlOffset(ip), x.layout.EthType
-	if (at != 8 || ethType != flow.EthTypeIPv4) && (at != 7 || ethType != flow.EthTypeIPv6 || !a.MAC) {
+	pkt := &x.pkt
+	ip, at := pkt.Buf[pkt.Start+x.layout.Network:pkt.End], 8
+	if x.layout.EthType == flow.EthTypeIPv6 && a.MAC && len(ip) >= 40 && ip[0]>>4 == 6 {
+		at = 7
+	} else if x.layout.EthType != flow.EthTypeIPv4 || len(ip) < 20 || ip[0]>>4 != 4 {
 		x.halt(dropShortHeader)
 		return
 	}
@@ -28,18 +29,26 @@ func (x *run) encPath(a flow.EncPath) {
 	case !a.MAC && index < 8:
 		port = ip[12+index]
 	case a.MAC && index < 12:
-		port = frame[(index+6)%12] // the destination comes first in the frame
+		port = pkt.Buf[int(pkt.Start)+int(macOctets[index])]
 	}
-	switch {
-	case port == 0 && a.MissToController:
-		x.toController(flow.PacketInAction, flow.NoBuffer, false)
+	if port == 0 {
+		if a.MissToController {
+			x.toController(flow.PacketInAction, flow.NoBuffer, false)
+		}
 		x.halt(dropEncPathMiss)
-	case port == 0:
-		x.halt(dropEncPathMiss)
-	case x.own(0):
-		putTTL(x.pkt.Bytes()[x.layout.Network:], at, ttl-1)
-		x.parsed = parsedLink
-		x.p.counters.events[eventEncPath] += x.count.Packets
-		x.outputOr(uint32(port), dropEncPathPort)
+		return
 	}
+	if x.shared {
+		if !x.copyFrame() {
+			return
+		}
+		ip = pkt.Bytes()[x.layout.Network:]
+	}
+	putTTL(ip, at, ttl-1)
+	x.parsed = parsedLink
+	x.p.counters.events[eventEncPath] += x.count.Packets
+	x.outputOr(uint32(port), dropEncPathPort)
 }
+
+// macOctets is where each octet of the carrier lies in a frame, which has the destination first.
+var macOctets = [...]uint8{6, 7, 8, 9, 10, 11, 0, 1, 2, 3, 4, 5}

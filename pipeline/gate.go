@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 
 	"tagway/flow"
@@ -16,10 +17,21 @@ const (
 // edgeGate flags a gate beyond which frames have no tag.
 const edgeGate = flow.GateServer | flow.GateExternal
 
-// A gateSet is the gates of one direction.
+// A gateSet is the gates of one direction: an open hash table of their ports,
+// by the gate's number divided by d. Those are mostly consecutive, and never collide.
 type gateSet struct {
 	d     uint32
-	ports map[uint32]*port // by the gate's number divided by d
+	ports []*port // a power of two long, and at most half full
+}
+
+// place returns where the port of gate f(g, d) is, or would be. That is g rounded up to a multiple of d.
+func (s *gateSet) place(g uint32) **port {
+	i := (g-1)/s.d + 1
+	for number := uint64(i) * uint64(s.d); ; i++ {
+		if at := &s.ports[int(i)&(len(s.ports)-1)]; *at == nil || uint64((*at).gate.Number) == number {
+			return at
+		}
+	}
 }
 
 func direction(g flow.Gate) int {
@@ -81,8 +93,8 @@ func sortGates(gates []flow.Gate) {
 }
 
 func (p *Pipeline) listGates() (gates []flow.Gate) {
-	for _, set := range p.gates {
-		for _, pt := range set.ports {
+	for _, pt := range slices.Concat(p.gates[down].ports, p.gates[up].ports) {
+		if pt != nil {
 			gates = append(gates, pt.gate)
 		}
 	}
@@ -90,16 +102,18 @@ func (p *Pipeline) listGates() (gates []flow.Gate) {
 }
 
 func (p *Pipeline) setGates(gates []flow.Gate) {
+	for _, g := range p.listGates() {
+		p.ports.get(g.Port).gate = flow.Gate{}
+	}
 	for i := range p.gates {
-		for _, pt := range p.gates[i].ports {
-			pt.gate = flow.Gate{}
-		}
-		p.gates[i] = gateSet{ports: map[uint32]*port{}}
+		p.gates[i] = gateSet{d: 1, ports: make([]*port, 2<<bits.Len(uint(len(gates))))}
 	}
 	for _, g := range gates {
 		set, pt := &p.gates[direction(g)], p.ports.edit(g.Port)
-		pt.gate, set.d, set.ports[g.Number/g.D] = g, g.D, pt
+		pt.gate, set.d = g, g.D
+		*set.place(g.Number) = pt
 	}
+	p.gated = len(gates) > 0
 }
 
 // checkGates refuses a switch's gates, in order, if they do not go together.

@@ -1,29 +1,26 @@
 package pipeline
 
-import (
-	"slices"
-
-	"tagway/flow"
-)
+import "tagway/flow"
 
 // output sends the packet by a real port, unless it came in by it.
-func (x *run) output(number uint32) {
-	if number == uint32(x.key.Uint(flow.InPort)) {
-		x.fail(dropSamePort)
-		return
-	}
-	if to := x.p.ports.get(number); to.sends && to.gate.Flags == 0 {
-		x.emit(number)
-	} else {
-		x.send(to)
-	}
-}
+func (x *run) output(number uint32) { x.outputOr(number, dropNoPort) }
 
 // outputOr is output for a scheme, which has its own reason for a missing port.
 func (x *run) outputOr(number uint32, missing drop) {
-	if x.p.ports.get(number).present {
-		x.output(number)
-	} else {
+	to, b := x.p.ports.get(number), x.b
+	n := len(b.Out)
+	switch {
+	case number == uint32(x.key.Uint(flow.InPort)) && (to.present || missing == dropNoPort):
+		x.fail(dropSamePort)
+	case to.sends && !x.shared && !x.padded && x.trace == nil && n < cap(b.Out) && (to.gate.Flags&edgeGate == 0 || !hasTF(x.pkt.Bytes())):
+		// This is emit, for the packet that needs none of its care.
+		b.Out = b.Out[:n+1]
+		out := &b.Out[n]
+		out.Packet, out.Port, out.Queue, out.Shared = x.pkt, number, x.queue, false
+		x.shared, x.lastOut, x.sent = true, int32(n+1), true
+	case to.present:
+		x.send(to)
+	default:
 		x.fail(missing)
 	}
 }
@@ -57,12 +54,9 @@ func (pt *port) whyNot() drop {
 
 func (x *run) emit(number uint32) {
 	b := x.b
-	if len(b.Out) == cap(b.Out) {
-		if len(b.Out) >= maxOutputs {
-			x.halt(dropNoRoom)
-			return
-		}
-		b.Out = slices.Grow(b.Out, 1)
+	if len(b.Out) >= maxOutputs {
+		x.halt(dropNoRoom)
+		return
 	}
 	end := x.pkt.End
 	if x.padded {
@@ -72,10 +66,9 @@ func (x *run) emit(number uint32) {
 	}
 	shared := x.shared
 	x.share()
-	x.lastOut, x.sent = len(b.Out), true
-	b.Out = b.Out[:x.lastOut+1]
-	out := &b.Out[x.lastOut]
-	out.Packet, out.Port, out.Queue, out.Shared = x.pkt, number, x.queue, shared
+	b.Out = append(b.Out, Output{Packet: x.pkt, Port: number, Queue: x.queue, Shared: shared})
+	x.lastOut, x.sent = int32(len(b.Out)), true
+	out := &b.Out[x.lastOut-1]
 	out.Packet.End = end
 	if x.trace != nil {
 		x.traceOutput(number, &out.Packet)

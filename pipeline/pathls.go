@@ -43,20 +43,13 @@ func checkLabelMatch(m *flow.Match) error {
 	return flow.ErrBadField.Because(advice)
 }
 
-// topLabel returns the top label stack entry, or halts a packet that has none.
-func (x *run) topLabel() (label uint32, ok bool) {
-	if x.parse(parsedLink); !x.hasLabel() {
-		x.halt(dropShortHeader)
-		return 0, false
-	}
-	return uint32(x.key.Uint(flow.MPLSLabel)), true
-}
-
 // lookupLabel is goto_label_table. It halts a packet for which there is no entry.
 func (x *run) lookupLabel(mode flow.Next) *entry {
-	index, ok := x.topLabel()
+	x.parse(parsedLink)
+	index, ok := uint32(x.key.Uint(flow.MPLSLabel)), x.hasLabel()
 	switch {
 	case !ok:
+		x.halt(dropShortHeader)
 		return nil
 	case mode == flow.GotoLabel:
 		index &= 1<<pathBits - 1
@@ -94,11 +87,11 @@ func (x *run) unstack(label uint32) (index uint32, ok bool) {
 
 // readOutput pops the label, and outputs to the port in its top bits.
 func (x *run) readOutput() {
-	label, ok := x.topLabel()
-	if !ok {
+	if x.parse(parsedLink); !x.hasLabel() {
+		x.halt(dropShortHeader)
 		return
 	}
-	ethType := x.layout.EthType
+	label, ethType := uint32(x.key.Uint(flow.MPLSLabel)), x.layout.EthType
 	if x.key.Uint(flow.MPLSBOS) == 1 {
 		// MPLS does not say what it carries, but the first nibble tells: the IP
 		// version, or the top of ARP's hardware type.

@@ -55,6 +55,7 @@ type Pipeline struct {
 	meters   map[uint32]*meter
 	ports    portTable
 	gates    [2]gateSet
+	gated    bool // there are gates
 	stations fdb
 
 	fragMode               flow.FragMode
@@ -82,9 +83,13 @@ func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	x := p.begin(b, inPort, now)
+	straight := x.straightToTables()
 	for i := range packets {
-		x.start(&packets[i])
-		x.receive()
+		if x.start(&packets[i]); straight {
+			x.runTables()
+		} else {
+			x.receive()
+		}
 		x.account()
 	}
 	x.end()

@@ -21,26 +21,28 @@ type run struct {
 
 	count flow.Count // the packet as it came in; zero in a trace
 	set   actionSet
-	depth int  // of resubmits and groups
-	steps int  // of them in all
-	sent  bool // to a port or the controllers
-	drop  drop // why not, otherwise
-	dirty bool // the key has metadata that the next packet must not inherit
+	depth int // of resubmits and groups
+
+	// start clears these with one store, as it does their like in state.
+	steps int16 // resubmits and groups in all
+	sent  bool  // to a port or the controllers
+	drop  drop  // why not, otherwise
+	dirty bool  // the key has metadata that the next packet must not inherit
 }
 
 // state is what an action can change, and a group's bucket gets a copy of.
 type state struct {
 	pkt packet.Packet
 	// shared says that an output, or the caller of a group, has the packet's
-	// bytes too. lastOut is the latest such output, or -1.
+	// bytes too. If it is just one output, that is Out[lastOut-1].
 	shared  bool
-	lastOut int
 	padded  bool // a pop may have left it under Ethernet's minimum
 	stop    stop
-	table   uint8
-	queue   uint32
-	entry   *entry
 	parsed  parsed
+	lastOut int32
+	queue   uint32
+	table   uint8
+	entry   *entry
 	layout  parser.Layout
 	key     flow.Key
 }
@@ -77,7 +79,7 @@ const (
 func (p *Pipeline) begin(b *Batch, inPort uint32, now time.Time) *run {
 	x := &b.run
 	x.p, x.b, x.now, x.trace = p, b, p.clock(now), nil
-	x.inPort, x.in = inPort, p.ports.get(inPort)
+	x.inPort, x.in, x.entry = inPort, p.ports.get(inPort), nil
 	if x.dirty || uint32(x.key.Uint(flow.InPort)) != inPort {
 		x.resetKey()
 	}
@@ -99,9 +101,10 @@ func (x *run) start(pkt *packet.Packet) {
 	}
 	x.pkt = *pkt
 	x.count.Packets, x.count.Bytes = pkt.OnWire()
-	x.shared, x.lastOut, x.padded, x.stop, x.parsed = false, -1, false, running, parsedNone
-	x.table, x.queue, x.entry = 0, 0, nil
-	x.set, x.steps, x.sent, x.drop = x.set[:0], 0, false, dropNoOutput
+	x.shared, x.padded, x.stop, x.parsed, x.lastOut = false, false, running, parsedNone, 0
+	x.queue, x.table = 0, 0
+	x.steps, x.sent, x.drop = 0, false, dropNoOutput
+	x.set = x.set[:0]
 }
 
 func (x *run) account() {
@@ -112,11 +115,16 @@ func (x *run) account() {
 	}
 }
 
+// straightToTables reports whether receive would just call runTables, for every packet of the batch.
+func (x *run) straightToTables() bool {
+	return !x.in.guarded && !x.p.gated && x.p.fragMode == flow.FragNormal && !x.p.fallback
+}
+
 // receive takes a packet from its port to its outputs.
 func (x *run) receive() {
 	switch p := x.p; {
 	case x.in.guarded && !x.admit():
-	case len(p.gates[up].ports)+len(p.gates[down].ports) > 0 && hasTF(x.pkt.Bytes()):
+	case p.gated && hasTF(x.pkt.Bytes()):
 		x.tfHop()
 	case p.fragMode == flow.FragDrop && x.isFragment():
 		x.fail(dropFragment)
@@ -129,7 +137,9 @@ func (x *run) receive() {
 
 // runTables runs the packet from table 0 to the end of its action set.
 func (x *run) runTables() {
-	if x.enter(x.lookupOrMiss(0)); len(x.set) > 0 {
+	if e := x.lookup(0); e == nil {
+		x.miss()
+	} else if x.enter(e); len(x.set) > 0 {
 		x.finishSet()
 	}
 }
@@ -151,35 +161,27 @@ func (x *run) enter(e *entry) {
 		prog := e.prog
 		if x.trace != nil {
 			x.traceEntry(e)
+			x.instruct(prog)
 		} else if x.hit(e); prog.port != 0 {
 			x.output(prog.port)
 			return
-		}
-		in := &prog.source
-		if in.Meter != 0 {
-			x.meter(x.p.meters[in.Meter])
-		}
-		if len(prog.apply) > 0 {
-			x.apply(prog.apply)
+		} else if prog.only != nil {
+			prog.only(x)
+			return
+		} else if !prog.onlyNext {
+			x.instruct(prog)
 		}
 		if x.stop != running {
 			return
 		}
-		if in.Clear {
-			x.set = x.set[:0]
-		}
-		if len(prog.write) > 0 && !x.set.write(prog.write) {
-			x.halt(dropTooDeep)
-			return
-		}
-		if in.MetadataMask != 0 {
-			x.setField(flow.Metadata.Info(), flow.Value{Lo: in.Metadata}, flow.Value{Lo: in.MetadataMask})
-		}
+		in := &prog.source
 		switch in.Next {
 		case flow.End:
 			return
 		case flow.GotoTable:
-			e = x.lookupOrMiss(in.NextTable)
+			if e = x.lookup(in.NextTable); e == nil {
+				x.miss()
+			}
 		case flow.ReadOutput:
 			x.readOutput()
 			return
@@ -189,17 +191,28 @@ func (x *run) enter(e *entry) {
 	}
 }
 
+// instruct runs all of a program's instructions but the one that leads on.
+func (x *run) instruct(prog *program) {
+	in := &prog.source
+	if in.Meter != 0 {
+		x.meter(x.p.meters[in.Meter])
+	}
+	if x.apply(prog.apply); x.stop != running {
+		return
+	}
+	if in.Clear {
+		x.set = x.set[:0]
+	}
+	if len(prog.write) > 0 && !x.set.write(prog.write) {
+		x.halt(dropTooDeep)
+	} else if in.MetadataMask != 0 {
+		x.setField(flow.Metadata.Info(), flow.Value{Lo: in.Metadata}, flow.Value{Lo: in.MetadataMask})
+	}
+}
+
 func (x *run) hit(e *entry) {
 	x.add(&e.count)
 	e.used = x.now
-}
-
-func (x *run) lookupOrMiss(table uint8) *entry {
-	e := x.lookup(table)
-	if e == nil {
-		x.miss()
-	}
-	return e
 }
 
 func (x *run) miss() {
@@ -311,16 +324,16 @@ func (x *run) copyFrame() bool {
 	}
 	x.pkt.Buf, x.pkt.Start = buf, packet.Headroom
 	x.pkt.End = packet.Headroom + int32(copy(buf[packet.Headroom:], frame))
-	x.shared, x.lastOut = false, -1
+	x.shared, x.lastOut = false, 0
 	return true
 }
 
 // share notes that something else is about to hold the packet's bytes.
 func (x *run) share() {
-	if x.lastOut >= 0 {
-		x.b.Out[x.lastOut].Shared = true
+	if x.lastOut > 0 {
+		x.b.Out[x.lastOut-1].Shared = true
 	}
-	x.shared, x.lastOut = true, -1
+	x.shared, x.lastOut = true, 0
 }
 
 // aside runs do on a copy of the packet. The bytes are copied only if do edits them.

@@ -14,10 +14,13 @@ import (
 type subtable struct {
 	// top is at least the rank of every entry. It is not lowered when entries
 	// go, which would take a search; too high only costs a needless probe.
-	top     uint32
-	parse   parsed // how much of a frame the mask looks at
-	inline  [inlineWords]maskWord
-	more    []maskWord
+	top    uint32
+	parse  parsed // how much of a frame the mask looks at
+	inline [inlineWords]maskWord
+	more   []maskWord
+	// tiny is the only bucket, while there is just one and the mask touches one
+	// word. The entries that sort frames by port or ethertype are mostly so.
+	tiny    **entry
 	seed    uint64
 	buckets paged[*entry]
 	labels  *labelArray
@@ -65,6 +68,9 @@ func newSubtable(table uint8, mask *flow.Key, seed uint64) *subtable {
 		}
 		n++
 	}
+	if n <= 1 {
+		s.tiny = s.buckets.at(0)
+	}
 	return s
 }
 
@@ -81,6 +87,10 @@ func (s *subtable) hash(key *flow.Key) uint32 {
 		return uint32(key.Uint(flow.MPLSLabel))
 	}
 	a, b, c := s.words(key)
+	return s.hashWords(a, b, c, key)
+}
+
+func (s *subtable) hashWords(a, b, c uint64, key *flow.Key) uint32 {
 	h := mix(mix(a^s.seed, b^s.seed), c)
 	for _, w := range s.more {
 		h = mix(h, key[w.at]&w.bits)
@@ -98,6 +108,10 @@ func (s *subtable) bucket(hash uint32) **entry {
 	if s.labels != nil {
 		return s.labels.place(hash)
 	}
+	return s.hashed(hash)
+}
+
+func (s *subtable) hashed(hash uint32) **entry {
 	mask := uint32(1)<<bits.Len32(s.buckets.len) - 1
 	i := hash & mask
 	if i >= s.buckets.len { // that bucket has not been split off yet
@@ -114,11 +128,12 @@ func (s *subtable) lookup(key *flow.Key) *entry {
 		}
 		return s.labels.get(s.hash(key))
 	}
-	e := s.buckets.pages[0][0]
-	if s.buckets.len > 1 {
-		e = *s.bucket(s.hash(key))
-	}
 	a, b, c := s.words(key)
+	var hash uint32
+	if s.buckets.len > 1 {
+		hash = s.hashWords(a, b, c, key)
+	}
+	e := *s.hashed(hash)
 	for ; e != nil; e = e.next {
 		if (e.words[0]^a)|(e.words[1]^b)|(e.words[2]^c) == 0 && (e.more == nil || s.moreMatch(e, key)) {
 			break
@@ -207,6 +222,7 @@ func (s *subtable) split() {
 	added := s.buckets.len
 	bit := uint32(1) << (bits.Len32(added) - 1)
 	s.buckets.push(nil)
+	s.tiny = nil
 	from, to := s.buckets.at(added-bit), s.buckets.at(added)
 	for *from != nil {
 		if e := *from; e.hash&bit != 0 {

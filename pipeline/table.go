@@ -28,7 +28,15 @@ func (x *run) lookup(number uint8) *entry {
 			break
 		}
 		x.parse(s.parse)
-		if e := s.lookup(&x.key); e != nil && (best == nil || e.rank > best.rank) {
+		var e *entry
+		if w := &s.inline[0]; s.tiny != nil {
+			for e = *s.tiny; e != nil && e.words[0] != x.key[w.at]&w.bits; {
+				e = e.next
+			}
+		} else {
+			e = s.lookup(&x.key)
+		}
+		if e != nil && (best == nil || e.rank > best.rank) {
 			best = e
 		}
 	}

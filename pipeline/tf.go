@@ -86,16 +86,16 @@ func (x *run) tfForward() {
 	}
 }
 
-// gateFor returns the port of gate f(g, d), which is g rounded up to a multiple
-// of d, and picks the queue. It returns nil if there is no such gate.
+// gateFor returns the port of gate f(g, d), and picks the queue. It returns nil
+// if there is no such gate.
 func (x *run) gateFor(h tfHeader, ascend bool) *port {
 	gates, g := &x.p.gates[down], h.down()
 	if ascend {
 		gates, g = &x.p.gates[up], h.up()
 	}
 	var to *port
-	if g != 0 && len(gates.ports) > 0 {
-		to = gates.ports[(g-1)/gates.d+1]
+	if g != 0 && x.p.gated {
+		to = *gates.place(g)
 	}
 	if to == nil {
 		x.fail(dropNoGate)

@@ -16,7 +16,8 @@ func ttlOffset(ip []byte) int {
 // putTTL sets the TTL of an IP header, which lies at offset at in it.
 func putTTL(ip []byte, at int, ttl byte) {
 	if at == 8 {
-		mend(ip[10:12], uint32(^(uint16(ip[8])<<8))+uint32(ttl)<<8)
+		field := (*[12]byte)(ip)[10:]
+		be.PutUint16(field, mended(be.Uint16(field), uint32(^(uint16(ip[8])<<8))+uint32(ttl)<<8))
 	}
 	ip[at] = ttl
 }
@@ -54,7 +55,7 @@ func (x *run) setMPLSTTL(ttl byte) bool {
 	if !x.own(0) {
 		return false
 	}
-	x.pkt.Bytes()[x.layout.Network+3] = ttl
+	x.pkt.Buf[x.pkt.Start+x.layout.Network+3] = ttl
 	x.key.SetUint(flow.MPLSTTL, uint64(ttl))
 	return true
 }
