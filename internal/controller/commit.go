@@ -12,10 +12,11 @@ import (
 // and last the removal of what nothing leads to any more, with barriers between.
 type commit struct {
 	*Controller
-	stages [3][]func()
-	barred [3]map[*datapath]bool // whose barriers end each stage
-	old    []*scheme.Plan
-	routed []*route
+	stages   [3][]func()
+	barred   [3]map[*datapath]bool // whose barriers end each stage
+	old      []*scheme.Plan
+	replaced []installed // the paths that routed have left
+	routed   []*route
 }
 
 const (

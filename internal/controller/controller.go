@@ -83,7 +83,8 @@ type Controller struct {
 	relayed   [2]map[uint64]bool // see echoed
 	sought    time.Time
 
-	routes map[scheme.Flow]*route
+	routes   map[scheme.Flow]*route
+	draining [2][]installed // see clearDrained
 	convergence
 }
 
@@ -154,7 +155,7 @@ func (c *Controller) keepTime(ctx context.Context) {
 		case <-measure.C:
 			due = c.readLoads
 		case <-second.C:
-			due = func() { c.keepAlive(); c.ageFrames(); c.reportMisfit() }
+			due = func() { c.keepAlive(); c.ageFrames(); c.clearDrained(); c.reportMisfit() }
 		}
 		c.mu.Lock()
 		if ctx.Err() == nil { // else the switches are leaving

@@ -51,6 +51,37 @@ func TestAFailedLinkIsAvoidedThenUsedAgain(t *testing.T) {
 	})
 }
 
+func TestFramesUnderWaySurviveAChangeOfPath(t *testing.T) {
+	eachScheme(t, func(n *network, a, b topo.Host) {
+		link := n.way(a, b)[0]
+		n.setUp(link, false)
+		n.await(0, 1)
+		detour := n.way(a, b)[0]
+		var queued []byte
+		n.setTap(func(at topo.End, frame []byte) bool {
+			if at == detour && !isProbe(frame) {
+				queued = slices.Clone(frame)
+				return false
+			}
+			return true
+		})
+		frame := n.udp(a, b, false)
+		n.inject(a.At, frame)
+		n.setTap(nil)
+		start := time.Now()
+		n.setUp(link, true)
+		n.await(0, 0)
+		n.barrier()
+		n.inject(n.far[detour], queued)
+		if got := n.copies(frame); got[b.At] != 1 && time.Since(start) < time.Second { // the old path stays that long
+			n.Errorf("the frame left by %v", got)
+		}
+		if n.options.Scheme.Name == "pathls" {
+			n.eventually(func(s Status) bool { return s.Labels == 1 })
+		}
+	})
+}
+
 func TestALinkThatFailsSilentlyIsAvoided(t *testing.T) {
 	eachScheme(t, func(n *network, a, b topo.Host) {
 		way := n.way(a, b)

@@ -82,7 +82,18 @@ func (c *commit) route(r *route) bool {
 	}
 	old := r.installed
 	r.installed = c.install(plan)
-	c.uninstall(old)
+	if old.plan != nil {
+		var now, later []*slot
+		for _, s := range old.slots {
+			if s == r.ingress || s.IdleTimeout != 0 { // an entry with a timeout stays a while by itself
+				now = append(now, s)
+			} else {
+				later = append(later, s)
+			}
+		}
+		c.uninstall(installed{slots: now})
+		c.replaced = append(c.replaced, installed{old.plan, later})
+	}
 	r.ingress = r.slots[slices.IndexFunc(r.slots, func(s *slot) bool { return s.Table == scheme.TableIngress })]
 	r.ingress.route = r
 	c.routed = append(c.routed, r)
@@ -92,6 +103,7 @@ func (c *commit) route(r *route) bool {
 // open lets the frames go that waited for the commit's routes, and takes back any
 // route of which a switch refused a part.
 func (c *commit) open() {
+	c.draining[0] = append(c.draining[0], c.replaced...)
 	var refused []*route
 	for _, r := range c.routed {
 		waiting := r.waiting
@@ -108,6 +120,17 @@ func (c *commit) open() {
 		}
 	}
 	c.dropRoutes(refused...)
+}
+
+// clearDrained removes the paths that flows left at least a second ago. Until
+// then, frames that were queued on them still arrive.
+func (c *Controller) clearDrained() {
+	commit := c.begin()
+	for _, old := range c.draining[1] {
+		commit.uninstall(old)
+	}
+	c.draining = [2][]installed{nil, c.draining[0]}
+	commit.run(nil)
 }
 
 func (c *commit) dropRoute(r *route) {
