@@ -27,7 +27,7 @@ import (
 // Options configure a [Dataplane]. The zero value works.
 type Options struct {
 	// Workers is how many may forward at once. The default is half the CPUs,
-	// since on one machine the hosts need the rest, and 8 at most.
+	// since on one machine the hosts need the rest, but 2 at least and 8 at most.
 	Workers int
 	Logger  *slog.Logger
 	// StateDir is where the settings of borrowed interfaces are noted, so that
@@ -88,7 +88,8 @@ func New(o Options) (*Dataplane, error) {
 	if d.watcher, err = ports.Watch(); err != nil {
 		return nil, err
 	}
-	if d.workers, err = startWorkers(d, cmp.Or(o.Workers, min(max(runtime.GOMAXPROCS(0)/2, 1), 8))); err != nil {
+	cpus := runtime.GOMAXPROCS(0)
+	if d.workers, err = startWorkers(d, cmp.Or(o.Workers, min(max(cpus/2, 2), cpus, 8))); err != nil {
 		_ = d.watcher.Close()
 		return nil, err
 	}
