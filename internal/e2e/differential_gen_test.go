@@ -103,7 +103,8 @@ var (
 		values: []string{"mpls_label={16|17}", "mpls_tc={0|5}", "mpls_bos={1|1|0}"},
 		modern: []string{"set_field:{16|17}->mpls_label", "set_field:{0|5}->mpls_tc", "set_mpls_ttl({30|64})", "dec_mpls_ttl"},
 	}
-	icmpLayer  = layer{values: []string{"icmp_type={0|8}", "icmp_code={0|1}"}, modern: []string{"set_field:{0|8}->icmp_type", "set_field:1->icmp_code"}}
+	// No type 0: Open vSwitch gives a message that becomes all zeros a wrong checksum.
+	icmpLayer  = layer{values: []string{"icmp_type={3|8}", "icmp_code={0|1}"}, modern: []string{"set_field:{3|8}->icmp_type", "set_field:1->icmp_code"}}
 	icmp6Layer = layer{values: []string{"icmp_code={0|1}"}, modern: []string{"set_field:1->icmpv6_code"}}
 	ndLayer    = layer{values: []string{"nd_target=$IP6", "nd_sll=$MAC"}, modern: []string{"set_field:$IP6->nd_target", "set_field:$MAC->nd_sll"}}
 	flagsLayer = layer{values: []string{"tcp_flags={0x2|0x10|0x12}"}, masks: []string{"tcp_flags={+syn|-syn}{|+ack|-ack}"}}

@@ -203,6 +203,8 @@ func without(a, b []string) (text string) {
 // unsteady is what depends on the time, and the bucket ids that OpenFlow 1.3 lacks.
 var unsteady = regexp.MustCompile(`(duration|idle_age|hard_age)=[0-9.s]+, |bucket_id:\d+,`)
 
+var byteCount = regexp.MustCompile(`n_bytes=\d+, `)
+
 func dumpLines(dump string) (lines []string) {
 	for line := range strings.Lines(unsteady.ReplaceAllString(dump, "")) {
 		if strings.HasPrefix(line, " ") {
@@ -226,6 +228,9 @@ func (r *rivals) compareDumps(d dice) (difference string) {
 			pairs["tagway"] = [2]string{as13.Replace(own), as13.Replace(theirs)}
 		}
 		for who, pair := range pairs {
+			if !d.classic { // after pop_mpls, Open vSwitch counts the shorter frame
+				pair = [2]string{byteCount.ReplaceAllString(pair[0], ""), byteCount.ReplaceAllString(pair[1], "")}
+			}
 			if got, want := dumpLines(pair[0]), dumpLines(pair[1]); !slices.Equal(got, want) || len(want) < diceGroups {
 				difference += who + " " + verb + "\n" + contrast(got, want)
 			}
