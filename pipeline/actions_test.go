@@ -286,3 +286,8 @@ func TestCopiesAreBounded(t *testing.T) {
 		t.Errorf("%d outputs in %d chunks", len(out), len(r.batch.chunks))
 	}
 }
+
+func TestAnICMPMessageOfZerosGetsAChecksumThatVerifies(t *testing.T) {
+	out := newRig(t, "icmp,actions=set_field:0->icmp_type,output:2").process(1, packet.New(frame("ip/icmp len=0")))
+	same(t, "frame", out[0].Packet.Bytes(), frame("ip/icmp type=0 len=0"))
+}

@@ -58,7 +58,9 @@ func (x *run) mendTransport(change uint32) {
 	if udp && be.Uint16(field) == 0 { // it has none
 		return
 	}
-	if mend(field, change); udp && be.Uint16(field) == 0 {
+	// The two ones'-complement zeros are alike, except that 0 means no checksum
+	// to UDP, and is wrong for an ICMP message that is all zeros.
+	if mend(field, change); be.Uint16(field) == 0 && (udp || packet.Sum(x.pkt.Bytes()[x.layout.Transport:x.layout.End], 0) == 0) {
 		be.PutUint16(field, 0xffff)
 	}
 }
