@@ -83,7 +83,7 @@ class Controller:
             actions = rewrite(*encoded, ttl=255) + [EncPath("ip")]
             # The egress switch knows the flow by its MAC addresses, its path and the TTL that is left.
             restore = nx.nx_flow_mod(actions=rewrite(ip.srcip, ip.dstip, ttl=64) + deliver)
-            restore.match = nx.nx_match(of_eth_src=frame.src, of_eth_dst=frame.dst)
+            restore.match.of_eth_src, restore.match.of_eth_dst = frame.src, frame.dst
             restore.match.of_eth_type = IPV4
             restore.match.of_ip_src, restore.match.of_ip_dst = encoded
             restore.match.nx_ip_ttl = 255 - len(path)
