@@ -13,6 +13,7 @@ import (
 	"tagway/flow"
 	"tagway/internal/controller"
 	"tagway/internal/controller/scheme"
+	"tagway/internal/daemon"
 )
 
 func init() {
@@ -86,7 +87,7 @@ func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T
 
 func parseExternal(text string) (scheme.Port, error) {
 	i := strings.LastIndexByte(text, ':')
-	dpid, badDPID := parseDPID(text[:max(i, 0)])
+	dpid, badDPID := daemon.ParseDPID(text[:max(i, 0)])
 	port, badPort := strconv.ParseUint(text[i+1:], 10, 32)
 	if badDPID != nil || badPort != nil || port == 0 || port > flow.PortMax {
 		return scheme.Port{}, fmt.Errorf("--external %s: give a DPID in hex and a port number, as in 1a:5", text)
@@ -97,13 +98,9 @@ func parseExternal(text string) (scheme.Port, error) {
 func parseEdgePrefix(text string) (scheme.Prefix, error) {
 	addresses, at, _ := strings.Cut(text, "=")
 	prefix, badPrefix := netip.ParsePrefix(addresses)
-	dpid, badDPID := parseDPID(at)
+	dpid, badDPID := daemon.ParseDPID(at)
 	if badPrefix != nil || badDPID != nil {
 		return scheme.Prefix{}, fmt.Errorf("--prefix %s: give a prefix and a DPID in hex, as in 10.1.0.0/16=1a", text)
 	}
 	return scheme.Prefix{Prefix: prefix, DPID: dpid}, nil
-}
-
-func parseDPID(text string) (uint64, error) {
-	return strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(text, ":", "")), "0x"), 16, 64)
 }

@@ -95,15 +95,20 @@ func (c *SwitchConfig) agentConfig() (config ofagent.Config, lacking []string, e
 	return config, lacking, cmp.Or(errs[:]...)
 }
 
+// ParseDPID reads a datapath id in hex, with or without colons and 0x.
+func ParseDPID(text string) (uint64, error) {
+	id, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(text, ":", "")), "0x"), 16, 64)
+	if err != nil {
+		return 0, fmt.Errorf("dpid %q: use up to 16 hex digits", text)
+	}
+	return id, nil
+}
+
 // dpid returns the datapath id. Without one, s7 is 7, as in Mininet; other
 // names are hashed, since edge1 and core1 must differ.
 func (c *SwitchConfig) dpid() (uint64, error) {
 	if c.DPID != "" {
-		id, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(strings.ReplaceAll(c.DPID, ":", "")), "0x"), 16, 64)
-		if err != nil {
-			return 0, fmt.Errorf("dpid %q: use up to 16 hex digits", c.DPID)
-		}
-		return id, nil
+		return ParseDPID(c.DPID)
 	}
 	if n, _ := strconv.ParseUint(strings.TrimPrefix(c.Name, "s"), 10, 48); n > 0 && c.Name == fmt.Sprint("s", n) {
 		return n, nil
