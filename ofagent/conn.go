@@ -39,7 +39,7 @@ type conn struct {
 	agent  *Agent
 	from   *endpoint
 	sock   net.Conn // closing it ends the connection at once, as closing stream might not
-	stream net.Conn // sock, or TLS on top of it
+	stream net.Conn // sock, or a layer on top of it
 	alive  atomic.Bool
 	slave  atomic.Bool // role, for those who hold no lock
 
@@ -105,6 +105,8 @@ func (c *conn) handshake(in *bufio.Reader, bare bool) error {
 		_ = tcp.SetWriteBuffer(sendBuffer)
 	}
 	switch {
+	case c.from.kind == kindManagement:
+		c.stream = eager(c.sock)
 	case !c.from.tls:
 	case c.from.passive:
 		c.stream = tls.Server(c.sock, settings.tls)
