@@ -110,8 +110,13 @@ func (kind openVSwitch) run(t *topo.Topology, entries [][]string, use func([]*la
 		if err != nil {
 			return err
 		}
-		defer vswitchd.Stop()                                     //nolint:errcheck // likewise
-		defer lab.Run(command("ovs-appctl -T 30 exit --cleanup")) //nolint:errcheck // Stop follows; this takes its devices away
+		defer func() {
+			// Its devices outlive it unless it gets to remove them, which it does after it has answered.
+			if _, err := lab.Run(command("ovs-appctl -T 30 exit --cleanup")); err == nil {
+				lab.Until(fabric.Patience, func() bool { return !vswitchd.Running() })
+			}
+			_ = vswitchd.Stop() // what matters has been measured
+		}()
 		if err := kind.configure(t, entries, hosts, command); err != nil {
 			return err
 		}
@@ -140,7 +145,7 @@ func (kind openVSwitch) configure(t *topo.Topology, entries [][]string, hosts []
 		return fmt.Errorf("it could not take the ports: %.120s", first)
 	}
 	for i, s := range t.Switches {
-		add := command("ovs-ofctl -O OpenFlow13 add-flows " + s.Name + " -")
+		add := command("ovs-ofctl --bundle add-flows " + s.Name + " -") // or it waits for each entry
 		add.Stdin = strings.NewReader(strings.Join(entries[i], "\n"))
 		if _, err := lab.Run(add); err != nil {
 			return err

@@ -34,7 +34,7 @@ func TestBenchWire(t *testing.T) {
 		return
 	}
 	labtest.Need(t, "ovs-vswitchd")
-	figure := figures(t, "wire", "--hops=3", "--sizes=2000", "--duration=50ms", "--only=^tagway (tf|plain, patch)|bridge|^Open vSwitch userspace,|gates")
+	figure := figures(t, "wire", "--hops=1,3", "--sizes=2000", "--duration=50ms", "--only=^tagway (tf|plain, patch)|bridge|^Open vSwitch userspace,|gates")
 	for _, name := range []string{"tagway tf", "tagway plain, patch links", "Linux bridge", "Open vSwitch userspace"} {
 		for _, column := range []string{"TCP", "64-byte frames", "2000 B p99"} {
 			if figure(name+", 3 hops", column) <= 0 {
