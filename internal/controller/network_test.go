@@ -398,12 +398,18 @@ var everyScheme = []scheme.Options{
 	{Name: "per-flow", IdleTimeout: time.Minute}, {Name: "per-flow", Paths: "tree", Proactive: true},
 }
 
+// room bounds how many fat-trees run at once. They mostly wait, so it is more
+// than t.Parallel would allow, but too many starve each other into timeouts.
+var room = make(chan struct{}, 4)
+
 // eachScheme runs a test on a k=4 fat-tree under every scheme, with the hosts known.
 func eachScheme(t *testing.T, test func(n *network, first, last topo.Host)) {
 	t.Parallel()
 	var running sync.WaitGroup
 	for _, o := range everyScheme {
-		running.Go(func() { // they mostly wait, so more at once than t.Parallel would allow
+		room <- struct{}{}
+		running.Go(func() {
+			defer func() { <-room }()
 			t.Run(o.Name+o.Paths, func(t *testing.T) {
 				n := newNetwork(t, topo.FatTree(4), o)
 				n.introduce()
