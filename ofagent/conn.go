@@ -53,6 +53,7 @@ type conn struct {
 	async       ofwire.SetAsync
 	missSendLen uint16
 	buffers     buffers
+	releasing   []byte // the buffered frame that is on its way through the tables
 	rate        bucket
 	queue       queue
 	cause       error // why the connection has ended

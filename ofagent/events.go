@@ -1,6 +1,7 @@
 package ofagent
 
 import (
+	"bytes"
 	"cmp"
 	"time"
 
@@ -66,7 +67,9 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	if in.Unmatched || reason == flow.PacketInInvalidTTL {
 		length = int(c.missSendLen)
 	}
-	if length != flow.NoBuffer {
+	// A controller that could not parse a cut frame adds an entry that misses it,
+	// and the two would pass it back and forth for ever. So a second time it goes whole.
+	if length != flow.NoBuffer && !bytes.Equal(in.Frame, c.releasing) {
 		m.BufferID = c.buffers.put(in, now)
 	}
 	if m.BufferID == ofwire.Unbuffered {

@@ -171,6 +171,9 @@ func (c *conn) release(id uint32, inPort *uint32, actions []flow.Action) error {
 	}
 	if inPort != nil {
 		in.InPort = *inPort
+	} else { // a flow-mod's
+		c.locked(func() { c.releasing = in.Frame })
+		defer c.locked(func() { c.releasing = nil })
 	}
 	if err = c.agent.sw.PacketOut(in, actions); err == nil {
 		c.locked(func() { c.buffers.free(id) })

@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"errors"
 	"os"
 	"strconv"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"tagway/internal/lab/labtest"
 )
@@ -101,6 +103,28 @@ net.stop()
 `), "connected, "+version)
 			nothingLeft(t)
 		})
+	}
+}
+
+// ovs-testcontroller cannot parse a packet that was cut to fit a packet-in, and adds an entry that misses it.
+func TestDefaultControllerWithALongFirstPacket(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	h1, h2 := labtest.Host(t, 1), labtest.Host(t, 2)
+	labtest.Check(t, errors.Join(h1.Know(h2), h2.Know(h1)))
+	start(t, "ovs-testcontroller", "--unixctl=none", "ptcp:6653:127.0.0.1")
+	startDaemon(t)
+	for _, version := range []string{"OpenFlow10", "OpenFlow13"} {
+		cli(t, "add-switch s1 --fail-mode secure --port p1 --port p2 --controller tcp:127.0.0.1:6653 --protocols "+version)
+		labtest.Check(t, h1.Reach(h2, 20*time.Second))
+		before := s1Status(t).Controllers[0].PacketIns
+		labtest.Check(t, h1.UDP(h2, h2.IP, 1400))
+		if n := s1Status(t).Controllers[0].PacketIns - before; n > 4 {
+			t.Errorf("%s: %d packet-ins for one datagram", version, n)
+		}
+		cli(t, "del-switch s1")
 	}
 }
 
