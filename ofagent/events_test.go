@@ -37,6 +37,20 @@ func TestBufferedPacketIsReleasedByItsID(t *testing.T) {
 	})
 }
 
+func TestPacketThatAFlowModMissesComesBackWhole(t *testing.T) {
+	r := newRig(t)
+	p := r.controller(v10)
+	f := r.inject(1, frame(t, udp, 300))
+	misses := mod(t, flow.Add, "ip,nw_src=0.0.0.0,actions=output:2")
+	misses.BufferID = event[*ofwire.PacketIn](p).BufferID
+	p.do(misses)
+	again := event[*ofwire.PacketIn](p)
+	equal(t, "buffer", again.BufferID, ofwire.Unbuffered)
+	equal(t, "data", again.Frame, f)
+	r.inject(1, f)
+	equal(t, "the next such packet", event[*ofwire.PacketIn](p).Frame, f[:defaultMissSendLen])
+}
+
 func TestBuffersLiveFiveSeconds(t *testing.T) {
 	var b buffers
 	start, in := time.Now(), &flow.PacketIn{Frame: make([]byte, 60)}
