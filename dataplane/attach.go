@@ -148,7 +148,7 @@ func (o *opening) open() {
 			o.dev, o.err = ports.Open(o.link)
 		}
 	case TAP, Local:
-		if o.dev, o.err = ports.OpenTAP(o.Name); o.err == nil {
+		if o.dev, o.err = ports.OpenTAP(o.Name, o.Kind == TAP); o.err == nil {
 			o.link, o.err = ports.Lookup(o.Name)
 		}
 		if o.err == nil && o.Kind == TAP {

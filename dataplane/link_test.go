@@ -100,6 +100,14 @@ func TestLocalPort(t *testing.T) {
 	refused(t, err, "port v1: another interface has that name")
 	_, err = s.AddPorts(interfaces("lo")...)
 	refused(t, err, "not an Ethernet interface")
+
+	// Somebody else's persistent TAP becomes a port only when it is asked for by name.
+	old := &netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: "old"}, Mode: netlink.TUNTAP_MODE_TAP}
+	check(t, netlink.LinkAdd(old))
+	_, err = r.add("old", nil).AddPorts(dataplane.PortSpec{Name: "old", Kind: dataplane.Local})
+	refused(t, err, "port old: another interface has that name")
+	_, err = s.AddPorts(dataplane.PortSpec{Name: "old", Kind: dataplane.TAP})
+	check(t, err)
 	s.Close()
 	for _, name := range []string{"tap", "s1"} {
 		if _, err := net.InterfaceByName(name); err == nil {

@@ -18,7 +18,7 @@ type Kind uint8
 // The kinds.
 const (
 	Interface Kind = iota // an Ethernet interface that exists already
-	TAP                   // a new TAP device, brought up
+	TAP                   // a new or persistent TAP device, brought up
 	Local                 // a new TAP device, left down, as port flow.PortLocal
 	Patch                 // a port of a switch in the same dataplane, reached in memory
 	Memory                // a function; frames come in by Switch.Inject

@@ -23,8 +23,9 @@ type tap struct {
 }
 
 // OpenTAP makes a TAP device with offloads, which is down, and opens a port on
-// it. A persistent TAP device of that name is used as it is.
-func OpenTAP(name string) (Port, error) {
+// it. With adopt, a persistent TAP device of that name is used, and outlasts
+// the port; without, it is refused.
+func OpenTAP(name string, adopt bool) (Port, error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil || name == "" || name == "." || name == ".." || strings.ContainsAny(name, "%/: \t\n\x00") {
 		return nil, errors.New("an interface's name has 1 to 15 characters, and no space, %, / or colon")
@@ -34,15 +35,19 @@ func OpenTAP(name string) (Port, error) {
 		return nil, fmt.Errorf("a TAP device needs /dev/net/tun: %w", err)
 	}
 	t := &tap{fd: fd}
-	if err := t.configure(request); err != nil {
+	if err := t.configure(request, adopt); err != nil {
 		_ = t.Close()
 		return nil, err
 	}
 	return t, nil
 }
 
-func (t *tap) configure(request *unix.Ifreq) error {
-	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
+func (t *tap) configure(request *unix.Ifreq, adopt bool) error {
+	flags := uint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
+	if !adopt {
+		flags |= unix.IFF_TUN_EXCL
+	}
+	request.SetUint16(flags)
 	switch err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); {
 	case errors.Is(err, unix.EPERM):
 		return errors.New("making a TAP device needs CAP_NET_ADMIN: run with sudo")
