@@ -14,7 +14,7 @@ BINARY = tagway
 GOBUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)'
 
 TEST_PACKAGES = gcc libc6-dev iproute2 iputils-ping ethtool tcpdump tshark iperf3 procps psmisc util-linux git \
-	mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
+	openssl telnet mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
 # The packages whose tests have several goroutines at work on one switch.
 RACE = ./pipeline ./dataplane ./ofagent
 
@@ -46,7 +46,7 @@ lint:
 # testdata/fuzz: commit it, and "make test" runs it from then on.
 fuzz:
 	@set -e; grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z]+' . | while IFS=: read -r file name; do \
-		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${name#func }$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 50x; \
+		$(GO) test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${name#func }$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x; \
 	done
 
 soak:
