@@ -35,9 +35,9 @@ linters:
           allow: [tagway/flow, tagway/packet, tagway/parser]
           deny: *upwards
         dataplane:
-          files: ["**/dataplane/*.go", "!$test"]
+          files: ["**/dataplane/*.go", "**/internal/iface/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/stp]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/iface, tagway/internal/stp]
           deny: *upwards
         text:
           files: ["**/internal/flowtext/*.go", "**/internal/topo/*.go", "!$test"]

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"tagway/flow"
+	"tagway/internal/iface"
 	"tagway/pipeline"
 	"tagway/ports"
 )
@@ -15,7 +16,7 @@ import (
 type opening struct {
 	PortSpec
 	dev  ports.Port
-	link ports.Link
+	link iface.Link
 	err  error
 }
 
@@ -144,12 +145,12 @@ func (p *port) isPresent() bool { return p.sw.present[p.Number] == p }
 func (o *opening) open() {
 	switch o.Kind {
 	case Interface:
-		if o.link, o.err = ports.Lookup(o.Name); o.err == nil {
-			o.dev, o.err = ports.Open(o.link)
+		if o.link, o.err = iface.Lookup(o.Name); o.err == nil {
+			o.dev, o.err = ports.Open(o.link.Index)
 		}
 	case TAP, Local:
 		if o.dev, o.err = ports.OpenTAP(o.Name, o.Kind == TAP); o.err == nil {
-			o.link, o.err = ports.Lookup(o.Name)
+			o.link, o.err = iface.Lookup(o.Name)
 		}
 		if o.err == nil && o.Kind == TAP {
 			o.err = o.link.SetUp(true)
@@ -169,7 +170,7 @@ func (o *opening) close() {
 func (d *Dataplane) attach(p *port, dev ports.Port) {
 	if dev != nil {
 		// The watcher ignored whatever happened since the opening.
-		if link, err := ports.Lookup(p.Name); err == nil && link.Index == p.link.Index && dev.Attached() {
+		if link, err := iface.Lookup(p.Name); err == nil && link.Index == p.link.Index && dev.Attached() {
 			p.link = link
 		} else {
 			defer d.refresh(p)
@@ -178,7 +179,7 @@ func (d *Dataplane) attach(p *port, dev ports.Port) {
 	if p.Kind == Interface {
 		d.byIndex[p.link.Index] = p
 		var err error
-		if p.loan, err = ports.Borrow(p.link, d.stateDir); err != nil {
+		if p.loan, err = iface.Borrow(p.link, d.stateDir); err != nil {
 			p.sw.log.Warn("this machine's own stack may answer frames on the port", "port", p.Name, "error", err)
 		}
 	}

@@ -20,8 +20,8 @@ import (
 	"sync"
 	"time"
 
+	"tagway/internal/iface"
 	"tagway/pipeline"
-	"tagway/ports"
 )
 
 // Options configure a [Dataplane]. The zero value works.
@@ -41,7 +41,7 @@ type Dataplane struct {
 	log      *slog.Logger
 	stateDir string
 	workers  *workers
-	watcher  *ports.Watcher
+	watcher  *iface.Watcher
 	spare    chan *forwarder // for callers that are not workers
 	stop     chan struct{}
 	running  sync.WaitGroup
@@ -80,12 +80,12 @@ func New(o Options) (*Dataplane, error) {
 		byName: map[string]*port{}, byIndex: map[int]*port{}, switches: map[string]*Switch{},
 	}
 	if d.stateDir != "" {
-		if err := ports.Recover(d.stateDir); err != nil {
+		if err := iface.Recover(d.stateDir); err != nil {
 			d.log.Warn("cannot restore an interface that an earlier run left changed", "error", err)
 		}
 	}
 	var err error
-	if d.watcher, err = ports.Watch(); err != nil {
+	if d.watcher, err = iface.Watch(); err != nil {
 		return nil, err
 	}
 	cpus := runtime.GOMAXPROCS(0)

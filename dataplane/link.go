@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"tagway/internal/iface"
 	"tagway/ports"
 )
 
@@ -54,7 +55,7 @@ func (d *Dataplane) readShaping(list []*port) {
 	if len(indexes) == 0 {
 		return
 	}
-	rates, err := ports.ShapedRates(indexes)
+	rates, err := iface.ShapedRates(indexes)
 	if err != nil {
 		d.log.Warn("cannot read the links' shaping", "error", err)
 		return
@@ -69,8 +70,8 @@ func (d *Dataplane) refresh(p *port) {
 	if p.Kind == Patch || p.Kind == Memory {
 		return
 	}
-	link, err := ports.Lookup(p.Name)
-	if err != nil && !errors.Is(err, ports.ErrNoInterface) {
+	link, err := iface.Lookup(p.Name)
+	if err != nil && !errors.Is(err, iface.ErrNoInterface) {
 		p.sw.log.Warn("cannot read the link's state", "port", p.Name, "error", err)
 		return
 	}
@@ -111,7 +112,7 @@ func (d *Dataplane) reopen(p *port) {
 		switch {
 		case d.byName[p.Name] != p:
 		case o.err != nil:
-			if link, err := ports.Lookup(p.Name); err == nil && link.Index != o.link.Index {
+			if link, err := iface.Lookup(p.Name); err == nil && link.Index != o.link.Index {
 				d.reopen(p) // replaced again meanwhile
 			} else if err == nil {
 				p.sw.log.Warn("cannot open the port again", "port", p.Name, "error", o.err)

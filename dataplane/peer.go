@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 
+	"tagway/internal/iface"
 	"tagway/ports"
 )
 
@@ -58,7 +59,7 @@ func (p *port) raiseMTU() {
 	}
 	ends := [...]*port{p, p.peer}
 	for _, end := range ends {
-		link, err := ports.Lookup(end.Name)
+		link, err := iface.Lookup(end.Name)
 		if err != nil || link.Index != end.link.Index {
 			return // the watcher is about to detach it
 		}

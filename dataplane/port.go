@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"tagway/flow"
+	"tagway/internal/iface"
 	"tagway/ports"
 )
 
@@ -48,8 +49,8 @@ type port struct {
 	sw *Switch
 
 	// Under Dataplane.admin.
-	link      ports.Link
-	loan      *ports.Loan // of an Interface
+	link      iface.Link
+	loan      *iface.Loan // of an Interface
 	away      bool        // a TAP that has moved to another namespace
 	reopening bool
 	config    flow.PortConfig
@@ -150,7 +151,7 @@ func (p *port) setUp(up bool) (err error) {
 	default:
 		err = p.link.SetUp(up)
 	}
-	if link, err := ports.Lookup(p.Name); err == nil && link.Index == p.link.Index {
+	if link, err := iface.Lookup(p.Name); err == nil && link.Index == p.link.Index {
 		p.link = link
 	}
 	return err
@@ -197,8 +198,8 @@ func (p *port) describe() flow.Port {
 func (p *port) linkRate() uint64 { return cmp.Or(p.shaped, uint64(p.link.Kbps)*1000) }
 
 // madeUpLink stands in for the interface of a port that has none. The same name gets the same address.
-func madeUpLink(name string) ports.Link {
+func madeUpLink(name string) iface.Link {
 	hash := sha256.Sum256([]byte(name))
 	hash[0] = hash[0]&^1 | 2 // unicast, locally administered
-	return ports.Link{Name: name, MAC: [6]byte(hash[:]), Kbps: ports.VirtualKbps}
+	return iface.Link{Name: name, MAC: [6]byte(hash[:]), Kbps: iface.VirtualKbps}
 }

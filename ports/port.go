@@ -1,6 +1,5 @@
 // Package ports moves batches of frames between a switch and Linux interfaces:
-// any Ethernet interface through a packet socket's ring, and TAP devices. It
-// also follows the interfaces' state by netlink, and borrows their settings.
+// any Ethernet interface through a packet socket's ring, and TAP devices.
 //
 // Frames keep their offload state, so hosts keep their default offloads. What
 // the kernel cannot segment is segmented here, or carried whole to a port of

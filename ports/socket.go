@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"tagway/packet"
@@ -32,13 +33,17 @@ type socket struct {
 	head, held uint32 // the first slot that is not the kernel's, and how many Receive has lent
 }
 
-// Open opens a port on an existing interface.
-func Open(link Link) (Port, error) {
-	if !link.ethernet {
+// Open opens a port on the interface that has this index.
+func Open(index int) (Port, error) {
+	link, err := netlink.LinkByIndex(index)
+	if err != nil {
+		return nil, fmt.Errorf("asking for interface %d: %w", index, err)
+	}
+	if link.Attrs().EncapType != "ether" {
 		return nil, errors.New("not an Ethernet interface")
 	}
-	s := &socket{fd: -1, out: -1, index: link.Index}
-	if err := s.configure(link); err != nil {
+	s := &socket{fd: -1, out: -1, index: index}
+	if err := s.configure(link.Type() == "veth"); err != nil {
 		_ = s.Close()
 		return nil, err
 	}
@@ -64,7 +69,7 @@ func newSocket(forcedBuffer, cappedBuffer int) (int, error) {
 	return fd, os.NewSyscallError("setting PACKET_VNET_HDR", unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1))
 }
 
-func (s *socket) configure(link Link) (err error) {
+func (s *socket) configure(veth bool) (err error) {
 	if s.fd, err = newSocket(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF); err != nil {
 		return err
 	}
@@ -94,7 +99,7 @@ func (s *socket) configure(link Link) (err error) {
 	if s.ring, err = unix.Mmap(s.fd, 0, slots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return fmt.Errorf("mapping the receive ring: %w", err)
 	}
-	if !link.veth { // which filters nothing
+	if !veth { // which filters nothing
 		promiscuous := unix.PacketMreq{Ifindex: int32(s.index), Type: unix.PACKET_MR_PROMISC}
 		if err := unix.SetsockoptPacketMreq(s.fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &promiscuous); err != nil {
 			return fmt.Errorf("entering promiscuous mode: %w", err)

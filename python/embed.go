@@ -1,70 +1,9 @@
 // Package python carries the tagway Python package inside the binary.
 package python
 
-import (
-	"cmp"
-	"crypto/sha256"
-	"embed"
-	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
-)
+import "embed"
 
+// Files holds the package, in the folder tagway.
+//
 //go:embed tagway/*.py tagway/py.typed
-var files embed.FS
-
-// Unpack writes the package into dir, which is then a folder for sys.path. Beside
-// it goes bin/tagway, a link by which the Mininet plug-in finds this binary.
-func Unpack(dir string) error {
-	binary, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	// Not os.CopyFS, which under a careless umask would let others change the code.
-	errs := []error{os.Mkdir(filepath.Join(dir, "tagway"), 0o755)}
-	for name, source := range sources {
-		errs = append(errs, os.WriteFile(filepath.Join(dir, name), source, 0o644))
-	}
-	return cmp.Or(append(errs, os.Mkdir(filepath.Join(dir, "bin"), 0o755), os.Symlink(binary, filepath.Join(dir, "bin", "tagway")))...)
-}
-
-func sources(yield func(name string, source []byte) bool) {
-	names, _ := fs.Glob(files, "tagway/*")
-	for _, name := range names {
-		if source, _ := files.ReadFile(name); !yield(name, source) {
-			return
-		}
-	}
-}
-
-// Cached returns a folder under parent that holds what Unpack writes, and makes
-// it if need be. Its name follows its contents, so it never changes under a
-// running script. The caller vouches that no other user can write to parent.
-func Cached(parent string) (string, error) {
-	binary, err := os.Executable()
-	if err != nil {
-		return "", err
-	}
-	sum := sha256.New()
-	sum.Write([]byte(binary))
-	for name, source := range sources {
-		fmt.Fprintf(sum, "\x00%s\x00%s", name, source)
-	}
-	dir := filepath.Join(parent, fmt.Sprintf("python-%x", sum.Sum(nil)[:6]))
-	if _, err := os.Stat(dir); err == nil {
-		return dir, nil
-	}
-	fresh, err := os.MkdirTemp(parent, "unpack-")
-	if err != nil {
-		return "", err
-	}
-	defer os.RemoveAll(fresh)
-	if err := cmp.Or(Unpack(fresh), os.Chmod(fresh, 0o755)); err != nil { // a controller may run as any user
-		return "", err
-	}
-	if err := os.Rename(fresh, dir); err != nil && !os.IsExist(err) { // it exists if another process was faster
-		return "", err
-	}
-	return dir, nil
-}
+var Files embed.FS

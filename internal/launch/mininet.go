@@ -11,7 +11,6 @@ import (
 
 	"tagway/internal/daemon"
 	"tagway/internal/safedir"
-	"tagway/python"
 )
 
 // bootstrap is run with the package's folder, the mn script, and mn's arguments.
@@ -79,5 +78,5 @@ func PythonPath() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return python.Cached(parent)
+	return cachedPython(parent)
 }

@@ -9,7 +9,6 @@ import (
 	"syscall"
 
 	"tagway/internal/daemon"
-	"tagway/python"
 )
 
 // A scratch is one run's folder in the run directory, with the Python package in it.
@@ -40,7 +39,7 @@ func newScratch(kind string) (*scratch, error) {
 	}
 	s, err := lockScratch(path)
 	if err == nil {
-		err = cmp.Or(python.Unpack(path), os.Setenv("PATH", prepend("PATH", filepath.Join(path, "bin"))))
+		err = cmp.Or(unpackPython(path), os.Setenv("PATH", prepend("PATH", filepath.Join(path, "bin"))))
 	}
 	if err != nil {
 		_ = os.RemoveAll(path)

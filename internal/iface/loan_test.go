@@ -1,4 +1,4 @@
-package ports
+package iface
 
 import (
 	"errors"
@@ -10,6 +10,7 @@ import (
 
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
+	"tagway/ports"
 )
 
 func lookup(t *testing.T, name string) Link {
@@ -30,7 +31,7 @@ func TestRecoverUndoesOnlyOurOwnChanges(t *testing.T) {
 		labtest.Check(t, writeSysctl(name, "ipv4/arp_ignore", "1"))
 		loan, err := Borrow(link, dir)
 		labtest.Check(t, errors.Join(err, loan.RaiseMTU(link)))
-		if link = lookup(t, name); link.MTU != MaxMTU || loan.OwnMTU(link) != 1600 {
+		if link = lookup(t, name); link.MTU != ports.MaxMTU || loan.OwnMTU(link) != 1600 {
 			t.Fatalf("%s has MTU %d, and its own is %d", name, link.MTU, loan.OwnMTU(link))
 		}
 	}

@@ -1,4 +1,6 @@
-package ports
+// Package iface follows Linux interfaces by netlink, and borrows the settings
+// that a switch port needs changed.
+package iface
 
 import (
 	"errors"
@@ -18,8 +20,6 @@ type Link struct {
 	Up, Carrier bool
 	Peer        int    // the index of a veth's other end, if that is in this namespace
 	Kbps        uint32 // what the link claims, or 0
-
-	ethernet, veth bool
 }
 
 // ErrNoInterface is Lookup's error for a name that no interface has.
@@ -43,13 +43,13 @@ func Lookup(name string) (Link, error) {
 	link := Link{
 		Name: name, Index: a.Index, MTU: a.MTU, Kbps: VirtualKbps,
 		Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0,
-		ethernet: a.EncapType == "ether", veth: found.Type() == "veth",
 	}
 	copy(link.MAC[:], a.HardwareAddr)
-	if link.veth && a.NetNsID < 0 {
+	veth := found.Type() == "veth"
+	if veth && a.NetNsID < 0 {
 		link.Peer = a.ParentIndex
 	}
-	if !link.veth && found.Type() != "tuntap" {
+	if !veth && found.Type() != "tuntap" {
 		link.Kbps = claimedKbps(name)
 	}
 	return link, nil

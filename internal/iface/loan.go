@@ -1,4 +1,4 @@
-package ports
+package iface
 
 import (
 	"bytes"
@@ -12,6 +12,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"tagway/ports"
 )
 
 // silence holds the settings that keep a namespace's own stack, which still
@@ -79,21 +81,21 @@ func staticIPv6(index int) (static []string) {
 	return static
 }
 
-// RaiseMTU sets the MTU of the interface, whose state is link, to [MaxMTU].
+// RaiseMTU sets the MTU of the interface, whose state is link, to [ports.MaxMTU].
 func (l *Loan) RaiseMTU(link Link) error {
-	if link.MTU == MaxMTU {
+	if link.MTU == ports.MaxMTU {
 		return nil
 	}
 	l.note.MTU = link.MTU
 	if err := l.save(); err != nil {
 		return err
 	}
-	return netlink.LinkSetMTU(device(l.note.Index), MaxMTU)
+	return netlink.LinkSetMTU(device(l.note.Index), ports.MaxMTU)
 }
 
 // OwnMTU returns the MTU that the interface's owner last gave it.
 func (l *Loan) OwnMTU(link Link) int {
-	if l.note.MTU != 0 && link.MTU != MaxMTU { // the owner has set it since
+	if l.note.MTU != 0 && link.MTU != ports.MaxMTU { // the owner has set it since
 		l.note.MTU = 0
 		_ = l.save()
 	}
@@ -108,7 +110,7 @@ func (l *Loan) RestoreMTU() error {
 	if l.note.MTU == 0 {
 		return nil
 	}
-	if link, err := netlink.LinkByIndex(l.note.Index); err == nil && link.Attrs().MTU == MaxMTU {
+	if link, err := netlink.LinkByIndex(l.note.Index); err == nil && link.Attrs().MTU == ports.MaxMTU {
 		if err := netlink.LinkSetMTU(link, l.note.MTU); err != nil {
 			return err
 		}

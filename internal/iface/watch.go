@@ -1,4 +1,4 @@
-package ports
+package iface
 
 import (
 	"encoding/binary"
@@ -32,7 +32,7 @@ func Watch() (*Watcher, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening a netlink socket: %w", err)
 	}
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBytes)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 4<<20)
 	w := &Watcher{file: os.NewFile(uintptr(fd), "netlink"), buf: make([]byte, 64<<10)}
 	if err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_TC}); err == nil {
 		w.raw, err = w.file.SyscallConn()

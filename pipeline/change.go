@@ -1,0 +1,145 @@
+package pipeline
+
+import (
+	"slices"
+	"time"
+
+	"tagway/flow"
+)
+
+// A change is one call's work on the tables.
+type change struct {
+	*Pipeline
+	now      time.Duration
+	removed  []removal
+	undoable bool
+	undo     []undo
+}
+
+// An undo is what an entry was before a change: nil if it was not there.
+type undo struct {
+	entry, was *entry
+	removed    bool
+}
+
+type removal struct {
+	entry  *entry
+	reason flow.RemovedReason
+}
+
+// change runs do with both locks, and then tells of the entries that it removed.
+func (p *Pipeline) change(now time.Time, do func(*change) error) error {
+	c := change{Pipeline: p, now: p.clock(now)}
+	err := func() error {
+		p.changing.Lock()
+		defer p.changing.Unlock()
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		err := do(&c)
+		if err != nil {
+			c.rollBack()
+		}
+		return err
+	}()
+	if err == nil {
+		c.announce()
+	}
+	return err
+}
+
+func (c *change) announce() {
+	if len(c.removed) == 0 || c.options.Removed == nil {
+		return
+	}
+	var removed flow.Removed
+	for _, r := range c.removed {
+		r.entry.stats(&removed.Stats, c.now)
+		removed.Reason = r.reason
+		c.options.Removed(&removed)
+	}
+}
+
+func (c *change) rollBack() {
+	for i, u := range slices.Backward(c.undo) {
+		c.breathe(i)
+		switch e := u.entry; {
+		case u.removed:
+			m := flow.Match{Mask: e.sub.mask}
+			e.value(&m.Mask, &m.Value)
+			if learnt := c.tables[e.sub.table].find(&m, e.priority()); learnt != nil {
+				c.unlink(learnt)
+			}
+			e.due = 0
+			c.link(e.sub.table, &m, e)
+		case !e.inTable(): // it timed out meanwhile
+		case u.was == nil:
+			c.unlink(e)
+		default:
+			c.rewrite(e, u.was)
+		}
+	}
+}
+
+func (c *change) remember(u undo) {
+	if c.undoable {
+		c.undo = append(c.undo, u)
+	}
+}
+
+func (c *change) replace(e, to *entry) {
+	if c.undoable {
+		c.remember(undo{entry: e, was: new(*e)})
+	}
+	c.rewrite(e, to)
+}
+
+func (c *change) removeAll(entries []*entry, reason flow.RemovedReason) {
+	for i, e := range entries {
+		if c.breathe(i); e.inTable() {
+			c.remove(e, reason)
+		}
+	}
+}
+
+func (c *change) remove(e *entry, reason flow.RemovedReason) {
+	c.unlink(e)
+	c.remember(undo{entry: e, removed: true})
+	if e.flags&flow.SendRemoved != 0 {
+		c.removed = append(c.removed, removal{e, reason})
+	}
+}
+
+// removeUsers removes the entries that uses picks, until *users is zero:
+// insert_flow may add more while the lock is let go.
+func (c *change) removeUsers(users *int, uses func(*program) bool, reason flow.RemovedReason) {
+	for *users > 0 {
+		for e := range c.pick(&flow.Filter{Table: flow.TableAll}) {
+			if uses(e.prog) {
+				c.remove(e, reason)
+			}
+		}
+	}
+}
+
+// checkReferences refuses a program that uses a group or meter which does not exist.
+func (p *Pipeline) checkReferences(prog *program) error {
+	if id := prog.source.Meter; id != 0 && p.meters[id] == nil {
+		return flow.ErrUnknownMeter.Because("there is no meter %d: add it first", id)
+	}
+	for _, id := range prog.groups {
+		if p.groups[id] == nil {
+			return flow.ErrBadOutGroup.Because("there is no group %d: add it first", id)
+		}
+	}
+	return nil
+}
+
+// reference counts an entry with this program in or out of its groups and meter.
+func (p *Pipeline) reference(prog *program, n int) {
+	if id := prog.source.Meter; id != 0 {
+		p.meters[id].entries += n
+	}
+	for _, id := range prog.groups {
+		p.groups[id].entries += n
+	}
+}
