@@ -101,6 +101,9 @@ func device(index int) netlink.Link {
 // qdisc holds each of those interfaces that has one. Ask for many at once: the
 // kernel lists the qdiscs of all.
 func ShapedRates(indexes map[int]bool) (map[int]uint64, error) {
+	if !anyHasClasses(indexes) {
+		return nil, nil
+	}
 	qdiscs, err := netlink.QdiscList(nil)
 	for tries := 0; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 3; tries++ {
 		qdiscs, err = netlink.QdiscList(nil)
@@ -120,6 +123,18 @@ func ShapedRates(indexes map[int]bool) (map[int]uint64, error) {
 		}
 	}
 	return rates, nil
+}
+
+// anyHasClasses spares most calls the list of all qdiscs, which would make
+// adding n switches cost n². HTB and TBF have classes, and those can be asked
+// for by interface.
+func anyHasClasses(indexes map[int]bool) bool {
+	for index, asked := range indexes {
+		if classes, err := netlink.ClassList(device(index), 0); asked && (err != nil || len(classes) > 0) {
+			return true
+		}
+	}
+	return false
 }
 
 // defaultCeiling returns the limit, in bytes/s, of the class that unclassified frames use.
