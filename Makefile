@@ -15,10 +15,11 @@ GOBUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSIO
 
 TEST_PACKAGES = gcc libc6-dev iproute2 iputils-ping ethtool tcpdump tshark iperf3 procps psmisc util-linux git \
 	openssl telnet mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
+LINT_PACKAGES = flake8 mypy
 # The packages whose tests have several goroutines at work on one switch.
 RACE = ./pipeline ./dataplane ./ofagent
 
-.PHONY: build demo test lint fuzz soak install uninstall deb clean
+.PHONY: build demo packages test lint fuzz soak install uninstall deb clean
 
 build:
 	$(GOBUILD) -o tagway ./cmd/tagway
@@ -30,15 +31,18 @@ tagway:
 demo: build
 	./tagway demo --scheme pathls --topo fattree,4
 
+packages:
+	@scripts/install-packages $(TEST_PACKAGES) $(LINT_PACKAGES)
+
 # Building first fills the cache, so that no test waits for the compiler.
 test: build
 	@scripts/install-packages $(TEST_PACKAGES)
 	CGO_ENABLED=0 $(GO) test -trimpath ./...
-	$(GO) test -race -short $(RACE)
+	$(GO) test -trimpath -race -short $(RACE)
 
 lint:
-	@scripts/install-packages flake8 mypy
-	$(GO) run $(GOLANGCI_LINT) run ./...
+	@scripts/install-packages $(LINT_PACKAGES)
+	$(GO) run -trimpath $(GOLANGCI_LINT) run ./...
 	/usr/bin/python3 -m flake8
 	/usr/bin/python3 -m mypy
 
