@@ -35,8 +35,14 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 	}
 	var queue paged[waiting]
 	masks := map[flow.Key]*flow.Key{}
+	// More adds than the tables hold may yet fit, by replacing each other, so the
+	// bound on what waits is looser. Other mods wait whole, at four times the size.
+	bound, size := 2*max(p.options.MaxEntries, 100_000), 0
 	for m, err := range mods {
 		var w waiting
+		if size++; err == nil && size > bound {
+			err = flow.ErrTableFull.Because("too many changes at once for a switch that holds %d entries", p.options.MaxEntries)
+		}
 		if err == nil {
 			p.mu.Lock()
 			w.prog, err = p.prepare(m)
@@ -51,7 +57,7 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 			}
 			w.entry, w.mask, w.table = newEntry(&m.Entry, w.prog), masks[m.Match.Mask], m.Table
 		} else {
-			w.mod = new(*m)
+			w.mod, size = new(*m), size+3
 		}
 		queue.push(w)
 	}
