@@ -28,7 +28,7 @@ func TestSoak(t *testing.T) {
 	}
 	duration, err := time.ParseDuration(os.Getenv("TAGWAY_SOAK"))
 	labtest.Check(t, err)
-	startDaemon(t, "--metrics", "9477")
+	startDaemon(t, "--metrics", "9477", "--pprof", "9478")
 	h1, h2, source := labtest.Host(t, 1), labtest.Host(t, 2), labtest.Wire(t, 3)
 	labtest.Check(t, lab.Veth("l1", "l2", 1600))
 	for i, name := range []string{"s1", "s2"} {
@@ -44,7 +44,7 @@ func TestSoak(t *testing.T) {
 	_, frame, err := flowtext.ParseFrame("udp,nw_dst=10.0.0.99", nil)
 	labtest.Check(t, err)
 
-	gauges := []string{"process_resident_memory_bytes", "go_goroutines", "process_open_fds"}
+	gauges := []string{"process_resident_memory_bytes", "go_memstats_heap_alloc_bytes", "go_goroutines", "process_open_fds"}
 	samples := map[string][]float64{}
 	rounds := 0
 	for end := time.Now().Add(duration); time.Now().Before(end); rounds++ {
@@ -54,7 +54,8 @@ func TestSoak(t *testing.T) {
 		}
 		churn(t, rounds)
 		labtest.Check(t, h1.TCP(h2, h2.IP, 20<<20))
-		metrics := scrapeSoak(t)
+		fetchLocal(t, "9478/debug/pprof/heap?gc=1") // so that the heap holds no garbage
+		metrics := fetchLocal(t, "9477/metrics")
 		for _, name := range gauges {
 			value, err := strconv.ParseFloat(regexp.MustCompile(`(?m)^` + name + ` (\S+)`).FindStringSubmatch(metrics)[1], 64)
 			labtest.Check(t, err)
@@ -104,8 +105,8 @@ func churn(t *testing.T, round int) {
 	tagway(t, "del-switch", name)
 }
 
-func scrapeSoak(t *testing.T) string {
-	response, err := http.Get("http://127.0.0.1:9477/metrics")
+func fetchLocal(t *testing.T, portAndPath string) string {
+	response, err := http.Get("http://127.0.0.1:" + portAndPath)
 	labtest.Check(t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
