@@ -54,7 +54,7 @@ func TestSoak(t *testing.T) {
 		}
 		churn(t, rounds)
 		labtest.Check(t, h1.TCP(h2, h2.IP, 20<<20))
-		fetchLocal(t, "9478/debug/pprof/heap?gc=1") // so that the heap holds no garbage
+		fetchLocal(t, "9478/debug/pprof/heap?gc=1&debug=1") // so that the heap holds no garbage
 		metrics := fetchLocal(t, "9477/metrics")
 		for _, name := range gauges {
 			value, err := strconv.ParseFloat(regexp.MustCompile(`(?m)^` + name + ` (\S+)`).FindStringSubmatch(metrics)[1], 64)
