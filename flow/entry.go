@@ -146,6 +146,7 @@ type FragMode uint8
 const (
 	FragNormal FragMode = iota
 	FragDrop
+	FragReassemble // a datagram meets the tables whole, and leaves in fragments again
 )
 
 // A PacketIn is a frame on its way to the controllers.

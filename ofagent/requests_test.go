@@ -219,7 +219,7 @@ func TestRefusals(t *testing.T) {
 		{flow.ErrBadQueuePort, &ofwire.QueueConfigRequest{Port: 9}},
 		{flow.ErrBadQueuePort, &ofwire.QueueStatsRequest{Port: 9, Queue: flow.QueueAll}},
 		{flow.ErrUnknownQueue, &ofwire.QueueStatsRequest{Port: 1, Queue: 9}},
-		{flow.ErrBadConfigFlags, "0409000c0000000100020080"},
+		{flow.ErrBadConfigFlags, "0409000c0000000100030080"},
 		{flow.ErrMeterExists, meter(t, ofwire.Add, "meter=1,kbps,band=type=drop,rate=1")},
 		{flow.ErrUnknownMeter, meter(t, ofwire.Modify, "meter=9,kbps,band=type=drop,rate=1")},
 		{flow.ErrUnknownMeter, mod(t, flow.Add, "actions=meter:9")},

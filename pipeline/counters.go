@@ -51,6 +51,8 @@ const (
 	dropNoReceive
 	dropBlocked
 	dropFragment
+	dropBadFragment
+	dropIncomplete
 	dropNoPort
 	dropSamePort
 	dropPortDown
@@ -81,6 +83,8 @@ var dropNames = [...]string{
 	dropNoReceive:    "port_no_receive",
 	dropBlocked:      "stp_blocked",
 	dropFragment:     "fragment",
+	dropBadFragment:  "bad_fragment",
+	dropIncomplete:   "fragment_incomplete",
 	dropNoPort:       "no_such_port",
 	dropSamePort:     "same_port",
 	dropPortDown:     "port_down",

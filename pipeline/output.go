@@ -12,7 +12,8 @@ func (x *run) outputOr(number uint32, missing drop) {
 	switch {
 	case number == uint32(x.key.Uint(flow.InPort)) && (to.present || missing == dropNoPort):
 		x.fail(dropSamePort)
-	case to.sends && !x.shared && !x.padded && x.trace == nil && n < cap(b.Out) && (to.gate.Flags&edgeGate == 0 || !hasTF(x.pkt.Bytes())):
+	case to.sends && !x.shared && !x.padded && x.trace == nil && x.whole == nil && n < cap(b.Out) &&
+		(to.gate.Flags&edgeGate == 0 || !hasTF(x.pkt.Bytes())):
 		// This is emit, for the packet that needs none of its care.
 		b.Out = b.Out[:n+1]
 		out := &b.Out[n]
@@ -53,6 +54,10 @@ func (pt *port) whyNot() drop {
 }
 
 func (x *run) emit(number uint32) {
+	if x.whole != nil {
+		x.inPieces(func() { x.emit(number) })
+		return
+	}
 	b := x.b
 	if len(b.Out) >= maxOutputs {
 		x.halt(dropNoRoom)
@@ -157,6 +162,10 @@ func portNumber(n uint64) uint32 {
 func (x *run) toController(reason flow.PacketInReason, maxLen uint16, unmatched bool) {
 	if reason == flow.PacketInNoMatch && x.in.Config&flow.PortNoPacketIn != 0 {
 		x.fail(dropTableMiss)
+		return
+	}
+	if x.whole != nil {
+		x.inPieces(func() { x.toController(reason, maxLen, unmatched) })
 		return
 	}
 	call := x.upcall()

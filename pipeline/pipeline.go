@@ -46,17 +46,18 @@ type Pipeline struct {
 	changing sync.Mutex // held throughout a change to entries, groups or meters; taken before mu
 	mu       sync.Mutex
 
-	tables   [flow.TableLabel + 1]table
-	labels   labelArray
-	entries  int
-	timers   wheel
-	programs programCache
-	groups   map[uint32]*group
-	meters   map[uint32]*meter
-	ports    portTable
-	gates    [2]gateSet
-	gated    bool // there are gates
-	stations fdb
+	tables    [flow.TableLabel + 1]table
+	labels    labelArray
+	entries   int
+	timers    wheel
+	programs  programCache
+	groups    map[uint32]*group
+	meters    map[uint32]*meter
+	ports     portTable
+	gates     [2]gateSet
+	gated     bool // there are gates
+	stations  fdb
+	datagrams []*datagram // being reassembled, or spare
 
 	fragMode               flow.FragMode
 	fallback, reportMisses bool

@@ -17,7 +17,8 @@ type run struct {
 	now    time.Duration
 	inPort uint32
 	in     *port
-	trace  *Trace // if set, nothing in the pipeline may change
+	whole  *datagram // what the packet was reassembled from, if anything
+	trace  *Trace    // if set, nothing in the pipeline may change
 
 	count flow.Count // the packet as it came in; zero in a trace
 	set   actionSet
@@ -126,11 +127,19 @@ func (x *run) receive() {
 	case x.in.guarded && !x.admit():
 	case p.gated && hasTF(x.pkt.Bytes()):
 		x.tfHop()
-	case p.fragMode == flow.FragDrop && x.isFragment():
-		x.fail(dropFragment)
-	case p.fallback || x.in.STP == flow.STPLearning:
-		x.normal()
+	case p.fragMode == flow.FragNormal || !x.isFragment():
+		x.forward()
+	case p.fragMode == flow.FragReassemble:
+		x.reassemble()
 	default:
+		x.fail(dropFragment)
+	}
+}
+
+func (x *run) forward() {
+	if x.p.fallback || x.in.STP == flow.STPLearning {
+		x.normal()
+	} else {
 		x.runTables()
 	}
 }

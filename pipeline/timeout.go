@@ -56,12 +56,13 @@ func (w *wheel) advance(to uint32) (lists [][]*entry) {
 	return lists
 }
 
-// Expire removes the entries and learnt addresses whose time is up. Call it
+// Expire removes the entries, addresses and fragments whose time is up. Call it
 // several times a second: it costs next to nothing when there are none.
 func (p *Pipeline) Expire(now time.Time) {
 	c := change{Pipeline: p, now: p.clock(now)}
 	p.mu.Lock()
 	p.stations.age(c.now)
+	p.expireDatagrams(c.now)
 	current, step := uint32(c.now/tick), 0
 	for _, list := range p.timers.advance(current) {
 		for _, e := range list {

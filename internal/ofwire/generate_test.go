@@ -219,7 +219,7 @@ func (g maker) messages() []Message {
 	if modern {
 		in.Table, in.Cookie, in.Metadata, in.TunnelID, in.Registers[g.IntN(16)] = g.u8(), g.Uint64(), g.Uint64N(2), g.Uint64(), 7
 	}
-	config := SetConfig{flow.FragMode(g.IntN(2)), g.coin(), g.u16()}
+	config := SetConfig{flow.FragMode(g.IntN(3)), g.coin(), g.u16()}
 	role := RoleRequest{oneOf(g, RoleEqual, RoleMaster, RoleSlave), when(modern, g.Uint64())}
 	async := SetAsync{[2]uint32{1, 2}, [2]uint32{3, 4}, [2]uint32{5, g.Uint32()}}
 	flows := some(g, 3, func() *flow.Stats {

@@ -59,7 +59,7 @@ func TestRefusals(t *testing.T) {
 		{"0104 00002320 0000001d" + zeros(8), flow.ErrBadExperimenterType, "ct_flush_zone"},
 		{"0110 ffff 0000 00002320 00000002 00000000", flow.ErrBadExperimenterType, "flow_monitor"},
 		{"0104 00002320 0000000c 00000001", flow.ErrNotPermitted, "flow format 1"},
-		{"0409 0002 0080", flow.ErrBadConfigFlags, "fragments"},
+		{"0409 0003 0080", flow.ErrBadConfigFlags, "fragments"},
 		{"0418 00000004" + zeros(12), flow.ErrBadRole, "role 4"},
 		{"0410 00000001" + zeros(12) + "00000010 00000010" + zeros(8), flow.ErrBadPortConfig, "0x10"},
 		{"040d ffffffff 00000001 0010 000000000000", flow.ErrBadLength, "action list"},

@@ -32,6 +32,7 @@ func (m *FeaturesReply) walk(c *coder) {
 	const (
 		statistics = 1<<0 | 1<<1 | 1<<2 | 1<<6 // of flows, tables, ports and queues
 		groupStats = 1 << 3
+		reassembly = 1 << 5
 		arpMatchIP = 1 << 7
 		actions10  = 1<<12 - 1
 	)
@@ -40,11 +41,11 @@ func (m *FeaturesReply) walk(c *coder) {
 	num(c, 1, &m.Tables)
 	c.pad(3)
 	if !c.old() {
-		via(c, 4, statistics|groupStats)
+		via(c, 4, statistics|reassembly|groupStats)
 		c.pad(4)
 		return
 	}
-	via(c, 4, statistics|arpMatchIP)
+	via(c, 4, statistics|reassembly|arpMatchIP)
 	via(c, 4, actions10)
 	fitting(c, &m.Ports, c.portDesc)
 }
@@ -52,8 +53,8 @@ func (m *FeaturesReply) walk(c *coder) {
 func (m *SetConfig) walk(c *coder) {
 	const invalidTTL = 1 << 2
 	flags := via(c, 2, uint16(m.Frag)|when(m.InvalidTTL, uint16(invalidTTL)))
-	if flags&^invalidTTL > uint16(flow.FragDrop) {
-		c.fail(flow.ErrBadConfigFlags, "configuration flags %#x are not supported: fragments are handled as normal or dropped", flags)
+	if flags&^invalidTTL > uint16(flow.FragReassemble) {
+		c.fail(flow.ErrBadConfigFlags, "configuration flags %#x are not supported: fragments are handled as normal, dropped or reassembled", flags)
 	}
 	set(c, &m.Frag, flow.FragMode(flags&^invalidTTL))
 	set(c, &m.InvalidTTL, flags&invalidTTL != 0)
