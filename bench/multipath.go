@@ -31,7 +31,7 @@ const saturated = 90
 
 func multipath(r *run) error {
 	r.defaults(3, 8*time.Second)
-	r.Rate = cmp.Or(r.Rate, min(paperRate, 5*float64(runtime.NumCPU())))
+	r.Rate = cmp.Or(r.Rate, min(paperRate, 2*float64(runtime.NumCPU())))
 	if !(r.Rate >= 1 && r.Rate <= 10_000) {
 		return fmt.Errorf("--rate takes 1 to 10000 Mbit/s, not %v", r.Rate)
 	}

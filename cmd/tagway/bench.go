@@ -64,7 +64,7 @@ func init() {
 		Args: cobra.ExactArgs(1),
 	}, true, "3", "8s")
 	flags.IntVar(&o.Edges, "edges", 0, "how many nodes have a host (default 10, or half of a small network)")
-	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 5 for each CPU, up to 100)")
+	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 2 for each CPU, up to 100)")
 }
 
 // addBenchmark gives a benchmark's command its action and the common flags, of
