@@ -42,7 +42,7 @@ test: build
 
 lint:
 	@scripts/install-packages $(LINT_PACKAGES)
-	$(GO) run -trimpath $(GOLANGCI_LINT) run ./...
+	GOFLAGS="$$($(GO) env GOFLAGS) -trimpath" $(GO) run $(GOLANGCI_LINT) run ./...
 	/usr/bin/python3 -m flake8
 	/usr/bin/python3 -m mypy
 
