@@ -21,11 +21,11 @@ linters:
       # reach up, to write their tables as flow text and to build networks.
       rules:
         leaves:
-          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/capture/*.go", "**/internal/ratelog/*.go", "**/internal/safedir/*.go", "**/internal/textfile/*.go", "!$test"]
+          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
-          files: ["**/parser/*.go", "**/ports/*.go", "**/internal/stp/*.go", "**/internal/ofwire/*.go", "!$test"]
+          files: ["**/parser/*.go", "**/ports/*.go", "**/dataplane/internal/stp/*.go", "**/internal/format/ofwire/*.go", "!$test"]
           list-mode: lax
           allow: [tagway/flow, tagway/packet]
           deny: *upwards
@@ -35,48 +35,48 @@ linters:
           allow: [tagway/flow, tagway/packet, tagway/parser]
           deny: *upwards
         dataplane:
-          files: ["**/dataplane/*.go", "**/internal/iface/*.go", "!$test"]
+          files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/iface, tagway/internal/stp]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/dataplane/internal/iface, tagway/dataplane/internal/stp]
           deny: *upwards
         text:
-          files: ["**/internal/flowtext/*.go", "**/internal/topo/*.go", "!$test"]
+          files: ["**/internal/format/flowtext/*.go", "**/internal/lab/topo/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/parser, tagway/internal/textfile]
+          allow: [tagway/flow, tagway/parser, tagway/internal/format/textfile]
           deny: *upwards
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/ofwire, tagway/internal/ratelog]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/system/ratelog]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/internal/topo, tagway/internal/lab]
+          allow: [tagway/internal/lab/topo, tagway/internal/lab]
           deny: *upwards
         controller:
           files: ["**/internal/controller/*.go", "**/internal/controller/scheme/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/parser, tagway/internal/ofwire, tagway/internal/topo, tagway/internal/controller/scheme]
+          allow: [tagway/flow, tagway/parser, tagway/internal/format/ofwire, tagway/internal/lab/topo, tagway/internal/controller/scheme]
           deny: *upwards
         daemon:
           files: ["**/internal/daemon/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/flowtext, tagway/internal/safedir]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/system/safedir]
           deny: *upwards
         ovsdb:
-          files: ["**/internal/ovsdb/*.go", "!$test"]
+          files: ["**/internal/ovs/ovsdb/*.go", "!$test"]
           list-mode: lax
           allow: [tagway/flow, tagway/dataplane, tagway/ofagent, tagway/internal/daemon]
           deny: *upwards
         launch:
-          files: ["**/internal/launch/*.go", "**/internal/fabric/*.go", "!$test"]
+          files: ["**/internal/ovs/launch/*.go", "**/internal/lab/fabric/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/python, tagway/internal/safedir, tagway/internal/topo, tagway/internal/lab, tagway/internal/controller, tagway/internal/daemon, tagway/internal/ovsdb]
+          allow: [tagway/python, tagway/internal/system/safedir, tagway/internal/lab/topo, tagway/internal/lab, tagway/internal/controller, tagway/internal/daemon, tagway/internal/ovs/ovsdb]
           deny: *upwards
         demo:
-          files: ["**/internal/demo/*.go", "!$test"]
+          files: ["**/cmd/tagway/internal/demo/*.go", "!$test"]
           deny: [{ pkg: tagway/bench, desc: imports run one way }]
         no-io:
-          files: ["**/pipeline/*.go", "**/parser/*.go", "**/scheme/*.go", "**/internal/stp/*.go", "!$test"]
+          files: ["**/pipeline/*.go", "**/parser/*.go", "**/scheme/*.go", "**/dataplane/internal/stp/*.go", "!$test"]
           deny: [{ pkg: os, desc: this package does no I/O }, { pkg: net$, desc: this package does no I/O }]

@@ -17,7 +17,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"tagway/internal/lab/labtest"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func runJSON(t *testing.T, name string, o Options) *result {
@@ -88,7 +88,7 @@ func TestBadOptions(t *testing.T) {
 		{"wire", Options{Hops: []int{9}}, "--hops takes 1 to 8"},
 		{"wire", Options{}, "namespaces of its own"},
 		{"multipath", Options{Rate: -1}, "--rate"},
-		{"multipath", Options{GML: "../internal/topo/testdata/square.gml", Edges: 4}, "4 of 4 nodes"},
+		{"multipath", Options{GML: "../internal/lab/topo/testdata/square.gml", Edges: 4}, "4 of 4 nodes"},
 	} {
 		var out strings.Builder
 		if err := Run(&out, c.name, c.o); err == nil || !strings.Contains(err.Error(), c.want) || out.Len() > 0 {

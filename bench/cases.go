@@ -11,8 +11,8 @@ import (
 	"github.com/google/gopacket/layers"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
-	"tagway/internal/topo"
+	"tagway/internal/format/flowtext"
+	"tagway/internal/lab/topo"
 	"tagway/parser"
 )
 

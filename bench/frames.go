@@ -6,7 +6,7 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // discard is the UDP port that generated frames go to.

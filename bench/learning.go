@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 	"tagway/parser"
 )
 

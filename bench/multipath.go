@@ -14,9 +14,9 @@ import (
 
 	"tagway/internal/controller"
 	"tagway/internal/controller/scheme"
-	"tagway/internal/fabric"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // The paper's links, in Mbit/s, and its flows.

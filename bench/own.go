@@ -10,8 +10,8 @@ import (
 	"slices"
 
 	"tagway/flow"
-	"tagway/internal/capture"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/capture"
+	"tagway/internal/format/flowtext"
 )
 
 // How much of a capture is held in memory.

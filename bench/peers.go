@@ -12,9 +12,9 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"tagway/internal/daemon"
-	"tagway/internal/fabric"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // A subject is a kind of switch, with the scheme that it is given.

@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"tagway/internal/textfile"
+	"tagway/internal/format/textfile"
 )
 
 //go:embed report.html

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"tagway/internal/controller/scheme"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // A variant is a scheme or baseline, named as the controller's flags would choose it.

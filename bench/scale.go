@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"tagway/internal/controller/scheme"
-	"tagway/internal/fabric"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // aboutTen is what the targets allow ten times the size to cost.

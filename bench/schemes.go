@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // A route is one host's traffic to another along a row of switches, each of

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"tagway/internal/controller/scheme"
-	"tagway/internal/fabric"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 const learningSwitch = "learning switch"

@@ -10,10 +10,10 @@ import (
 
 	"tagway/internal/controller/scheme"
 	"tagway/internal/daemon"
-	"tagway/internal/fabric"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // tfExperiment is the Tag-and-Forward paper's: 8,000 UDP flows along a

@@ -8,9 +8,9 @@ import (
 
 	"github.com/google/gopacket/layers"
 
-	"tagway/internal/fabric"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // pause comes before each ping, and lets a switch go to sleep.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"tagway/dataplane/internal/iface"
 	"tagway/flow"
-	"tagway/internal/iface"
 	"tagway/pipeline"
 	"tagway/ports"
 )

@@ -10,7 +10,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
 )

@@ -20,7 +20,7 @@ import (
 	"sync"
 	"time"
 
-	"tagway/internal/iface"
+	"tagway/dataplane/internal/iface"
 	"tagway/pipeline"
 )
 

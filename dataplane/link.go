@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"tagway/internal/iface"
+	"tagway/dataplane/internal/iface"
 	"tagway/ports"
 )
 

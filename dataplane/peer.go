@@ -4,7 +4,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 
-	"tagway/internal/iface"
+	"tagway/dataplane/internal/iface"
 	"tagway/ports"
 )
 

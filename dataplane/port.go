@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"tagway/dataplane/internal/iface"
 	"tagway/flow"
-	"tagway/internal/iface"
 	"tagway/ports"
 )
 

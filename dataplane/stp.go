@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"tagway/dataplane/internal/stp"
 	"tagway/flow"
-	"tagway/internal/stp"
 )
 
 // STPConfig configures a switch's 802.1D spanning tree.

@@ -20,7 +20,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/ratelog"
+	"tagway/internal/system/ratelog"
 	"tagway/pipeline"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // install adds entries as ovs-ofctl add-flows does, with a barrier after each, while more says so.

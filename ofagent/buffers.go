@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 func TestTargets(t *testing.T) {

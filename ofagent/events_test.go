@@ -6,7 +6,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 func TestBufferedPacketIsReleasedByItsID(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // fallbackDelay lets a controller start or restart without the switch

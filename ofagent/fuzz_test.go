@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // conversations returns sound requests of every kind, for the fuzzer to start from.

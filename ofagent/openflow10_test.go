@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // match10 is OpenFlow 1.0's match, laid out as in the specification.

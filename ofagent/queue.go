@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // How much may wait for a peer, beside the chunk that is being written.

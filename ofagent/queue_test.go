@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // backlog returns the most bytes that wait for any one connection.

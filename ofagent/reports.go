@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 	"tagway/pipeline"
 )
 

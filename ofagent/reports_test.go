@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 func TestDescribesItselfAsTagway(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 const ethernetHeader = 14

@@ -18,9 +18,9 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
+	"tagway/internal/format/ofwire"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/ofwire"
 )
 
 const (

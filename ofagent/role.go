@@ -2,7 +2,7 @@ package ofagent
 
 import (
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 var roleNames = map[ofwire.Role]string{ofwire.RoleEqual: "equal", ofwire.RoleMaster: "master", ofwire.RoleSlave: "slave"}

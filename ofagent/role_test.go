@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 func (p *peer) become(role ofwire.Role, generation uint64) ofwire.RoleReply {

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/packet"
 	"tagway/parser"
 )

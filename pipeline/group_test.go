@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/packet"
 )
 

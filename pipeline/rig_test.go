@@ -16,7 +16,7 @@ import (
 	"github.com/google/gopacket/layers"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/packet"
 )
 

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"tagway/bench"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 var benchGroup = &cobra.Command{

@@ -13,7 +13,7 @@ import (
 
 	"tagway/bench"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func init() {

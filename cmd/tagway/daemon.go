@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tagway/internal/daemon"
-	"tagway/internal/ovsdb"
+	"tagway/internal/ovs/ovsdb"
 )
 
 // statusTaken tells the Mininet plug-in that another daemon has the run directory.

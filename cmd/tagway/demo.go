@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"tagway/cmd/tagway/internal/demo"
 	"tagway/internal/controller/scheme"
-	"tagway/internal/demo"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func init() {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"tagway/internal/launch"
+	"tagway/internal/ovs/launch"
 )
 
 func init() {

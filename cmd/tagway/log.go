@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"tagway/internal/ratelog"
+	"tagway/internal/system/ratelog"
 )
 
 // init makes slog's default logger follow the two flags that every command has.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func init() {

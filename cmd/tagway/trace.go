@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"tagway/internal/capture"
 	"tagway/internal/daemon"
+	"tagway/internal/format/capture"
 )
 
 func init() {

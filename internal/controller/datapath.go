@@ -13,7 +13,7 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 const (

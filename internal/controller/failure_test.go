@@ -13,9 +13,9 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
+	"tagway/internal/format/ofwire"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/ofwire"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // avoids checks that a flow is carried by the switches alone, and not by these ports.

@@ -11,7 +11,7 @@ import (
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // packetIns returns how many packet-ins f causes, less those of its n.arrives calls' markers.

@@ -21,7 +21,7 @@ import (
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 	"tagway/ofagent"
 )
 

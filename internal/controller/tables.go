@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"tagway/flow"
-	"tagway/internal/ofwire"
+	"tagway/internal/format/ofwire"
 )
 
 // tables are what one switch holds, and what it has yet to confirm.

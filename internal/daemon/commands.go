@@ -9,7 +9,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/pipeline"
 )
 

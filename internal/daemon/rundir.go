@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"tagway/internal/safedir"
+	"tagway/internal/system/safedir"
 )
 
 const (

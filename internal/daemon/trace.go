@@ -8,7 +8,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/pipeline"
 )
 

@@ -19,7 +19,7 @@ import (
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 const builtInAt = "127.0.0.1:6653"

@@ -15,7 +15,7 @@ import (
 // squareGML copies a small GML file to the temporary folder, which a nested seal covers.
 func squareGML(t *testing.T) string {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join(checkout, "internal/topo/testdata/square.gml"))
+	data, err := os.ReadFile(filepath.Join(checkout, "internal/lab/topo/testdata/square.gml"))
 	labtest.Check(t, err)
 	path := filepath.Join(t.TempDir(), "a $square.gml")
 	labtest.Check(t, os.WriteFile(path, data, 0o600))

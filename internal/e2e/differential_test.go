@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"tagway/internal/capture"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/capture"
+	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // HostInterface is the name of a host's end of its link.

@@ -15,7 +15,7 @@ import (
 
 	"tagway/internal/lab"
 	"tagway/internal/lab/labtest"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func TestSealHidesAllButWhatIsKept(t *testing.T) {

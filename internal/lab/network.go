@@ -3,7 +3,7 @@ package lab
 import (
 	"errors"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // Build makes a topology's hosts and, unless patched, the links between its

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"tagway/flow"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // A Census is what a scheme needs for one IPv4 flow from every host to every other.

@@ -3,7 +3,7 @@ package scheme
 import (
 	"testing"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // most returns the most entries that a switch of each layer holds.

@@ -12,7 +12,7 @@ import (
 	"github.com/google/gopacket/layers"
 
 	"tagway/flow"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 	"tagway/packet"
 	"tagway/parser"
 	"tagway/pipeline"

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // replan installs a new plan, leaving the old one's entries where they are.

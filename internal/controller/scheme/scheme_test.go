@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"tagway/flow"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // forAnyTopology is every scheme and baseline but tf.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func TestTFDeliversFromEveryEdgeSwitchToEveryServer(t *testing.T) {

@@ -23,7 +23,7 @@ import (
 	"time"
 
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // Sealed reports whether the test is inside a seal. If not, it runs this one

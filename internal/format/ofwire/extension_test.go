@@ -14,7 +14,7 @@ import (
 
 // The layouts are a promise, so they are held to the examples in the manual.
 func TestExtensionsAreAsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../docs/extensions.md")
+	page, err := os.ReadFile("../../../docs/extensions.md")
 	labtest.Check(t, err)
 	unhex := func(digits string) []byte {
 		b, err := hex.DecodeString(strings.ReplaceAll(digits, " ", ""))

@@ -12,9 +12,9 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // follow sends a datagram and prints it as it was captured on each link.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 func TestChoices(t *testing.T) {

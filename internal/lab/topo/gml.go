@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"tagway/internal/textfile"
+	"tagway/internal/format/textfile"
 )
 
 // parseGML knows nodes by their ids, since published files repeat labels, and

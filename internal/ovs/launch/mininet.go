@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"tagway/internal/daemon"
-	"tagway/internal/safedir"
+	"tagway/internal/system/safedir"
 )
 
 // bootstrap is run with the package's folder, the mn script, and mn's arguments.

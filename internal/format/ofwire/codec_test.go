@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 )
 
 var (

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"tagway/flow"
-	"tagway/internal/textfile"
+	"tagway/internal/format/textfile"
 )
 
 // A File is text with an entry, a group or a gate on each line. It may be in

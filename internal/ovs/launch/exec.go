@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tagway/internal/daemon"
-	"tagway/internal/ovsdb"
+	"tagway/internal/ovs/ovsdb"
 )
 
 const systemRunDir = "/var/run/openvswitch"

@@ -15,7 +15,7 @@ import (
 	"unicode/utf8"
 
 	"tagway/flow"
-	"tagway/internal/textfile"
+	"tagway/internal/format/textfile"
 )
 
 // Ports are the ports that text may call by name. With none, it needs numbers.

@@ -18,7 +18,7 @@ import (
 	"tagway/internal/controller/scheme"
 	"tagway/internal/daemon"
 	"tagway/internal/lab"
-	"tagway/internal/topo"
+	"tagway/internal/lab/topo"
 )
 
 // Patience is how long a network may take to come up, on a busy machine.

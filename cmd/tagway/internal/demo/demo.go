@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"tagway/internal/controller/scheme"
-	"tagway/internal/fabric"
-	"tagway/internal/topo"
+	"tagway/internal/lab/fabric"
+	"tagway/internal/lab/topo"
 )
 
 // Bounds that keep the demo short on a large network.

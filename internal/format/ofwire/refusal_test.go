@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/flowtext"
+	"tagway/internal/format/flowtext"
 )
 
 // message makes a message from its version, type and body in hex.
