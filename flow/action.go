@@ -6,7 +6,8 @@ type Action interface{ action() }
 
 type (
 	// Output sends the packet to a port. MaxLen is for PortController: how
-	// many bytes of a buffered packet to send, or NoBuffer.
+	// many bytes it asks for, or NoBuffer. It gets them all, and if it asked
+	// for fewer, a buffer id too.
 	Output struct {
 		Port   uint32
 		MaxLen uint16

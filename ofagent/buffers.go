@@ -2,12 +2,47 @@ package ofagent
 
 import (
 	"bytes"
+	"fmt"
 	"math/rand/v2"
+	"strings"
 	"time"
 
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
 )
+
+// Buffering says which packet-ins carry a buffer id. All carry the whole packet.
+type Buffering uint8
+
+// The modes. Many applications fail on an id beside the data, as Open vSwitch
+// never sends one; others send back nothing but the id.
+const (
+	BuffersAuto Buffering = iota // a 1.0 table miss, and an action that asks for part of the packet
+	BuffersAlways
+	BuffersNever
+)
+
+// ParseBuffering reads "auto", "always" or "never".
+func ParseBuffering(name string) (Buffering, error) {
+	for mode := range BuffersNever + 1 {
+		if strings.EqualFold(name, mode.String()) {
+			return mode, nil
+		}
+	}
+	return 0, fmt.Errorf("unknown buffer mode %q: use auto, always or never", name)
+}
+
+// String returns the name that [ParseBuffering] reads.
+func (b Buffering) String() string {
+	return [...]string{"auto", "always", "never"}[min(b, BuffersNever)]
+}
+
+// keeps reports whether a packet-in is to have a buffer.
+func (b Buffering) keeps(in *flow.PacketIn) bool {
+	// OFPCML_MAX. It is Ryu's default, so it says no more than "everything".
+	const wholePacket = 0xffe5
+	return b == BuffersAlways || b == BuffersAuto && (in.Unmatched || in.MaxLen < wholePacket)
+}
 
 const (
 	maxBuffers     = 4096

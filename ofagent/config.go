@@ -16,6 +16,7 @@ type Config struct {
 	Description string    // what the description reply says of this datapath; its name by default
 	Protocols   Protocols // for Controllers and Listeners; zero means both
 	FailMode    FailMode
+	Buffers     Buffering
 
 	// Controllers and Listeners hold targets as Open vSwitch writes them.
 	// The agent calls tcp:HOST[:PORT], ssl:HOST[:PORT] and unix:PATH, and listens
@@ -133,6 +134,8 @@ func (c *Config) check() error {
 		return errors.New("the protocols can be OpenFlow10, OpenFlow13 or both")
 	case c.FailMode > Secure:
 		return errors.New("the fail mode can be secure or standalone")
+	case c.Buffers > BuffersNever:
+		return errors.New("the buffer mode can be auto, always or never")
 	case c.PacketInRate < 0 || c.PacketInBurst < 0:
 		return errors.New("the packet-in rate and burst cannot be negative: use 0 for no limit")
 	case c.MaxBackoff < 0:

@@ -214,11 +214,7 @@ func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
 			c.agent.update(func() { c.from.lastError = "" })
 		}
 		c.mirror(raw)
-		message, err := c.codec.Decode(raw)
-		if err == nil {
-			err = c.handle(raw.XID(), message)
-		}
-		if err == nil {
+		if err = c.receive(raw); err == nil {
 			continue
 		}
 		if cause := c.failure(); cause != nil { // the fault was not the request's

@@ -63,19 +63,11 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 
 	m := &ofwire.PacketIn{PacketIn: *in, BufferID: ofwire.Unbuffered, TotalLen: uint16(min(len(in.Frame), 0xffff))}
 	m.Reason = reason
-	length := int(in.MaxLen)
-	if in.Unmatched || reason == flow.PacketInInvalidTTL {
-		length = int(c.missSendLen)
-	}
-	// A controller that could not parse a cut frame adds an entry that misses it,
-	// and the two would pass it back and forth for ever. So a second time it goes whole.
-	if length != flow.NoBuffer && !bytes.Equal(in.Frame, c.releasing) {
+	// A controller whose entry misses the packet that it releases would pass it
+	// back and forth for ever, so the second time it gets no id.
+	if settings.Buffers.keeps(in) && !bytes.Equal(in.Frame, c.releasing) {
 		m.BufferID = c.buffers.put(in, now)
 	}
-	if m.BufferID == ofwire.Unbuffered {
-		length = len(in.Frame)
-	}
-	m.Frame = in.Frame[:min(length, len(in.Frame))]
 	c.post(packetIns, m)
 	c.from.packetIns.Add(1)
 }

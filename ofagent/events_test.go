@@ -16,7 +16,7 @@ func TestBufferedPacketIsReleasedByItsID(t *testing.T) {
 		p.add("priority=1,actions=CONTROLLER:40")
 		f := r.inject(1, frame(t, udp, 300))
 		in := event[*ofwire.PacketIn](p)
-		equal(t, "data", in.Frame, f[:40])
+		equal(t, "data", in.Frame, f)
 		equal(t, "total length", in.TotalLen, 300)
 
 		p.refused(flow.ErrBadOutPort, &ofwire.PacketOut{BufferID: in.BufferID, InPort: 1, Actions: outputs(0)})
@@ -37,7 +37,7 @@ func TestBufferedPacketIsReleasedByItsID(t *testing.T) {
 	})
 }
 
-func TestPacketThatAFlowModMissesComesBackWhole(t *testing.T) {
+func TestPacketThatAFlowModMissesComesBackWithoutAnID(t *testing.T) {
 	r := newRig(t)
 	p := r.controller(v10)
 	f := r.inject(1, frame(t, udp, 300))
@@ -48,7 +48,35 @@ func TestPacketThatAFlowModMissesComesBackWhole(t *testing.T) {
 	equal(t, "buffer", again.BufferID, ofwire.Unbuffered)
 	equal(t, "data", again.Frame, f)
 	r.inject(1, f)
-	equal(t, "the next such packet", event[*ofwire.PacketIn](p).Frame, f[:defaultMissSendLen])
+	equal(t, "the next such packet has an id", event[*ofwire.PacketIn](p).BufferID != ofwire.Unbuffered, true)
+}
+
+func TestWhichPacketInsHaveAnID(t *testing.T) {
+	for _, c := range []struct {
+		version ofwire.Version
+		entry   string
+		auto    bool
+	}{
+		{v10, "arp,actions=drop", true},
+		{v10, "actions=CONTROLLER:65535", false},
+		{v10, "actions=CONTROLLER:0", true},
+		{v13, "priority=0,actions=CONTROLLER:65509", false},
+		{v13, "priority=0,actions=CONTROLLER:65508", true},
+		{v13, "ip,actions=dec_ttl", false},
+	} {
+		r := newRig(t)
+		p := r.controller(c.version)
+		p.add(c.entry)
+		p.do(&ofwire.SetConfig{InvalidTTL: true, MissSendLen: 20})
+		for mode, want := range map[Buffering]bool{BuffersAuto: c.auto, BuffersAlways: true, BuffersNever: false} {
+			r.reconfigure(func(c *Config) { c.Buffers = mode })
+			f := r.inject(1, frame(t, udp+",nw_ttl=1", 300))
+			in, what := event[*ofwire.PacketIn](p), mode.String()+", "+c.entry
+			equal(t, what+": data", in.Frame, f)
+			equal(t, what+": has an id", in.BufferID != ofwire.Unbuffered, want)
+			equal(t, what+": offers buffers", ask[*ofwire.FeaturesReply](p, &ofwire.FeaturesRequest{}).Buffers > 0, mode != BuffersNever)
+		}
+	}
 }
 
 func TestBuffersLiveFiveSeconds(t *testing.T) {
@@ -84,9 +112,9 @@ func TestWholePacketWithoutABuffer(t *testing.T) {
 		t.Errorf("NO_BUFFER: buffer %#x, %d bytes", in.BufferID, len(in.Frame))
 	}
 	for range maxBuffers {
-		r.inject(1, f)
+		r.inject(1, f[:60])
 	}
-	equal(t, "the last that has a buffer", len(as[*ofwire.PacketIn](t, p.taken()[maxBuffers-1]).Frame), defaultMissSendLen)
+	equal(t, "the last that has a buffer", as[*ofwire.PacketIn](t, p.taken()[maxBuffers-1]).BufferID != ofwire.Unbuffered, true)
 	r.inject(1, f)
 	if in = event[*ofwire.PacketIn](p); in.BufferID != ofwire.Unbuffered || len(in.Frame) != 300 {
 		t.Errorf("none free: buffer %#x, %d bytes", in.BufferID, len(in.Frame))
@@ -115,7 +143,7 @@ func TestTableMissInEachVersion(t *testing.T) {
 	f := r.inject(1, frame(t, udp, 100))
 	in := event[*ofwire.PacketIn](old)
 	equal(t, "1.0, no entry", in.Reason, flow.PacketInNoMatch)
-	equal(t, "data", in.Frame, f[:50])
+	equal(t, "data", in.Frame, f)
 	recent.quiet()
 
 	recent.add("priority=0,actions=CONTROLLER:65535")

@@ -15,7 +15,11 @@ import (
 )
 
 func (c *conn) features() *ofwire.FeaturesReply {
-	reply := &ofwire.FeaturesReply{DPID: c.agent.settings.Load().DPID, Buffers: maxBuffers, Tables: flow.TableLabel + 1}
+	settings := c.agent.settings.Load()
+	reply := &ofwire.FeaturesReply{DPID: settings.DPID, Tables: flow.TableLabel + 1}
+	if settings.Buffers != BuffersNever {
+		reply.Buffers = maxBuffers
+	}
 	if c.codec.Version == ofwire.V10 {
 		reply.Ports = c.agent.sw.Ports()
 	}

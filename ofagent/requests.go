@@ -9,14 +9,33 @@ import (
 
 const ethernetHeader = 14
 
-// handle carries out one message. An error is the refusal to send back.
+// receive carries out one message. An error is the refusal to send back.
+func (c *conn) receive(raw ofwire.Raw) error {
+	if c.slave.Load() && changes(c.codec.Kind(raw)) { // whatever else is wrong with it
+		return errIsSlave
+	}
+	message, err := c.codec.Decode(raw)
+	if err != nil {
+		return err
+	}
+	if changes(message) {
+		return c.change(message)
+	}
+	return c.handle(raw.XID(), message)
+}
+
+// changes reports whether a message is of a kind that a slave may not send.
+func changes(message ofwire.Message) bool {
+	switch message.(type) {
+	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut:
+		return true
+	}
+	return false
+}
+
+// handle carries out a message that any controller may send.
 func (c *conn) handle(xid uint32, message ofwire.Message) error {
 	switch m := message.(type) {
-	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut:
-		if err := c.mayChange(); err != nil {
-			return err
-		}
-		return c.change(message)
 	case *ofwire.BarrierRequest:
 		return c.reply(xid, &ofwire.BarrierReply{})
 	case *ofwire.EchoRequest:
@@ -72,8 +91,8 @@ func (c *conn) set(change func()) { c.agent.update(func() { c.locked(change) }) 
 
 func (c *conn) setConfig(m *ofwire.SetConfig) error {
 	if pipe := c.agent.pipe; m.Frag != pipe.FragMode() {
-		if err := c.mayChange(); err != nil {
-			return err
+		if c.slave.Load() {
+			return errIsSlave
 		}
 		pipe.SetFragMode(m.Frag)
 	}

@@ -7,6 +7,8 @@ import (
 
 var roleNames = map[ofwire.Role]string{ofwire.RoleEqual: "equal", ofwire.RoleMaster: "master", ofwire.RoleSlave: "slave"}
 
+var errIsSlave = flow.ErrIsSlave.Because("a controller in the slave role cannot change the switch or send packets")
+
 // roleRequest changes or reads the connection's role.
 func (c *conn) roleRequest(xid uint32, m *ofwire.RoleRequest) (err error) {
 	a := c.agent
@@ -48,12 +50,4 @@ func (c *conn) takeRole(m *ofwire.RoleRequest) error {
 func (c *conn) setRole(role ofwire.Role) {
 	c.role = role
 	c.slave.Store(role == ofwire.RoleSlave)
-}
-
-// mayChange refuses a slave.
-func (c *conn) mayChange() error {
-	if c.slave.Load() {
-		return flow.ErrIsSlave.Because("a controller in the slave role cannot change the switch or send packets")
-	}
-	return nil
 }

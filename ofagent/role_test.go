@@ -45,6 +45,8 @@ func TestSlaveOnlyReads(t *testing.T) {
 	} {
 		slave.refused(flow.ErrIsSlave, m)
 	}
+	slave.refusedRaw(flow.ErrIsSlave, unhex(t, "040e000800000009"))                 // a flow-mod without a body
+	slave.refusedRaw(flow.ErrIsSlave, unhex(t, "040f00100000000900ff000000000001")) // a group-mod with an unknown command
 	r.sent(nil)
 	equal(t, "entries", r.entries(), nil)
 	slave.do(&ofwire.SetConfig{MissSendLen: 7})

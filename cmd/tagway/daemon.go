@@ -32,6 +32,7 @@ its sockets in $TAGWAY_RUNDIR (default /run/tagway).`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return serving.serve(cmd) },
 	}
 	serving.bind(serve)
+	bindBuffers(serve, &serving.Buffers)
 	serve.Flags().StringVar(&serving.ovsdb, "ovsdb", "", "stand in for ovs-vswitchd: follow the database at `unix:PATH`")
 	serve.Flags().BoolVar(&serving.Leased, "leased", false, "stop with the last Mininet network")
 	_ = serve.Flags().MarkHidden("leased")

@@ -10,6 +10,7 @@ import (
 )
 
 func init() {
+	var buffers string
 	exec := &cobra.Command{
 		Use:   "exec -- COMMAND [ARGUMENT]...",
 		Short: "Run a script written for Open vSwitch, on tagway",
@@ -20,9 +21,10 @@ status is passed on, and its switches go when it ends.`,
   sudo tagway exec -- mn --switch ovsbr --test pingall`,
 		Args:        arguments(1, many),
 		Annotations: map[string]string{quiet: "yes"},
-		RunE:        func(_ *cobra.Command, args []string) error { return passOn(launch.Exec(args)) },
+		RunE:        func(_ *cobra.Command, args []string) error { return passOn(launch.Exec(args, buffers)) },
 	}
 	exec.Flags().SetInterspersed(false)
+	bindBuffers(exec, &buffers)
 
 	mn := &cobra.Command{
 		Use:   "mn [MININET'S ARGUMENTS]",

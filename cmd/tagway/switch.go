@@ -47,6 +47,9 @@ tcp:HOST[:PORT], ssl:HOST[:PORT], unix:PATH, or ptcp:, pssl: or punix: to listen
 			if cmd.Flags().Changed("packet-in-rate") {
 				change["packet_in_rate"] = settings.PacketInRate
 			}
+			if cmd.Flags().Changed("buffers") {
+				change["buffers"] = settings.Buffers
+			}
 			return client.Configure(args[0], change)
 		},
 	}))
@@ -95,6 +98,11 @@ func (f *switchFlags) bindConnections(cmd *cobra.Command) {
 	flags.StringVar(&f.TLS.Cert, "certificate", "", "for TLS: the switch's certificate, a PEM `FILE`")
 	flags.StringVar(&f.TLS.CA, "ca-cert", "", "for TLS: the CA that signed the controllers' certificates, a PEM `FILE`")
 	flags.IntVar(&f.PacketInRate, "packet-in-rate", 0, "the most packet-ins a second for each controller (default: no limit)")
+	bindBuffers(cmd, &f.Buffers)
+}
+
+func bindBuffers(cmd *cobra.Command, mode *string) {
+	cmd.Flags().StringVar(mode, "buffers", "", "which packet-ins carry a buffer id: `auto`, always or never")
 }
 
 func (f *switchFlags) config(name string) (config daemon.SwitchConfig, err error) {

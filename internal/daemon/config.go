@@ -30,6 +30,8 @@ type SwitchConfig struct {
 	Protocols []string `json:"protocols,omitempty"`
 	// FailMode is standalone (the default) or secure.
 	FailMode string `json:"fail_mode,omitempty"`
+	// Buffers is auto, always or never: which packet-ins carry a buffer id. The default is the daemon's.
+	Buffers string `json:"buffers,omitempty"`
 	// Controllers are targets to connect to (tcp:, ssl:, unix:) or to listen on (ptcp:, pssl:, punix:).
 	Controllers []string `json:"controllers,omitempty"`
 	// Listen are further passive targets, which stay when the controllers are replaced.
@@ -88,10 +90,11 @@ func (c *SwitchConfig) agentConfig() (config ofagent.Config, lacking []string, e
 		TLS:          ofagent.TLS{PrivateKey: c.TLS.Key, Certificate: c.TLS.Cert, CACertificate: c.TLS.CA},
 		PacketInRate: c.PacketInRate, PacketInBurst: c.PacketInBurst, MaxBackoff: c.MaxBackoff, Probe: c.Probe,
 	}
-	var errs [3]error
+	var errs [4]error
 	config.DPID, errs[0] = c.dpid()
 	config.Protocols, lacking, errs[1] = ofagent.ParseProtocols(strings.Join(c.Protocols, ","))
 	config.FailMode, errs[2] = ofagent.ParseFailMode(cmp.Or(c.FailMode, "standalone"))
+	config.Buffers, errs[3] = ofagent.ParseBuffering(cmp.Or(c.Buffers, "auto"))
 	return config, lacking, cmp.Or(errs[:]...)
 }
 

@@ -18,6 +18,7 @@ import (
 	"sync"
 
 	"tagway/dataplane"
+	"tagway/ofagent"
 )
 
 // Options are a daemon's settings. The zero value works.
@@ -26,6 +27,8 @@ type Options struct {
 	LinkDir string // where ovs-ofctl looks for sockets; $OVS_RUNDIR or /var/run/openvswitch by default
 	Workers int
 	Logger  *slog.Logger
+	// Buffers is the buffer mode of switches that name none; auto by default.
+	Buffers string
 	// Switches are there before the control socket first answers.
 	Switches []SwitchConfig
 	// Metrics and Pprof are where to serve those over HTTP, as [IP:]PORT; on loopback without an IP.
@@ -42,6 +45,7 @@ type Daemon struct {
 	servers []io.Closer
 	leases  leases
 	changed chan struct{}
+	buffers ofagent.Buffering
 
 	changing sync.Mutex // held for the whole of a change
 	closed   bool
@@ -55,6 +59,9 @@ type Daemon struct {
 func Start(o Options) (*Daemon, error) {
 	d := &Daemon{log: cmp.Or(o.Logger, slog.Default()), switches: map[string]*hosted{}, changed: make(chan struct{}, 1)}
 	var err error
+	if d.buffers, err = ofagent.ParseBuffering(cmp.Or(o.Buffers, "auto")); err != nil {
+		return nil, err
+	}
 	if d.dir, err = takeRunDir(cmp.Or(o.Dir, RunDir()), cmp.Or(o.LinkDir, ovsRunDir()), d.log); err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ type SwitchStatus struct {
 	DPID        string             `json:"dpid"`
 	Protocols   []string           `json:"protocols"`
 	FailMode    string             `json:"fail_mode"`
+	Buffers     string             `json:"buffers"`
 	Tree        *TreeStatus        `json:"tree,omitempty"`
 	Controllers []ControllerStatus `json:"controllers"`
 	Listeners   []ControllerStatus `json:"listeners"`
@@ -112,7 +113,7 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 	config, agent, counters := h.agent.Config(), h.agent.Status(), h.sw.Counters()
 	s := SwitchStatus{
 		Name: h.name, DPID: fmt.Sprintf("%016x", config.DPID), Protocols: strings.Split(config.Protocols.String(), ","),
-		FailMode: config.FailMode.String(), Fallback: agent.Fallback,
+		FailMode: config.FailMode.String(), Buffers: config.Buffers.String(), Fallback: agent.Fallback,
 		Controllers: []ControllerStatus{}, Listeners: []ControllerStatus{},
 		Received: counters.Received, Forwarded: counters.Forwarded, Dropped: nonZero(counters.Dropped), Unsent: nonZero(counters.Unsent),
 		Events: nonZero(counters.Events),

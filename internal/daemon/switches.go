@@ -114,6 +114,9 @@ func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 	if lacking != nil && !slices.Equal(config.Protocols, h.config.Protocols) {
 		d.log.Warn("leaving out OpenFlow versions that tagway lacks", "switch", h.name, "versions", lacking)
 	}
+	if config.Buffers == "" {
+		settings.Buffers = d.buffers
+	}
 	socket := filepath.Join(d.dir.path, h.name)
 	settings.Management, settings.Snoop = socket+".mgmt", socket+".snoop"
 	settings.Logger = d.log

@@ -43,14 +43,16 @@ class TagwaySwitch(Switch):
     """A tagway switch, with OVSSwitch's arguments. It starts a daemon if none runs, and stops what it started."""
 
     def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
-                 stp: bool = False, batch: bool = False, **params: Any) -> None:
+                 stp: bool = False, batch: bool = False, buffers: Optional[str] = None, **params: Any) -> None:
         """failMode: secure or standalone. protocols: OpenFlow10, OpenFlow13 or both. stp: spanning tree, if standalone.
 
+        buffers: auto, always or never, for which packet-ins carry a buffer id.
         datapath, inband and reconnectms are accepted and mean nothing here.
         """
         if params.get("inNamespace"):
             raise ValueError(f"switch {name}: a tagway switch cannot have a namespace of its own")
         self.failMode, self.protocols, self.stp, self.batch = failMode, _usable(name, protocols), stp, batch
+        self.buffers = buffers
         self._targets: Optional[List[str]] = None  # the controllers, from start until the daemon has the switch
         super().__init__(name, **dict(params, inNamespace=False))
         _made.add(self)
@@ -142,7 +144,7 @@ class TagwaySwitch(Switch):
             listen = []
         return {"name": self.name, "dpid": self.dpid, "protocols": _usable(self.name, self.protocols),
                 "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
-                "controllers": self._targets, "listen": listen,
+                "controllers": self._targets, "listen": listen, "buffers": self.buffers,
                 "ports": [self._port(intf) for intf in self.intfList() if self.ports[intf] and not intf.IP()]}
 
     def _port(self, intf: Intf) -> Dict[str, Any]:

@@ -95,6 +95,14 @@ func (c Codec) Decode(raw Raw) (Message, error) {
 	return m, nil
 }
 
+// Kind returns an empty message of the type that raw's header names, or nil.
+func (c Codec) Kind(raw Raw) Message {
+	if raw.Version() != c.Version {
+		return nil
+	}
+	return (&coder{Codec: c, reading: true, b: raw[HeaderLen:]}).readKind(raw[1])
+}
+
 // Append adds m to b, as several messages if it is a long reply. It fails,
 // returning b as it was, if m is too long or c's version has no form for it.
 func (c Codec) Append(b []byte, xid uint32, m Message) ([]byte, error) {

@@ -22,8 +22,8 @@ import (
 const systemRunDir = "/var/run/openvswitch"
 
 // Exec runs a command with a private database and daemon in the place of Open
-// vSwitch's, and returns its exit status.
-func Exec(argv []string) (int, error) {
+// vSwitch's, and returns its exit status. buffers is the switches' buffer mode.
+func Exec(argv []string, buffers string) (int, error) {
 	signals := catchSignals()
 	tools, err := findTools("ovsdb-tool", "ovsdb-server", "ovs-vsctl")
 	if err != nil {
@@ -40,7 +40,7 @@ func Exec(argv []string) (int, error) {
 	if err := supplyController(filepath.Join(s.path, "bin")); err != nil {
 		return 0, err
 	}
-	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path})
+	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path, Buffers: buffers})
 	if err != nil {
 		return 0, err
 	}
