@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"tagway/dataplane"
 	"tagway/flow"
 )
 
@@ -66,6 +67,13 @@ type PortStatus struct {
 	TxPackets uint64   `json:"tx_packets"`
 	TxBytes   uint64   `json:"tx_bytes"`
 	TxDropped uint64   `json:"tx_dropped"`
+	RxErrors  uint64   `json:"rx_errors"`
+	TxErrors  uint64   `json:"tx_errors"`
+
+	// These describe the port's interface, if it has one here.
+	IfIndex int    `json:"ifindex,omitempty"`
+	MTU     int    `json:"mtu,omitempty"`
+	Speed   uint64 `json:"speed,omitempty"` // bit/s
 }
 
 // Connected reports whether any of the switch's controllers is connected.
@@ -100,8 +108,10 @@ func (d *Daemon) Activity() uint64 {
 	hash.SetSeed(activitySeed)
 	for _, h := range d.all() {
 		maphash.WriteComparable(&hash, h.sw.Pipeline().Counters().Received)
+		devices := h.sw.Devices()
 		for _, port := range h.sw.Ports() {
 			maphash.WriteComparable(&hash, port)
+			maphash.WriteComparable(&hash, devices[port.Number])
 		}
 	}
 	return hash.Sum64()
@@ -139,14 +149,15 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 	}
 	d.mu.Unlock()
 	slices.SortFunc(s.Ports, func(a, b PortStatus) int { return cmp.Compare(a.Number, b.Number) })
+	devices := h.sw.Devices()
 	for i := range s.Ports {
-		h.describePort(&s.Ports[i])
+		h.describePort(&s.Ports[i], devices[s.Ports[i].Number])
 	}
 	h.describeTree(&s)
 	return s
 }
 
-func (h *hosted) describePort(p *PortStatus) {
+func (h *hosted) describePort(p *PortStatus, device dataplane.Device) {
 	port, present := h.sw.Port(p.Number)
 	stats, err := h.sw.PortStats(p.Number)
 	if p.Missing = !present || err != nil || len(stats) != 1; p.Missing {
@@ -162,6 +173,8 @@ func (h *hosted) describePort(p *PortStatus) {
 	slices.Sort(p.Config)
 	p.RxPackets, p.RxBytes, p.RxDropped = stats[0].Rx.Packets, stats[0].Rx.Bytes, stats[0].RxDropped
 	p.TxPackets, p.TxBytes, p.TxDropped = stats[0].Tx.Packets, stats[0].Tx.Bytes, stats[0].TxDropped
+	p.RxErrors, p.TxErrors = stats[0].RxErrors, stats[0].TxErrors
+	p.IfIndex, p.MTU, p.Speed = device.Index, device.MTU, device.Speed
 }
 
 func nonZero(counts map[string]uint64) map[string]uint64 {
