@@ -11,12 +11,15 @@ import (
 // apply makes the daemon's switches what the plan says. It gives the plan's
 // ports their numbers, and whatever cannot be had its error. Unlike a command,
 // it goes on past a failure: the database has already taken the change.
-func (f *follower) apply(plan []*bridge) {
-	live := f.live()
+func (f *follower) apply(plan []*bridge, live map[string]*daemon.SwitchStatus) {
 	wanted := map[string]*bridge{}
 	for _, b := range plan {
-		wanted[b.config.Name] = b
-		number(b, f.bridges[b.config.Name], live[b.config.Name])
+		old := f.bridges[b.config.Name]
+		if wanted[b.config.Name] = b; old != nil && old.uuid == b.uuid {
+			number(b, old, live[b.config.Name])
+		} else {
+			number(b, nil, nil)
+		}
 	}
 	// Everything goes before anything comes, since an interface may be moving between bridges.
 	var gone []string
@@ -41,6 +44,11 @@ func (f *follower) apply(plan []*bridge) {
 			f.addPorts(old, b)
 			f.adjustPorts(old, b)
 			f.configure(old, b)
+			for _, s := range settings {
+				if s.apply != nil {
+					s.apply(f, old, b)
+				}
+			}
 		}
 	}
 }
@@ -54,6 +62,17 @@ func (f *follower) live() map[string]*daemon.SwitchStatus {
 	return live
 }
 
+// portsByName returns the ports of a switch, which may be nil.
+func portsByName(s *daemon.SwitchStatus) map[string]*daemon.PortStatus {
+	ports := map[string]*daemon.PortStatus{}
+	if s != nil {
+		for i := range s.Ports {
+			ports[s.Ports[i].Name] = &s.Ports[i]
+		}
+	}
+	return ports
+}
+
 // check logs an error once, and reports whether there was none.
 func (f *follower) check(err error, message string, attributes ...any) bool {
 	if err != nil {
@@ -63,74 +82,18 @@ func (f *follower) check(err error, message string, attributes ...any) bool {
 	return err == nil
 }
 
-func (b *bridge) byName() map[string]*port {
-	ports := map[string]*port{}
-	if b != nil {
-		for _, p := range b.ports {
-			ports[p.config.Name] = p
-		}
-	}
-	return ports
-}
-
-// number gives out port numbers as ovs-vswitchd does: a request wins over a
-// port that made none, and otherwise a port keeps the number that it has.
-func number(b, old *bridge, live *daemon.SwitchStatus) {
-	applied, taken := old.byName(), map[uint32]bool{0: true}
-	if live != nil {
-		for _, p := range live.Ports {
-			taken[p.Number] = applied[p.Name] == nil // added by the command line
-		}
-	}
-	current := func(p *port) uint32 {
-		if was := applied[p.config.Name]; was != nil && was.uuid == p.uuid {
-			return was.config.Number
-		}
-		return 0
-	}
-	lowest := uint32(0)
-	for _, choose := range []func(*port) uint32{
-		func(p *port) uint32 {
-			if current(p) != p.request {
-				return 0
-			}
-			return p.request
-		},
-		func(p *port) uint32 { return p.request },
-		current,
-		func(p *port) uint32 { return p.had },
-		func(*port) uint32 {
-			for taken[lowest] {
-				lowest++
-			}
-			return lowest
-		},
-	} {
-		for _, p := range b.ports {
-			if p.config.Number == 0 && p.err == nil {
-				if n := choose(p); !taken[n] {
-					p.config.Number, taken[n] = n, true
-				}
-			}
-		}
-	}
-}
-
 // removePorts takes away the ports that are no longer wanted, or that must be opened anew.
 func (f *follower) removePorts(old, b *bridge, live *daemon.SwitchStatus) {
-	wanted, present := b.byName(), map[string]bool{}
-	for _, p := range live.Ports {
-		present[p.Name] = true
-	}
+	wanted, present := b.byName(), portsByName(live)
 	var names []string
 	var gone []*port
 	old.ports = slices.DeleteFunc(old.ports, func(was *port) bool {
 		name, p := was.config.Name, wanted[was.config.Name]
-		if present[name] && p != nil && p.err == nil && p.device.tunnel == was.device.tunnel &&
+		if (present[name] != nil || was.local()) && p != nil && p.err == nil && p.device.tunnel == was.device.tunnel &&
 			p.config.Number == was.config.Number && p.config.TAP == was.config.TAP && p.config.Patch == was.config.Patch {
 			return false
 		}
-		if present[name] && !was.local() {
+		if present[name] != nil && !was.local() {
 			names = append(names, name)
 		}
 		gone = append(gone, was)
@@ -163,7 +126,7 @@ func (f *follower) addBridges(added []*bridge) {
 	}
 	configs, records := make([]daemon.SwitchConfig, len(added)), make([]*bridge, len(added))
 	for i, b := range added {
-		configs[i], records[i] = b.config, &bridge{uuid: b.uuid, config: b.config}
+		configs[i], records[i] = b.config, &bridge{uuid: b.uuid, row: b.row, config: b.config, controlled: b.controlled, used: map[uint32]bool{}}
 		for _, p := range b.ports {
 			if p.err == nil && !p.local() && p.device.tunnel.kind == "" {
 				configs[i].Ports, records[i].ports = append(configs[i].Ports, p.config), append(records[i].ports, opened(p))
@@ -174,7 +137,7 @@ func (f *follower) addBridges(added []*bridge) {
 	for i, b := range added {
 		if !whole {
 			// Secure, so that it forwards nothing before it has its settings.
-			records[i] = &bridge{uuid: b.uuid, config: daemon.SwitchConfig{Name: b.config.Name, DPID: b.config.DPID, FailMode: "secure"}}
+			records[i].config, records[i].ports = daemon.SwitchConfig{Name: b.config.Name, DPID: b.config.DPID, FailMode: "secure"}, nil
 			b.err = f.switches.AddSwitches(records[i].config)
 		}
 		if f.check(b.err, "cannot add a bridge") {
@@ -218,31 +181,27 @@ func (f *follower) addPorts(old, b *bridge) {
 func (f *follower) adjustPorts(old, b *bridge) {
 	wanted := b.byName()
 	for _, was := range old.ports {
-		name, p := was.config.Name, wanted[was.config.Name]
-		was.uuid = p.uuid
+		p := wanted[was.config.Name]
+		was.uuid, old.used[was.config.Number] = p.uuid, true
 		if !reflect.DeepEqual(was.config, p.config) && f.check(f.switches.SetVLANs(b.config.Name, p.config), "cannot set VLANs") {
 			was.config = p.config
 		}
-		if was.device != p.device && f.check(f.devices.adjust(p.device), "cannot set an MTU or address", "port", name) {
-			was.device = p.device
-		}
-		if !reflect.DeepEqual(was.shaping, p.shaping) &&
-			f.check(f.switches.Shape(b.config.Name, name, was.shaping, p.shaping), "cannot shape or police a port", "port", name) {
-			was.shaping = p.shaping
-		}
+		f.adjustDevice(was, p)
 	}
 }
 
-// configure applies a bridge's own settings. A listener's port may be taken,
-// which must not cost the bridge its controllers.
-func (f *follower) configure(old, b *bridge) {
-	withoutListeners := b.config
-	withoutListeners.Listen = nil
-	for _, config := range []daemon.SwitchConfig{b.config, withoutListeners} {
-		if reflect.DeepEqual(old.config, config) ||
-			f.check(f.switches.Configure(config.Name, func(c *daemon.SwitchConfig) { *c = config }), "cannot apply a bridge's settings") {
-			old.config = config
-			return
-		}
+// adjustDevice sets a port's MTU and address, and gives back its own address when no other is wanted.
+func (f *follower) adjustDevice(was, p *port) {
+	if was.device == p.device {
+		return
+	}
+	d := p.device
+	if was.device.mac == "" && d.mac != "" && was.link.mac == nil {
+		was.link, _ = f.devices.find(d.name)
+	} else if was.device.mac != "" && d.mac == "" {
+		d.mac = was.link.mac.String()
+	}
+	if f.check(f.devices.adjust(d), "cannot set an MTU or address", "port", d.name) {
+		was.device = p.device
 	}
 }

@@ -1,25 +1,11 @@
 package ovsdb
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"net"
-	"net/netip"
-	"strconv"
-	"syscall"
 
 	"github.com/vishvananda/netlink"
-
-	"tagway/internal/daemon"
-)
-
-const (
-	vxlanPort = 4789
-	// Like Open vSwitch's, a tunnel takes any frame, and the outer packet is fragmented if it must be.
-	tunnelMTU = 65000
-	// tunnelAlias marks the devices made here, so that one left by a killed daemon can be replaced.
-	tunnelAlias = "tagway tunnel"
+	"golang.org/x/sys/unix"
 )
 
 // A device is what an Interface row asks of the kernel.
@@ -30,97 +16,65 @@ type device struct {
 	tunnel tunnel
 }
 
-type tunnel struct {
-	kind          string // vxlan or gre, or empty if the device is no tunnel
-	remote, local netip.Addr
-	key           uint32
-	port          uint16
-	ttl           uint8
+// A link is what an interface is now. It is zero for a port that has none of its own.
+type link struct {
+	mac net.HardwareAddr
+	mtu int
 }
 
 // devices is the kernel, or a test's stand-in for it.
 type devices interface {
+	find(name string) (link, bool)
+	driver(name string) map[string]string
 	create(device) error
 	adjust(device) error
 	remove(device) error
 }
 
-func parseTunnel(kind string, options datum) (t tunnel, err error) {
-	number := func(key string, bits int) uint64 {
-		n, bad := strconv.ParseUint(cmp.Or(options[key], "0"), 0, bits)
-		if bad != nil {
-			err = fmt.Errorf("options:%s=%s: a tunnel needs a fixed number of at most %d bits", key, options[key], bits)
-		}
-		return n
-	}
-	address := func(key string) netip.Addr {
-		a, bad := netip.ParseAddr(options[key])
-		if bad != nil && (options[key] != "" || key == "remote_ip") {
-			err = fmt.Errorf("options:%s=%s: a tunnel needs a fixed IP address", key, options[key])
-		}
-		return a
-	}
-	t = tunnel{kind, address("remote_ip"), address("local_ip"), uint32(number("key", map[string]int{"vxlan": 24, "gre": 32}[kind])),
-		cmp.Or(uint16(number("dst_port", 16)), vxlanPort), uint8(number("ttl", 8))}
-	return t, err
-}
-
 type kernel struct{}
 
-func (k kernel) create(d device) error {
-	if err := daemon.CheckDeviceName(d.name); err != nil {
-		return err
+func (kernel) find(name string) (link, bool) {
+	found, err := netlink.LinkByName(name)
+	if err != nil {
+		return link{}, false
 	}
-	if err := k.remove(d); err != nil {
-		return err
-	}
-	t, attrs := d.tunnel, netlink.NewLinkAttrs()
-	attrs.Name, attrs.MTU = d.name, tunnelMTU
-	var link netlink.Link = &netlink.Vxlan{LinkAttrs: attrs, VxlanId: int(t.key), Group: t.remote.AsSlice(), SrcAddr: t.local.AsSlice(),
-		Port: int(t.port), TTL: int(t.ttl)}
-	if t.kind == "gre" {
-		local := t.local
-		if !local.IsValid() && t.remote.Is4() {
-			local = netip.IPv4Unspecified() // the library tells gretap from ip6gretap by this address
-		}
-		link = &netlink.Gretap{LinkAttrs: attrs, Remote: t.remote.AsSlice(), Local: local.AsSlice(), IKey: t.key, OKey: t.key, Ttl: t.ttl}
-	}
-	switch err := netlink.LinkAdd(link); {
-	case errors.Is(err, syscall.EEXIST):
-		return errors.New("a device has this name already, or a tunnel has this key and dst_port: give each tunnel its own options:key")
-	case errors.Is(err, syscall.EOPNOTSUPP):
-		return fmt.Errorf("this kernel has no %s devices", link.Type())
-	case err != nil:
-		return fmt.Errorf("making a %s device: %w", link.Type(), err)
-	}
-	if err := errors.Join(netlink.LinkSetAlias(link, tunnelAlias), netlink.LinkSetUp(link)); err != nil {
-		return errors.Join(err, netlink.LinkDel(link))
-	}
-	return nil
+	return link{found.Attrs().HardwareAddr, found.Attrs().MTU}, true
 }
 
+// driver returns the Interface table's status column.
+func (kernel) driver(name string) map[string]string {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = unix.Close(fd) }()
+	info, err := unix.IoctlGetEthtoolDrvinfo(fd, name)
+	if err != nil {
+		return nil
+	}
+	return map[string]string{
+		"driver_name":      unix.ByteSliceToString(info.Driver[:]),
+		"driver_version":   unix.ByteSliceToString(info.Version[:]),
+		"firmware_version": unix.ByteSliceToString(info.Fw_version[:]),
+	}
+}
+
+// adjust sets the MTU and the address, each whether or not the other can be.
 func (kernel) adjust(d device) error {
 	if d.mtu == 0 && d.mac == "" {
 		return nil
 	}
-	link, err := netlink.LinkByName(d.name)
-	if err == nil && d.mtu != 0 {
-		err = netlink.LinkSetMTU(link, d.mtu)
-	}
-	if err != nil || d.mac == "" {
+	found, err := netlink.LinkByName(d.name)
+	if errors.As(err, new(netlink.LinkNotFoundError)) {
+		return nil // an internal port that a script has moved to another namespace is that script's
+	} else if err != nil {
 		return err
 	}
-	mac, err := net.ParseMAC(d.mac)
-	if err != nil {
-		return err
+	if d.mtu != 0 && d.mtu != found.Attrs().MTU {
+		err = netlink.LinkSetMTU(found, d.mtu)
 	}
-	return netlink.LinkSetHardwareAddr(link, mac)
-}
-
-// remove deletes the device of this name if it is a tunnel that create made.
-func (kernel) remove(d device) error {
-	if link, err := netlink.LinkByName(d.name); err == nil && link.Attrs().Alias == tunnelAlias {
-		return netlink.LinkDel(link)
+	if mac, bad := net.ParseMAC(d.mac); bad == nil && d.mac != found.Attrs().HardwareAddr.String() {
+		err = errors.Join(err, netlink.LinkSetHardwareAddr(found, mac))
 	}
-	return nil
+	return err
 }

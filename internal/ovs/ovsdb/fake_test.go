@@ -114,6 +114,12 @@ func (f *fake) create(d device) error {
 	return nil
 }
 
+func (f *fake) EmptyTables(name string) error { return f.did("empty", name) }
+
+func (f *fake) find(name string) (link, bool) { return link{}, !strings.HasPrefix(name, "missing") }
+
+func (f *fake) driver(string) map[string]string { return nil }
+
 func (f *fake) adjust(d device) error { return f.did("adjust", d.name) }
 
 func (f *fake) remove(d device) error {

@@ -5,6 +5,8 @@
 // It works by levels, not events: each pass reads the whole replica into a plan,
 // closes the gap between the plan and the daemon, and writes the columns that
 // differ. A lost connection therefore needs no recovery but another pass.
+//
+// Each feature of the database is a [setting], in a file of its own.
 package ovsdb
 
 import (
@@ -12,7 +14,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,6 +35,7 @@ type Switches interface {
 	AddSwitches(...daemon.SwitchConfig) error
 	DeleteSwitches(...string) error
 	Configure(string, func(*daemon.SwitchConfig)) error
+	EmptyTables(string) error
 	AddPorts(string, ...daemon.PortConfig) error
 	DeletePorts(string, ...string) error
 	SetVLANs(string, daemon.PortConfig) error
@@ -44,7 +49,9 @@ type follower struct {
 	switches Switches
 	devices  devices
 	log      *slog.Logger
-	bridges  map[string]*bridge // what has been applied, by name
+	bridges  map[string]*bridge         // what has been applied, by name
+	known    map[string]map[string]bool // the settings' columns, by table
+	lacked   map[string]bool            // the settings that have been ignored
 	said     map[string]bool
 	counted  time.Time // when statistics were last written
 	failed   bool      // something of this pass is to be tried again
@@ -62,9 +69,10 @@ func CheckRemote(remote string) error {
 
 // Follow keeps switches as the database at remote says, until ctx ends, and then
 // removes the ones that it added. While the server is away they go on as they are.
-func Follow(ctx context.Context, remote string, switches Switches, log *slog.Logger) {
+// It returns, in order, the settings that were asked for and that tagway lacks.
+func Follow(ctx context.Context, remote string, switches Switches, log *slog.Logger) (lacked []string) {
 	f := newFollower(switches, kernel{}, log)
-	defer f.apply(nil)
+	defer func() { f.apply(nil, f.live()) }()
 	network, address, _ := strings.Cut(remote, ":")
 	for complained := false; ; complained = true {
 		conn, err := new(net.Dialer).DialContext(ctx, network, address)
@@ -82,14 +90,15 @@ func Follow(ctx context.Context, remote string, switches Switches, log *slog.Log
 		}
 		select {
 		case <-ctx.Done():
-			return
+			return slices.Sorted(maps.Keys(f.lacked))
 		case <-time.After(redialTime):
 		}
 	}
 }
 
 func newFollower(switches Switches, devices devices, log *slog.Logger) *follower {
-	return &follower{switches: switches, devices: devices, log: log, bridges: map[string]*bridge{}, said: map[string]bool{}}
+	return &follower{switches: switches, devices: devices, log: log, bridges: map[string]*bridge{},
+		known: knownColumns(), lacked: map[string]bool{}, said: map[string]bool{}}
 }
 
 // follow makes passes until the session ends.
@@ -134,9 +143,10 @@ func (f *follower) pass(db replica) []any {
 	if db == nil {
 		return nil
 	}
-	plan := planner{db, f.remark}.bridges()
 	f.failed, f.activity = false, f.switches.Activity()
-	f.apply(plan)
+	live := f.live()
+	plan := f.plan(db, live)
+	f.apply(plan, live)
 	return f.report(db, plan)
 }
 

@@ -118,14 +118,14 @@ func TestRowsBecomeSettings(t *testing.T) {
 func TestChanges(t *testing.T) {
 	before := len(play(t, first).changes)
 	for text, want := range map[string][]string{
-		request: {"del-port s1 [a vx]", "add-port s1 a 2", "add-port s1 b 1", "shape a"},
+		request: {"del-port s1 [a vx]", "add-port s1 a 3", "add-port s1 b 1", "shape a"},
 		missing: {"del-port s1 [a]"},
 		remade:  {"del-switch s1", "add-switch s1"},
 		update(`"Port":{"p1":{"new":{"interfaces":["uuid","i1"]}}}`): {"vlans a", "shape a"},
 	} {
 		same(t, play(t, first+text).changes[before:], want)
 	}
-	if p := play(t, first+missing); !strings.Contains(p.operations, `"error":"no such interface"`) || !strings.Contains(p.operations, `"ofport":-1`) {
+	if p := play(t, first+missing); !strings.Contains(p.operations, `(No such device)"`) || !strings.Contains(p.operations, `"ofport":-1`) {
 		t.Errorf("a missing interface is not reported: %s", p.operations)
 	}
 }
@@ -146,7 +146,7 @@ func FuzzFollow(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		p := play(t, text)
-		if p.follower.apply(nil); len(p.switches)+len(p.tunnels) > 0 {
+		if p.follower.apply(nil, p.follower.live()); len(p.switches)+len(p.tunnels) > 0 {
 			t.Errorf("left behind: %v %v", p.switches, p.tunnels)
 		}
 	})

@@ -78,12 +78,12 @@ func mapOf[V string | uint64](m map[string]V) any {
 	return []any{"map", pairs}
 }
 
-// optional is a string as a set of at most one.
-func optional(text string) any {
-	if text == "" {
+// optional is a set of one value, or of none for the zero value.
+func optional[V string | int64 | uint64](value V) any {
+	if value == *new(V) {
 		return setOf()
 	}
-	return text
+	return value
 }
 
 // list returns a set's members, or a map's keys, in order.

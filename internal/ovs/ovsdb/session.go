@@ -17,8 +17,6 @@ const (
 	answerTime = 30 * time.Second
 )
 
-var tables = []string{database, "Bridge", "Port", "Interface", "Controller", "QoS", "Queue", "SSL"}
-
 // A message is JSON-RPC 1.0's request, notification or response.
 type message struct {
 	ID     json.RawMessage   `json:"id"`
@@ -43,7 +41,7 @@ type session struct {
 
 func newSession(conn net.Conn) *session {
 	s := &session{conn: conn, answers: make(chan message, 1), updated: make(chan struct{}, 1), ended: make(chan struct{}), db: replica{}}
-	for _, table := range tables {
+	for table := range knownColumns() {
 		s.db[table] = map[string]row{}
 	}
 	return s
@@ -52,7 +50,7 @@ func newSession(conn net.Conn) *session {
 // open starts a session, and returns once the replica is whole.
 func open(conn net.Conn) (*session, error) {
 	s, requests := newSession(conn), map[string]any{}
-	for _, table := range tables {
+	for table := range s.db {
 		requests[table] = struct{}{} // all columns, so that those which are ignored can be named
 	}
 	go func() {
