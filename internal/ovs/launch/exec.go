@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 
@@ -18,8 +18,6 @@ import (
 	"tagway/internal/daemon"
 	"tagway/internal/ovs/ovsdb"
 )
-
-const systemRunDir = "/var/run/openvswitch"
 
 // Exec runs a command with a private database and daemon in the place of Open
 // vSwitch's, and returns its exit status. buffers is the switches' buffer mode.
@@ -52,7 +50,7 @@ func Exec(argv []string, buffers string) (int, error) {
 	defer stopDatabase()
 	ctx, cancel := context.WithCancel(context.Background())
 	var follower sync.WaitGroup
-	follower.Go(func() { ovsdb.Follow(ctx, "unix:"+filepath.Join(s.path, "db.sock"), d, slog.Default()) })
+	follower.Go(func() { listLacked(ovsdb.Follow(ctx, "unix:"+filepath.Join(s.path, "db.sock"), d, slog.Default())) })
 	defer follower.Wait()
 	defer cancel()
 
@@ -63,6 +61,13 @@ func Exec(argv []string, buffers string) (int, error) {
 			slog.Warn("OVS tools that are run by sudo, or without OVS_RUNDIR, will not reach tagway", "error", err)
 		}
 	})
+}
+
+// listLacked has the last word, since a line in the middle of a script's output is easy to miss.
+func listLacked(settings []string) {
+	if len(settings) > 0 {
+		fmt.Fprintf(os.Stderr, "tagway: the command used settings that tagway lacks, and they had no effect:\n  %s\n", strings.Join(settings, "\n  "))
+	}
 }
 
 func findTools(names ...string) (map[string]string, error) {
@@ -117,27 +122,4 @@ func startDatabase(tools map[string]string, dir string, env []string) (stop func
 		return nil, fmt.Errorf("ovsdb-server did not start: %w", err)
 	}
 	return stop, nil
-}
-
-// cover shows dir at path, to this thread and its children only. Scripts say
-// `sudo ovs-vsctl`, and sudo drops OVS_RUNDIR: without this they would reach the system's Open vSwitch.
-func cover(path, dir string) error {
-	if err := os.MkdirAll(path, 0o755); err != nil {
-		return err
-	}
-	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
-		return fmt.Errorf("making a mount namespace: %w", err)
-	}
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
-		return err
-	}
-	// Only the mount that holds path stops sharing, so that the command's other
-	// mounts are seen outside as usual. The kernel refuses what is no mount point.
-	for holder := path; unix.Mount("", holder, "", unix.MS_SLAVE, "") != nil; holder = filepath.Dir(holder) {
-		if holder == "/" {
-			return errors.New("cannot keep a mount from spreading")
-		}
-	}
-	return unix.Mount(dir, path, "", unix.MS_BIND, "")
 }
