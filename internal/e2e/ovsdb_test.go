@@ -40,7 +40,7 @@ func TestDaemonFollowsTheDatabase(t *testing.T) {
 	h1, h2 := labtest.Host(t, 1), labtest.Host(t, 2)
 	server := startDatabase(t)
 	p := startDaemon(t, "--ovsdb", "unix:/run/openvswitch/db.sock")
-	vsctl(t, "add-br s1 -- add-port s1 p1 -- set interface p1 ofport_request=7 -- set bridge s1 other_config:datapath-id=000000000000002a rstp_enable=true "+
+	vsctl(t, "add-br s1 -- add-port s1 p1 -- set interface p1 ofport_request=7 -- set bridge s1 other_config:datapath-id=000000000000002a other_config:in-band-queue=1 "+
 		"-- add-port s1 a -- set interface a type=patch options:peer=b -- add-br s2 -- add-port s2 b -- set interface b type=patch options:peer=a -- add-port s2 p2")
 	if got := vsctl(t, "get interface p1 ofport link_state -- get interface s1 ofport -- get bridge s1 datapath_id"); got != "7\nup\n65534\n\"000000000000002a\"" {
 		t.Errorf("written back: %q", got)
@@ -86,8 +86,8 @@ func TestDaemonFollowsTheDatabase(t *testing.T) {
 	vsctl(t, "del-br s2 -- del-port p1 -- add-port s1 p2")
 	refused(t, "no switch", "show", "s2")
 	contains(t, cli(t, "show s1"), " p2 ")
-	if n := strings.Count(p.Output(), "setting=Bridge.rstp_enable"); n != 1 || strings.Count(p.Output(), "ignoring a setting") != 1 {
-		t.Errorf("the one ignored setting was logged %d times, or others were too", n)
+	if n := strings.Count(p.Output(), "setting=Bridge.other_config:in-band-queue"); n != 1 || strings.Count(p.Output(), "ignoring a setting") != 2 {
+		t.Errorf("the ignored setting was logged %d times, or others were too besides the interface's type", n)
 	}
 }
 
