@@ -163,6 +163,7 @@ type PacketIn struct {
 	Metadata  uint64
 	TunnelID  uint64
 	Registers [Registers]uint32
+	Extra     Extra
 }
 
 // PacketInReason is why a frame goes to the controllers.

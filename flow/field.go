@@ -10,7 +10,7 @@ package flow
 
 import "iter"
 
-// A Field names a run of bits in a [Key]. The constant itself holds the place
+// A Field names a run of bits in a [WideKey]. The constant itself holds the place
 // and width, so that reading a constant field compiles to a shift and a mask.
 // The number is not stable between releases: never store it. Zero is no field.
 
@@ -74,14 +74,61 @@ const (
 	MPLSTTL  Field = iota*atRow + 3*atWord + 0*atBit + 8
 	VLANTCI  Field = iota*atRow + 0*atWord + 16*atBit + 16 // a view of VLANPCP and VLANVID
 	IPTOS    Field = iota*atRow + 4*atWord + 24*atBit + 8  // a view of IPDSCP and IPECN
-	reg0     Field = iota*atRow + 18*atWord + 0*atBit + 32
+	PBBUCA   Field = iota*atRow + 3*atWord + 59*atBit + 1
+	reg0     Field = iota*atRow + 18*atWord
+)
+
+// The rows that follow those of the registers.
+const (
+	xregRow  = reg0/atRow + Registers
+	xxregRow = xregRow + Registers/2
+	extraRow = xxregRow + Registers/4
+)
+
+// The fields of an [Extra]. From CTProto on, the CT fields are those of the
+// packet that began the connection.
+const (
+	ConjID       = (extraRow+iota)*atRow + 26*atWord + 0*atBit + 32
+	ActsetOutput = (extraRow+iota)*atRow + 26*atWord + 32*atBit + 32 // or PortUnset
+	TunnelSrc    = (extraRow+iota)*atRow + 27*atWord + 32*atBit + 32
+	TunnelDst    = (extraRow+iota)*atRow + 27*atWord + 0*atBit + 32
+	PacketMark   = (extraRow+iota)*atRow + 28*atWord + 0*atBit + 32
+	CTState      = (extraRow+iota)*atRow + 29*atWord + 0*atBit + 32 // CTNew and the rest
+	CTZone       = (extraRow+iota)*atRow + 29*atWord + 32*atBit + 16
+	CTMark       = (extraRow+iota)*atRow + 30*atWord + 0*atBit + 32
+	CTLabel      = (extraRow+iota)*atRow + 31*atWord + 0*atBit + 128
+	CTProto      = (extraRow+iota)*atRow + 29*atWord + 48*atBit + 8
+	CTIPv4Src    = (extraRow+iota)*atRow + 33*atWord + 32*atBit + 32
+	CTIPv4Dst    = (extraRow+iota)*atRow + 33*atWord + 0*atBit + 32
+	CTIPv6Src    = (extraRow+iota)*atRow + 34*atWord + 0*atBit + 128
+	CTIPv6Dst    = (extraRow+iota)*atRow + 36*atWord + 0*atBit + 128
+	CTSrcPort    = (extraRow+iota)*atRow + 30*atWord + 48*atBit + 16
+	CTDstPort    = (extraRow+iota)*atRow + 30*atWord + 32*atBit + 16
+)
+
+// Bits of the value of CTState.
+const (
+	CTNew = 1 << iota
+	CTEstablished
+	CTRelated
+	CTReply
+	CTInvalid
+	CTTracked
+	CTSrcNAT
+	CTDstNAT
 )
 
 // Registers is the number of 32-bit scratch registers that a packet has.
 const Registers = 16
 
 // Reg returns the field of register n, which must be below [Registers].
-func Reg(n int) Field { return reg0 + Field(n*atRow+n*32*atBit) }
+func Reg(n int) Field { return reg0 + Field(n*atRow+(n^1)*32*atBit+32) }
+
+// XReg returns a view of registers 2n and 2n+1, the first in its high bits.
+func XReg(n int) Field { return xregRow*atRow + reg0%atRow + Field(n*(atRow+atWord)+64) }
+
+// XXReg returns a view of registers 4n to 4n+3, the first in its high bits.
+func XXReg(n int) Field { return xxregRow*atRow + reg0%atRow + Field(n*(atRow+2*atWord)+128) }
 
 // Bits of the values of VLANVID, VLANTCI and IPFrag.
 const (
@@ -95,6 +142,13 @@ func (f Field) Bits() int { return int(f & 0xff) }
 
 func (f Field) word() int   { return int(f / atWord & 0x3f) }
 func (f Field) shift() uint { return uint(f / atBit & 0x3f) }
+
+// from and into read and write a field of at most 64 bits in its word.
+func (f Field) from(word uint64) uint64 { return word >> f.shift() & (1<<(f&0xff) - 1) }
+
+func (f Field) into(word *uint64, v uint64) {
+	*word ^= (*word ^ v<<f.shift()) & ((1<<(f&0xff) - 1) << f.shift())
+}
 
 // Info returns the field's row of the table, or nil if f is no field.
 func (f Field) Info() *FieldInfo {
@@ -155,6 +209,7 @@ const (
 	FormatIPv6
 	FormatFrag
 	FormatTCPFlags
+	FormatCTState
 )
 
 // Header is the part of a frame in which a field lives.

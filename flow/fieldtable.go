@@ -2,8 +2,8 @@ package flow
 
 import "fmt"
 
-// row is a FieldInfo in short. An OXM or NXM number of -1 means none; NXM
-// numbers from nx on are of class 1.
+// row is a FieldInfo in short. An OXM or NXM number of -1 means none, and
+// numbers from nx on are of the next class.
 type row struct {
 	field       Field
 	name, alias string
@@ -74,18 +74,47 @@ var rows = []row{
 	{MPLSTTL, "mpls_ttl", "", -1, "", nx + 30, "MPLS_TTL", FormatDecimal, NeedsMPLS, writes, HeaderShim, 24},
 	{VLANTCI, "vlan_tci", "", -1, "", 4, "VLAN_TCI", FormatHex, NeedsNothing, both | view, HeaderVLAN, 0},
 	{IPTOS, "nw_tos", "", -1, "", 5, "IP_TOS", FormatDecimal, NeedsIP, writes | view, HeaderIP, 8},
+	{PBBUCA, "pbb_uca", "", 41, "PBB_UCA", -1, "", FormatDecimal, NeedsPBB, writes, HeaderShim, 4},
+}
+
+var extraRows = []row{
+	{ConjID, "conj_id", "", -1, "", nx + 37, "CONJ_ID", FormatDecimal, NeedsNothing, 0, HeaderNone, 0},
+	{ActsetOutput, "actset_output", "onfoxm_et_actset_output", 43, "ACTSET_OUTPUT", -1, "", FormatPort, NeedsNothing, 0, HeaderNone, 0},
+	{TunnelSrc, "tun_src", "", -1, "", nx + 31, "TUN_IPV4_SRC", FormatIPv4, NeedsNothing, both, HeaderNone, 0},
+	{TunnelDst, "tun_dst", "", -1, "", nx + 32, "TUN_IPV4_DST", FormatIPv4, NeedsNothing, both, HeaderNone, 0},
+	{PacketMark, "pkt_mark", "", -1, "", nx + 33, "PKT_MARK", FormatHex, NeedsNothing, both, HeaderNone, 0},
+	{CTState, "ct_state", "", -1, "", nx + 105, "CT_STATE", FormatCTState, NeedsNothing, masks, HeaderNone, 0},
+	{CTZone, "ct_zone", "", -1, "", nx + 106, "CT_ZONE", FormatDecimal, NeedsNothing, 0, HeaderNone, 0},
+	{CTMark, "ct_mark", "", -1, "", nx + 107, "CT_MARK", FormatHex, NeedsNothing, both, HeaderNone, 0},
+	{CTLabel, "ct_label", "", -1, "", nx + 108, "CT_LABEL", FormatHex, NeedsNothing, both, HeaderNone, 0},
+	{CTProto, "ct_nw_proto", "", -1, "", nx + 119, "CT_NW_PROTO", FormatDecimal, NeedsConnection, 0, HeaderNone, 0},
+	{CTIPv4Src, "ct_nw_src", "", -1, "", nx + 120, "CT_NW_SRC", FormatIPv4, NeedsConnection, masks, HeaderNone, 0},
+	{CTIPv4Dst, "ct_nw_dst", "", -1, "", nx + 121, "CT_NW_DST", FormatIPv4, NeedsConnection, masks, HeaderNone, 0},
+	{CTIPv6Src, "ct_ipv6_src", "", -1, "", nx + 122, "CT_IPV6_SRC", FormatIPv6, NeedsConnection, masks, HeaderNone, 0},
+	{CTIPv6Dst, "ct_ipv6_dst", "", -1, "", nx + 123, "CT_IPV6_DST", FormatIPv6, NeedsConnection, masks, HeaderNone, 0},
+	{CTSrcPort, "ct_tp_src", "", -1, "", nx + 124, "CT_TP_SRC", FormatDecimal, NeedsConnection, masks, HeaderNone, 0},
+	{CTDstPort, "ct_tp_dst", "", -1, "", nx + 125, "CT_TP_DST", FormatDecimal, NeedsConnection, masks, HeaderNone, 0},
 }
 
 var fields = buildFields()
 
 func buildFields() (table []FieldInfo) {
-	for _, r := range rows {
-		table = append(table, r.info())
+	add := func(rows ...row) {
+		for _, r := range rows {
+			table = append(table, r.info())
+		}
 	}
+	add(rows...)
 	for n := range Registers {
-		r := row{Reg(n), fmt.Sprint("reg", n), "", -1, "", nx + n, fmt.Sprint("REG", n), FormatHex, NeedsNothing, both, HeaderNone, 0}
-		table = append(table, r.info())
+		add(row{Reg(n), fmt.Sprint("reg", n), "", -1, "", nx + n, fmt.Sprint("REG", n), FormatHex, NeedsNothing, both, HeaderNone, 0})
 	}
+	for n := range Registers / 2 {
+		add(row{XReg(n), fmt.Sprint("xreg", n), "", nx + n, fmt.Sprint("PKT_REG", n), -1, "", FormatHex, NeedsNothing, both | view, HeaderNone, 0})
+	}
+	for n := range Registers / 4 {
+		add(row{XXReg(n), fmt.Sprint("xxreg", n), "", -1, "", nx + 111 + n, fmt.Sprint("XXREG", n), FormatHex, NeedsNothing, both | view, HeaderNone, 0})
+	}
+	add(extraRows...)
 	return table
 }
 

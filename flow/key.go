@@ -1,9 +1,9 @@
 package flow
 
-// A Key holds a value for every field: a parsed packet, or one half of a
-// [Match]. Use its methods; where a field lies in it may change. Words are in
-// the order in which a parser comes to them, and state that is kept beside the
-// packet comes last.
+// A Key holds a parsed packet, or one half of a [Match]. Use its methods; where
+// a field lies in it may change. Words are in the order in which a parser comes
+// to them, and state that is kept beside the packet comes last. The fields of an
+// [Extra] are zero in a Key, and setting them there does nothing.
 type Key [26]uint64
 
 // A Value is a field's value or mask, of up to 128 bits.
@@ -39,12 +39,18 @@ func (v Value) Shift(n int) Value {
 }
 
 // Uint returns the value of a field of at most 64 bits.
-func (k *Key) Uint(f Field) uint64 { return k[f.word()] >> f.shift() & (1<<(f&0xff) - 1) }
+func (k *Key) Uint(f Field) uint64 {
+	if w := f.word(); w < len(k) {
+		return f.from(k[w])
+	}
+	return 0
+}
 
 // SetUint sets a field of at most 64 bits to as much of v as fits.
 func (k *Key) SetUint(f Field, v uint64) {
-	mask := uint64(1<<(f&0xff)-1) << f.shift()
-	k[f.word()] = k[f.word()]&^mask | v<<f.shift()&mask
+	if w := f.word(); w < len(k) {
+		f.into(&k[w], v)
+	}
 }
 
 // SetWord is a quicker SetUint for a parser. It overwrites f's whole word with v
@@ -57,16 +63,16 @@ func (k *Key) Or(f Field, v uint64) { k[f.word()] |= v << f.shift() }
 
 // Get returns the value of any field.
 func (k *Key) Get(f Field) Value {
-	if f.Bits() > 64 {
-		return Value{k[f.word()], k[f.word()+1]}
+	if w := f.word(); f.Bits() > 64 && w < len(k) {
+		return Value{k[w], k[w+1]}
 	}
 	return Value{Lo: k.Uint(f)}
 }
 
 // Set sets any field to as much of v as fits.
 func (k *Key) Set(f Field, v Value) {
-	if f.Bits() > 64 {
-		k[f.word()], k[f.word()+1] = v.Hi, v.Lo
+	if w := f.word(); f.Bits() > 64 && w < len(k) {
+		k[w], k[w+1] = v.Hi, v.Lo
 		return
 	}
 	k.SetUint(f, v.Lo)

@@ -2,14 +2,20 @@ package flow
 
 import "iter"
 
-// A Match selects the packets whose key equals Value in the bits set in Mask.
-// The zero Match selects every packet. Matches can be compared with ==.
-type Match struct{ Value, Mask Key }
+// A Match selects the packets whose key equals Value in the bits set in Mask,
+// and likewise in its [Extra]. The zero Match selects every packet. Matches can
+// be compared with ==.
+type Match struct {
+	Value      Key
+	ExtraValue Extra
+	Mask       Key
+	ExtraMask  Extra
+}
 
 // Set matches the bits of f under mask, in place of any earlier match on f.
 func (m *Match) Set(f Field, value, mask Value) {
-	m.Value.Set(f, value.And(mask))
-	m.Mask.Set(f, mask)
+	m.Values().Set(f, value.And(mask))
+	m.Masks().Set(f, mask)
 }
 
 // Exact matches all of a field of at most 64 bits, and returns m.
@@ -19,13 +25,13 @@ func (m *Match) Exact(f Field, value uint64) *Match {
 }
 
 // Get returns the value and mask of f's bits, whether or not its prerequisite is met.
-func (m *Match) Get(f Field) (value, mask Value) { return m.Value.Get(f), m.Mask.Get(f) }
+func (m *Match) Get(f Field) (value, mask Value) { return m.Values().Get(f), m.Masks().Get(f) }
 
 // Is reports whether m matches all of f, with one of the values.
 func (m *Match) Is(f Field, values ...uint64) bool {
-	if m.Mask.Uint(f) == Ones(f.Bits()).Lo {
+	if m.Masks().Uint(f) == Ones(f.Bits()).Lo {
 		for _, v := range values {
-			if m.Value.Uint(f) == v {
+			if m.Values().Uint(f) == v {
 				return true
 			}
 		}
@@ -38,9 +44,13 @@ func (m *Match) Is(f Field, values ...uint64) bool {
 // whose prerequisite m meets.
 func (m *Match) Fields() iter.Seq[*FieldInfo] {
 	return func(yield func(*FieldInfo) bool) {
-		for i := range fields {
-			info := &fields[i]
-			if m.Mask.Get(info.Field) != (Value{}) && !info.View && m.Meets(info.Needs) && !yield(info) {
+		rows := fields
+		if m.ExtraMask == (Extra{}) {
+			rows = rows[:xregRow]
+		}
+		for i := range rows {
+			info := &rows[i]
+			if m.Masks().Get(info.Field) != (Value{}) && !info.View && m.Meets(info.Needs) && !yield(info) {
 				return
 			}
 		}
@@ -49,12 +59,12 @@ func (m *Match) Fields() iter.Seq[*FieldInfo] {
 
 // Check refuses a match with a field whose prerequisite is missing.
 func (m *Match) Check() error {
-	stray := m.Mask
+	stray := *m.Masks()
 	for info := range m.Fields() {
 		stray.Set(info.Field, Value{})
 	}
 	stray.SetUint(VLANPCP, 0) // vlan_tci takes any mask, so these bits need no tag
-	if stray == (Key{}) {
+	if stray == (WideKey{}) {
 		return nil
 	}
 	for info := range Fields() {
@@ -87,6 +97,7 @@ const (
 	NeedsND
 	NeedsSolicit
 	NeedsAdvert
+	NeedsConnection
 )
 
 // String says in flow text what would meet the prerequisite.
@@ -94,6 +105,7 @@ func (p Prerequisite) String() string {
 	return [...]string{
 		"nothing", "in_port", "a VLAN tag", "mpls", "eth_type=0x88e7", "arp", "ip or ipv6", "ip", "ipv6", "tcp", "udp", "sctp",
 		"icmp", "icmp6", "icmp6,icmp_type=135 or 136", "icmp6,icmp_type=135", "icmp6,icmp_type=136",
+		"ct_state with +new, +est, +rel, +rpl, +snat, +dnat or +trk-inv",
 	}[p]
 }
 
@@ -132,6 +144,9 @@ func (m *Match) Meets(p Prerequisite) bool {
 		return m.Meets(NeedsICMPv6) && m.Is(ICMPv6Type, NDSolicit)
 	case NeedsAdvert:
 		return m.Meets(NeedsICMPv6) && m.Is(ICMPv6Type, NDAdvert)
+	case NeedsConnection:
+		state, mask := m.Values().Uint(CTState), m.Masks().Uint(CTState)
+		return state&^(CTTracked|CTInvalid) != 0 || state == CTTracked && mask&CTInvalid != 0
 	}
 	return true
 }

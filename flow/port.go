@@ -4,7 +4,8 @@ import "time"
 
 // Reserved port numbers. OpenFlow 1.0's are their low 16 bits.
 const (
-	PortMax        = 0xfeff // the largest ordinary port, which both versions can name
+	PortMax        = 0xfeff     // the largest ordinary port, which both versions can name
+	PortUnset      = 0xfffffff7 // the ActsetOutput of an action set that has no output
 	PortIn         = 0xfffffff8
 	PortTable      = 0xfffffff9
 	PortNormal     = 0xfffffffa

@@ -151,6 +151,7 @@ func link(frame []byte, key *flow.Key, layout *Layout) {
 	key.SetWord(flow.EthSrc, src)
 	key.SetWord(flow.MPLSTTL, uint64(label))
 	key.SetUint(flow.PBBISID, uint64(isid))
+	key.SetUint(flow.PBBUCA, uint64(isid>>27))
 }
 
 // network goes on from Link, and sets all the remaining header fields.

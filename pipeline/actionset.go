@@ -70,6 +70,16 @@ func (s *actionSet) write(ops []op) bool {
 	return true
 }
 
+// port returns the port that the set outputs to, or flow.PortUnset.
+func (s actionSet) port() uint32 {
+	if i := slices.IndexFunc(s, func(o *op) bool { return o.place >= placeGroup }); i >= 0 {
+		if out, ok := s[i].source.(flow.Output); ok {
+			return out.Port
+		}
+	}
+	return flow.PortUnset
+}
+
 func (x *run) runSet(set actionSet) {
 	for _, o := range set {
 		if x.step(o); x.stop != running || o.place >= placeGroup {

@@ -64,8 +64,9 @@ func (c *change) rollBack() {
 		c.breathe(i)
 		switch e := u.entry; {
 		case u.removed:
-			m := flow.Match{Mask: e.sub.mask}
-			e.value(&m.Mask, &m.Value)
+			var m flow.Match
+			*m.Masks() = e.sub.mask
+			e.value(m.Masks(), m.Values())
 			if learnt := c.tables[e.sub.table].find(&m, e.priority()); learnt != nil {
 				c.unlink(learnt)
 			}

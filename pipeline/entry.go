@@ -43,11 +43,11 @@ func newEntry(from *flow.Entry, prog *program) *entry {
 		e.rank |= 1 << 16
 	}
 	n := 0
-	for i, bits := range &from.Match.Mask {
+	for i, bits := range from.Match.Masks() {
 		if bits == 0 {
 			continue
 		}
-		if word := from.Match.Value[i] & bits; n < inlineWords {
+		if word := from.Match.Values()[i] & bits; n < inlineWords {
 			e.words[n] = word
 		} else if e.more == nil {
 			e.more = &[]uint64{word}
@@ -72,7 +72,7 @@ func (e *entry) word(n int) uint64 {
 }
 
 // value spreads the entry's words out as the value that goes with mask.
-func (e *entry) value(mask, into *flow.Key) {
+func (e *entry) value(mask, into *flow.WideKey) {
 	n := 0
 	for i, bits := range mask {
 		if into[i] = 0; bits != 0 {
@@ -83,14 +83,14 @@ func (e *entry) value(mask, into *flow.Key) {
 }
 
 // isTableMiss reports whether e is what OpenFlow 1.3 calls a table-miss entry.
-func (e *entry) isTableMiss() bool { return e.rank == 0 && e.sub.mask == flow.Key{} }
+func (e *entry) isTableMiss() bool { return e.rank == 0 && e.sub.mask == flow.WideKey{} }
 
 // stats writes all that is known of e to s.
 func (e *entry) stats(s *flow.Stats, now time.Duration) {
 	s.Table, s.Priority, s.Cookie, s.Flags = e.sub.table, e.priority(), e.cookie, e.flags
 	s.IdleTimeout, s.HardTimeout = e.idle, e.hard
-	s.Match.Mask = e.sub.mask
-	e.value(&e.sub.mask, &s.Match.Value)
+	*s.Match.Masks() = e.sub.mask
+	e.value(&e.sub.mask, s.Match.Values())
 	s.Instructions, s.Count = e.prog.source, e.count
 	s.Age, s.Idle = max(now-e.created, 0), max(now-e.used, 0)
 }

@@ -30,11 +30,11 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 		mod   *flow.Mod
 		prog  *program
 		entry *entry
-		mask  *flow.Key
+		mask  *flow.WideKey
 		table uint8
 	}
 	var queue paged[waiting]
-	masks := map[flow.Key]*flow.Key{}
+	masks := map[flow.WideKey]*flow.WideKey{}
 	// More adds than the tables hold may yet fit, by replacing each other, so the
 	// bound on what waits is looser. Other mods wait whole, at four times the size.
 	bound, size := 2*max(p.options.MaxEntries, 100_000), 0
@@ -52,10 +52,11 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 			return int(queue.len), err
 		}
 		if m.Command == flow.Add {
-			if masks[m.Match.Mask] == nil {
-				masks[m.Match.Mask] = new(m.Match.Mask)
+			mask := m.Match.Masks()
+			if masks[*mask] == nil {
+				masks[*mask] = new(*mask)
 			}
-			w.entry, w.mask, w.table = newEntry(&m.Entry, w.prog), masks[m.Match.Mask], m.Table
+			w.entry, w.mask, w.table = newEntry(&m.Entry, w.prog), masks[*mask], m.Table
 		} else {
 			w.mod, size = new(*m), size+3
 		}
@@ -68,8 +69,9 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 			if w := queue.at(i); w.mod != nil {
 				err = c.apply(w.mod, w.prog)
 			} else {
-				m := flow.Match{Mask: *w.mask}
-				w.entry.value(w.mask, &m.Value)
+				var m flow.Match
+				*m.Masks() = *w.mask
+				w.entry.value(w.mask, m.Values())
 				err = c.add(w.table, &m, w.entry)
 			}
 			if err != nil {

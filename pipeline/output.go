@@ -200,20 +200,12 @@ func (x *run) upcall() *Upcall {
 	if x.entry != nil {
 		call.Cookie = x.entry.cookie
 	}
-	call.InPort = uint32(x.key.Uint(flow.InPort))
-	call.Metadata, call.TunnelID = x.key.Uint(flow.Metadata), x.key.Uint(flow.TunnelID)
-	for n := range call.Registers {
-		call.Registers[n] = uint32(x.key.Uint(flow.Reg(n)))
-	}
+	call.SetContext(&x.key)
 	return call
 }
 
 // restoreMetadata is the reverse of upcall, for a packet-out.
 func (x *run) restoreMetadata(in *flow.PacketIn) {
-	x.key.SetUint(flow.Metadata, in.Metadata)
-	x.key.SetUint(flow.TunnelID, in.TunnelID)
-	for n, v := range in.Registers {
-		x.key.SetUint(flow.Reg(n), uint64(v))
-	}
+	in.Context(&x.key)
 	x.dirty = true
 }

@@ -210,7 +210,7 @@ func frame(text string) []byte {
 			link = be.AppendUint16(link, uint16(o.number("pcp", 0)<<13|o.number("dei", 0)<<12|o.number("vid", 0)))
 		case "pbb":
 			ethType(flow.EthTypePBB)
-			link = be.AppendUint32(link, uint32(o.number("pcp", 0)<<29|o.number("isid", 0)))
+			link = be.AppendUint32(link, uint32(o.number("pcp", 0)<<29|o.number("uca", 0)<<27|o.number("isid", 0)))
 		case "tf":
 			link = be.AppendUint64(link, flow.EthTypeTF<<48|o.number("qid", 0)<<45|o.number("up", 0)<<13|o.number("down", 0))
 		case "mpls":

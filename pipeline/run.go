@@ -45,7 +45,7 @@ type state struct {
 	table   uint8
 	entry   *entry
 	layout  parser.Layout
-	key     flow.Key
+	key     flow.WideKey
 }
 
 type stop uint8
@@ -63,6 +63,7 @@ const (
 	parsedNone parsed = iota
 	parsedLink
 	parsedAll
+	parsedSet // and actset_output, which is worked out afresh each time that it is read
 )
 
 // Bounds on resubmits and chained groups, for one packet.
@@ -91,7 +92,7 @@ func (p *Pipeline) begin(b *Batch, inPort uint32, now time.Time) *run {
 func (x *run) end() { x.p, x.entry = nil, nil }
 
 func (x *run) resetKey() {
-	x.key, x.dirty = flow.Key{}, false
+	x.key, x.dirty = flow.WideKey{}, false
 	x.key.SetUint(flow.InPort, uint64(x.inPort))
 	x.key.SetUint(flow.InPhyPort, uint64(x.inPort))
 }
@@ -307,9 +308,12 @@ func (x *run) parse(depth parsed) {
 
 func (x *run) parseMore(depth parsed) {
 	if x.parsed = depth; depth == parsedLink {
-		parser.Link(x.pkt.Bytes(), &x.key, &x.layout)
+		parser.Link(x.pkt.Bytes(), x.key.Head(), &x.layout)
+	} else if depth == parsedAll {
+		parser.All(x.pkt.Bytes(), x.key.Head(), &x.layout)
 	} else {
-		parser.All(x.pkt.Bytes(), &x.key, &x.layout)
+		x.parseMore(parsedAll)
+		x.key.SetUint(flow.ActsetOutput, uint64(x.set.port()))
 	}
 }
 

@@ -38,7 +38,7 @@ func (p *Pipeline) walk(number uint8, m *flow.Match, wanted func(*subtable) bool
 				if !wanted(s) {
 					continue
 				}
-				if s.mask == m.Mask {
+				if s.mask == *m.Masks() {
 					for _, e := range s.sameValue(m) {
 						if e.inTable() && !yield(e) {
 							return
@@ -60,7 +60,7 @@ func (p *Pipeline) walk(number uint8, m *flow.Match, wanted func(*subtable) bool
 
 // sameValue returns the entries whose match is m, which has the subtable's mask.
 func (s *subtable) sameValue(m *flow.Match) (found []*entry) {
-	for e := s.lookup(&m.Value); e != nil; e = e.next {
+	for e := s.lookup(m.Values()); e != nil; e = e.next {
 		if s.agrees(e, m) {
 			found = append(found, e)
 		}
@@ -71,7 +71,7 @@ func (s *subtable) sameValue(m *flow.Match) (found []*entry) {
 // pick yields the entries that f picks, under walk's rules.
 func (p *Pipeline) pick(f *flow.Filter) iter.Seq[*entry] {
 	asSpecific := func(s *subtable) bool {
-		for i, bits := range &f.Match.Mask {
+		for i, bits := range f.Match.Masks() {
 			if bits&^s.mask[i] != 0 {
 				return false
 			}

@@ -52,6 +52,9 @@ func checkMove(a flow.Move) error {
 func parseFor(info *flow.FieldInfo) parsed {
 	switch info.Header {
 	case flow.HeaderNone:
+		if info.Field == flow.ActsetOutput {
+			return parsedSet
+		}
 		return parsedNone
 	case flow.HeaderEthernet, flow.HeaderEthType, flow.HeaderVLAN, flow.HeaderShim:
 		return parsedLink

@@ -31,7 +31,7 @@ type subtable struct {
 	free  paged[uint32]
 
 	table uint8
-	mask  flow.Key
+	mask  flow.WideKey
 }
 
 // A maskWord is a word of the key that a mask touches.
@@ -40,17 +40,15 @@ type maskWord struct {
 	bits uint64
 }
 
-// networkBits are the key's bits that parser.Link leaves alone.
-var networkBits = func() (mask flow.Key) {
+// parsedBits are the key's bits that each depth of parsing adds.
+var parsedBits = func() (masks [parsedSet + 1]flow.WideKey) {
 	for info := range flow.Fields() {
-		if parseFor(info) == parsedAll {
-			mask.Set(info.Field, flow.Ones(info.Field.Bits()))
-		}
+		masks[parseFor(info)].Set(info.Field, flow.Ones(info.Field.Bits()))
 	}
-	return mask
+	return masks
 }()
 
-func newSubtable(table uint8, mask *flow.Key, seed uint64) *subtable {
+func newSubtable(table uint8, mask *flow.WideKey, seed uint64) *subtable {
 	s := &subtable{table: table, mask: *mask, seed: seed, parse: parsedLink}
 	s.buckets.push(nil)
 	n := 0
@@ -58,8 +56,10 @@ func newSubtable(table uint8, mask *flow.Key, seed uint64) *subtable {
 		if bits == 0 {
 			continue
 		}
-		if bits&networkBits[i] != 0 {
-			s.parse = parsedAll
+		for depth := s.parse + 1; depth <= parsedSet; depth++ {
+			if bits&parsedBits[depth][i] != 0 {
+				s.parse = depth
+			}
 		}
 		if n < inlineWords {
 			s.inline[n] = maskWord{i, bits}
@@ -82,7 +82,7 @@ func mix(a, b uint64) uint64 {
 	return hi ^ lo
 }
 
-func (s *subtable) hash(key *flow.Key) uint32 {
+func (s *subtable) hash(key *flow.WideKey) uint32 {
 	if s.labels != nil {
 		return uint32(key.Uint(flow.MPLSLabel))
 	}
@@ -90,7 +90,7 @@ func (s *subtable) hash(key *flow.Key) uint32 {
 	return s.hashWords(a, b, c, key)
 }
 
-func (s *subtable) hashWords(a, b, c uint64, key *flow.Key) uint32 {
+func (s *subtable) hashWords(a, b, c uint64, key *flow.WideKey) uint32 {
 	h := mix(mix(a^s.seed, b^s.seed), c)
 	for _, w := range s.more {
 		h = mix(h, key[w.at]&w.bits)
@@ -98,7 +98,7 @@ func (s *subtable) hashWords(a, b, c uint64, key *flow.Key) uint32 {
 	return uint32(h)
 }
 
-func (s *subtable) words(key *flow.Key) (a, b, c uint64) {
+func (s *subtable) words(key *flow.WideKey) (a, b, c uint64) {
 	w := &s.inline
 	return key[w[0].at] & w[0].bits, key[w[1].at] & w[1].bits, key[w[2].at] & w[2].bits
 }
@@ -121,7 +121,7 @@ func (s *subtable) hashed(hash uint32) **entry {
 }
 
 // lookup returns the entry of the highest rank that matches key, or nil.
-func (s *subtable) lookup(key *flow.Key) *entry {
+func (s *subtable) lookup(key *flow.WideKey) *entry {
 	if s.labels != nil {
 		if key.Uint(flow.EthType) != flow.EthTypeMPLS {
 			return nil
@@ -142,7 +142,7 @@ func (s *subtable) lookup(key *flow.Key) *entry {
 	return e
 }
 
-func (s *subtable) moreMatch(e *entry, key *flow.Key) bool {
+func (s *subtable) moreMatch(e *entry, key *flow.WideKey) bool {
 	for i, w := range s.more {
 		if (*e.more)[i] != key[w.at]&w.bits {
 			return false
@@ -158,7 +158,7 @@ func (s *subtable) agrees(e *entry, m *flow.Match) bool {
 		if n >= inlineWords {
 			w = s.more[n-inlineWords]
 		}
-		if (e.word(n)^m.Value[w.at])&w.bits&m.Mask[w.at] != 0 {
+		if (e.word(n)^m.Values()[w.at])&w.bits&m.Masks()[w.at] != 0 {
 			return false
 		}
 	}
@@ -166,7 +166,7 @@ func (s *subtable) agrees(e *entry, m *flow.Match) bool {
 }
 
 // find returns the entry with exactly this value and priority, or nil.
-func (s *subtable) find(value *flow.Key, priority uint16) *entry {
+func (s *subtable) find(value *flow.WideKey, priority uint16) *entry {
 	first := s.lookup(value)
 	for e := first; e != nil; e = e.next {
 		if e.priority() == priority && e.words == first.words && (e.more == nil || s.moreMatch(e, value)) {
@@ -179,7 +179,7 @@ func (s *subtable) find(value *flow.Key, priority uint16) *entry {
 // smallSubtable is the size up to which comparing every entry beats hashing.
 const smallSubtable = 2
 
-func (s *subtable) insert(e *entry, value *flow.Key) {
+func (s *subtable) insert(e *entry, value *flow.WideKey) {
 	e.sub, e.hash = s, s.hash(value)
 	if s.free.len > 0 {
 		e.slot = s.free.pop()

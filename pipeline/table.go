@@ -14,7 +14,7 @@ import (
 type table struct {
 	subtables        []*subtable // by falling top
 	lookups, matches uint64
-	byMask           map[flow.Key]*subtable
+	byMask           map[flow.WideKey]*subtable
 	entries          int
 }
 
@@ -49,8 +49,8 @@ func (x *run) lookup(number uint8) *entry {
 
 // find returns the entry with exactly this match and priority, or nil.
 func (t *table) find(m *flow.Match, priority uint16) *entry {
-	if s := t.byMask[m.Mask]; s != nil {
-		return s.find(&m.Value, priority)
+	if s := t.byMask[*m.Masks()]; s != nil {
+		return s.find(m.Values(), priority)
 	}
 	return nil
 }
@@ -78,19 +78,19 @@ func (p *Pipeline) full() bool { return p.entries >= p.options.MaxEntries }
 // link puts e, whose match is m, into a table.
 func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	t := &p.tables[number]
-	s := t.byMask[m.Mask]
+	s := t.byMask[*m.Masks()]
 	if s == nil {
-		s = newSubtable(number, &m.Mask, p.seed)
+		s = newSubtable(number, m.Masks(), p.seed)
 		if number == flow.TableLabel {
 			s.labels = &p.labels
 		}
 		if t.byMask == nil {
-			t.byMask = map[flow.Key]*subtable{}
+			t.byMask = map[flow.WideKey]*subtable{}
 		}
-		t.byMask[m.Mask] = s
+		t.byMask[*m.Masks()] = s
 	}
 	t.raise(s, e.rank)
-	s.insert(e, &m.Value)
+	s.insert(e, m.Values())
 	t.entries++
 	p.entries++
 	p.reference(e.prog, +1)

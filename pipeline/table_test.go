@@ -77,7 +77,7 @@ func TestClassifierAgreesWithALinearScan(t *testing.T) {
 		got, best, found := x.lookup(0), -1, false
 		x.parse(parsedAll)
 		for i := range model {
-			if e := &model[i]; covers(&e.Match, &x.key) {
+			if e := &model[i]; covers(&e.Match, x.key.Head()) {
 				best, found = max(best, int(e.Priority)), found || got != nil && e.Cookie == got.cookie
 			}
 		}

@@ -115,11 +115,11 @@ func (x *run) popMPLS(ethType uint16) bool {
 	return true
 }
 
-// pushPBB copies the addresses outwards, the I-SID from any I-tag within, and
+// pushPBB copies the addresses outwards, the I-SID and UCA from any I-tag within, and
 // the priority from any VLAN tag.
 func (x *run) pushPBB() {
 	x.parse(parsedLink)
-	itag := uint32(x.key.Uint(flow.VLANPCP)<<29 | x.key.Uint(flow.PBBISID))
+	itag := uint32(x.key.Uint(flow.VLANPCP)<<29 | x.key.Uint(flow.PBBUCA)<<27 | x.key.Uint(flow.PBBISID))
 	depth := 0
 	for rest := x.pkt.Bytes(); len(rest) >= pbbLen && be.Uint16(rest[macsLen:]) == flow.EthTypePBB; rest = rest[pbbLen:] {
 		depth++

@@ -98,8 +98,8 @@ func TestOfctlChangesFlows(t *testing.T) {
 		o.has()
 
 		for text, names := range map[string][2]string{
-			"ip,actions=ct(commit)":      {"OFPBAC_BAD_VENDOR_TYPE", "action ct is not supported"},
-			"ct_state=+trk,actions=drop": {"OFPBMC_BAD_FIELD", "ct_state is not supported"},
+			"ip,actions=ct(commit)":    {"OFPBAC_BAD_VENDOR_TYPE", "action ct is not supported"},
+			"recirc_id=1,actions=drop": {"OFPBMC_BAD_FIELD", "recirc_id is not supported"},
 		} {
 			out, err := try(t, "ovs-ofctl", o.arguments("add-flow", text)...)
 			if contains(t, out, names[0]); err == nil {

@@ -28,6 +28,8 @@ var printed = []string{
 	"actions=learn(table=1,idle_timeout=4,priority=3,send_flow_rem,cookie=0x5,NXM_OF_VLAN_TCI[0..11],NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[]," +
 		"eth_type=0x800,ip_src=1.2.3.4,NXM_NX_REG0[0..3]=0x5,in_port=LOCAL,load:0x5->NXM_NX_REG1[],output:NXM_OF_IN_PORT[])",
 	"actions=meter:1,output:1,clear_actions,write_actions(dec_ttl,output:2),write_metadata:0x5/0xff,goto_table:4",
+	"pkt_mark=0x1/0x3,conj_id=7,actset_output=UNSET,ct_state=-new+est+trk,ct_zone=5,ct_label=0x10000000000000002,ct_nw_src=10.0.0.0/8,ct_tp_dst=80,tcp,tun_dst=10.0.0.1 actions=drop",
+	"ct_state=new|trk actions=move:OXM_OF_PKT_REG1[]->NXM_NX_XXREG1[0..63],set_field:10.0.0.2->tun_dst",
 	"mpls actions=goto_label_table", "mpls actions=goto_label_table(stacked)", "mpls actions=goto_label_table(full)", "mpls actions=read_output",
 	"ip actions=mod_nw_ttl:255,encpath(ip)", "ip actions=encpath(mac,base=64,miss=controller)",
 	"ip actions=push_tf(qid=1,up=48,down=30),tf_forward",
@@ -107,7 +109,7 @@ func TestBadTextGetsPlaceCauseAndRemedy(t *testing.T) {
 		"actions=output:s1-eht2":                 `column 16: unknown port "s1-eht2": did you mean s1-eth2?`,
 		"actions=uplink":                         `column 9: unknown action or port "uplink": did you mean Uplink?`,
 		"ip,actions=ct(commit,nat(src=1.2.3.4))": `column 12: "ct" is not supported: tagway has no connection tracking`,
-		"ct_state=+trk,actions=1":                `column 1: "ct_state" is not supported: tagway has no connection tracking`,
+		"recirc_id=1,actions=1":                  `column 1: "recirc_id" is not supported: tagway has no datapath recirculation`,
 		"nw_dst=1.2.3.4,actions=1":               `column 1: nw_dst needs a match on ip: add that`,
 		"ip,tp_dst=80,actions=1":                 `column 4: tp_dst needs a match on tcp, udp or sctp`,
 		"ip,nw_dst=1.2.3.256,actions=1":          `column 11: bad ip_dst "1.2.3.256": write an IPv4 address`,

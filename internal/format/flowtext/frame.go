@@ -195,7 +195,7 @@ func (s sample) body(ethType uint64) []byte {
 		b = slices.Concat(appendUint([]byte{0, 1, 8, 0, 6, 4}, s.or(flow.ARPOp, 1), 2),
 			s.bytes(flow.ARPSHA), s.bytes(flow.ARPSPA), s.bytes(flow.ARPTHA), s.bytes(flow.ARPTPA))
 	case flow.EthTypePBB:
-		b = append(appendUint(nil, s.Value.Uint(flow.PBBISID), 4), buildFrame(new(flow.Match), nil)...)
+		b = append(appendUint(nil, s.Value.Uint(flow.PBBUCA)<<27|s.Value.Uint(flow.PBBISID), 4), buildFrame(new(flow.Match), nil)...)
 	}
 	return append(b, make([]byte, max(46-len(b), 0))...)
 }

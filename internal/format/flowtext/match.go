@@ -153,6 +153,12 @@ type column struct {
 	name string
 }
 
+// leading are the fields that Open vSwitch prints even before the protocol.
+var leading = []flow.Field{
+	flow.PacketMark, flow.ConjID, flow.ActsetOutput, flow.CTState, flow.CTZone, flow.CTMark, flow.CTLabel,
+	flow.CTIPv4Src, flow.CTIPv6Src, flow.CTIPv4Dst, flow.CTIPv6Dst, flow.CTProto, flow.CTSrcPort, flow.CTDstPort,
+}
+
 // columns are the fields in the order, and by the names, that Open vSwitch
 // prints. Those that it lacks follow in the table's order.
 var columns = func() (list []column) {
@@ -162,10 +168,13 @@ var columns = func() (list []column) {
 			list, done[f] = append(list, column{f.Info(), name}), true
 		}
 	}
+	for _, f := range leading {
+		add(f, f.String())
+	}
 	for n := range flow.Registers {
 		add(flow.Reg(n), flow.Reg(n).String())
 	}
-	for name := range strings.FieldsSeq(`tun_id metadata in_port vlan_tci dl_src dl_dst dl_type ipv6_src ipv6_dst ipv6_label
+	for name := range strings.FieldsSeq(`tun_id tun_src tun_dst metadata in_port vlan_tci dl_src dl_dst dl_type ipv6_src ipv6_dst ipv6_label
 		arp_spa arp_tpa nw_src nw_dst arp_op nw_proto arp_sha arp_tha ip_dscp nw_ecn nw_ttl mpls_label mpls_tc mpls_ttl mpls_bos
 		nw_frag icmp_type icmp_code tp_src tp_dst nd_target nd_sll nd_tll tcp_flags`) {
 		f := fieldsByName[name].Field
@@ -175,7 +184,9 @@ var columns = func() (list []column) {
 		}
 	}
 	for info := range flow.Fields() {
-		add(info.Field, info.Name)
+		if !info.View {
+			add(info.Field, info.Name)
+		}
 	}
 	return list
 }()
@@ -195,10 +206,10 @@ func shorthand(m *flow.Match) protocol {
 
 func matchItems(items []string, m *flow.Match) []string {
 	short := shorthand(m)
-	if short.name != "" {
-		items = append(items, short.name)
-	}
-	for _, c := range columns {
+	for i, c := range columns {
+		if i == len(leading) && short.name != "" {
+			items = append(items, short.name)
+		}
 		f := c.info.Field
 		value, mask := m.Get(f)
 		switch {

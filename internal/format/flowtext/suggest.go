@@ -8,12 +8,12 @@ import (
 // lacking names what Open vSwitch has and tagway has not. A key that ends in _
 // stands for every word that starts so.
 var lacking = map[string]string{
-	"ct": "connection tracking", "ct_": "connection tracking", "nxm_nx_ct_": "connection tracking", "nat": "connection tracking",
-	"conjunction": "conjunctive matches", "conj_id": "conjunctive matches",
-	"tun_": "tunnel metadata but tun_id", "nxm_nx_tun_": "tunnel metadata but tun_id",
+	"ct": "connection tracking", "ct_": "connection tracking", "nat": "connection tracking",
+	"conjunction": "conjunctive matches",
+	"tun_":        "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
 	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation", "packet_type": "packet types",
-	"pkt_mark": "packet marks", "nxm_nx_pkt_mark": "packet marks", "skb_priority": "packet marks",
-	"recirc_id": "datapath recirculation", "dp_hash": "datapath recirculation", "actset_output": "matching on the action set",
+	"skb_priority": "socket priorities (set_queue picks a queue)",
+	"recirc_id":    "datapath recirculation", "dp_hash": "datapath recirculation",
 	"push": "operand stack", "pop": "operand stack", "clone": "cloning (a group of type all does the same)",
 	"bundle": "bundles (a select group does the same)", "bundle_load": "bundles (a select group does the same)",
 	"multipath": "multipath hashing (a select group does the same)",
@@ -40,9 +40,6 @@ func (p *reader) unknown(t span, what string, known ...string) {
 }
 
 func lacks(word string) string {
-	if strings.HasPrefix(word, "xreg") || strings.HasPrefix(word, "xxreg") {
-		return "wide registers (use reg0 to reg15)"
-	}
 	for key, feature := range lacking {
 		if word == key || strings.HasSuffix(key, "_") && strings.HasPrefix(word, key) {
 			return feature

@@ -47,7 +47,19 @@ var fragKinds = []struct {
 	{"no", 0, flow.FragAny}, {"later", flow.FragLater, flow.FragLater}, // other ways to say the same, which controllers send
 }
 
-var tcpFlags = []string{"fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"}
+// flagSets name the bits of the fields that are sets of flags, from the lowest.
+var flagSets = map[flow.Format]flagSet{
+	flow.FormatTCPFlags: {"TCP flag", []string{"fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"}},
+	flow.FormatCTState:  {"connection state", []string{"new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat"}},
+}
+
+type flagSet struct {
+	what  string
+	names []string
+}
+
+// covers reports whether there is such a set, with a name for each of v's bits.
+func (s flagSet) covers(v flow.Value) bool { return s.names != nil && v.Lo>>len(s.names) == 0 }
 
 // value reads a field's value[/mask].
 func (p *reader) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
@@ -55,13 +67,15 @@ func (p *reader) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
 	all := flow.Ones(info.Field.Bits())
 	numeric := t.s != "" && t.s[0] >= '0' && t.s[0] <= '9'
 	switch {
+	case info.Field == flow.ActsetOutput && t.lower() == "unset":
+		return flow.Value{Lo: flow.PortUnset}, all
 	case info.Format == flow.FormatPort:
 		return flow.Value{Lo: uint64(p.port(t))}, all
 	case info.Format == flow.FormatFrag && !numeric:
 		kind := fragKinds[p.choice(t, "kind of fragment", "no", "first", "later", "yes", "not_later")]
 		return flow.Value{Lo: kind.value}, flow.Value{Lo: kind.mask}
-	case info.Format == flow.FormatTCPFlags && !numeric:
-		return p.tcpFlags(t)
+	case !numeric && flagSets[info.Format].names != nil:
+		return p.flagSet(t, flagSets[info.Format], all)
 	}
 	v, m, masked := t.unquote().cut("/")
 	value, mask = p.scalar(v, info, info.Name), all
@@ -86,7 +100,7 @@ func (p *reader) mask(t span, info *flow.FieldInfo) flow.Value {
 	if t.s == "-1" {
 		return flow.Ones(width)
 	}
-	if info.Format == flow.FormatDecimal || info.Format == flow.FormatHex || info.Format == flow.FormatTCPFlags {
+	if info.Format == flow.FormatDecimal || info.Format == flow.FormatHex || flagSets[info.Format].names != nil {
 		// People fill a mask out to whole bytes.
 		return p.bits(t, info.Name+" mask", (width+7)&^7).And(flow.Ones(width))
 	}
@@ -130,15 +144,15 @@ func (p *reader) scalar(t span, info *flow.FieldInfo, what string) flow.Value {
 	return p.bits(t, what, info.Field.Bits())
 }
 
-// tcpFlags reads syn|ack, which is exact, or +syn-ack, which leaves the rest open.
-func (p *reader) tcpFlags(t span) (value, mask flow.Value) {
+// flagSet reads syn|ack, which is exact, or +syn-ack, which leaves the rest open.
+func (p *reader) flagSet(t span, set flagSet, all flow.Value) (value, mask flow.Value) {
 	t = t.unquote()
 	if !strings.HasPrefix(t.s, "+") && !strings.HasPrefix(t.s, "-") {
-		return flow.Value{Lo: p.flags(t, "TCP flag", tcpFlags...)}, flow.Ones(len(tcpFlags))
+		return flow.Value{Lo: p.flags(t, set.what, set.names...)}, all
 	}
 	for t.s != "" && p.err == nil {
 		name := t.from(1).until("+-")
-		bit := uint64(1) << p.choice(name, "TCP flag", tcpFlags...)
+		bit := uint64(1) << p.choice(name, set.what, set.names...)
 		if mask.Lo&bit != 0 {
 			p.fail(t, "%s is given twice: remove one", name)
 		}
@@ -192,9 +206,10 @@ func formatValue(info *flow.FieldInfo, value, mask flow.Value) string {
 		fallthrough
 	case flow.FormatMAC:
 		return formatScalar(info.Format, value) + "/" + formatScalar(info.Format, mask)
-	case flow.FormatTCPFlags:
+	}
+	if set := flagSets[info.Format]; set.covers(mask) {
 		var s string
-		for i, name := range tcpFlags {
+		for i, name := range set.names {
 			if mask.Lo>>i&1 != 0 {
 				s += [...]string{"-", "+"}[value.Lo>>i&1] + name
 			}
@@ -211,6 +226,8 @@ func formatScalar(format flow.Format, v flow.Value) string {
 	switch {
 	case format == flow.FormatHex:
 		return hex(v)
+	case format == flow.FormatPort && v.Lo == flow.PortUnset:
+		return "UNSET"
 	case format == flow.FormatPort:
 		return FormatPort(uint32(v.Lo))
 	case format == flow.FormatMAC:
@@ -219,8 +236,8 @@ func formatScalar(format flow.Format, v flow.Value) string {
 		return netip.AddrFrom4([4]byte(b[12:])).String()
 	case format == flow.FormatIPv6:
 		return netip.AddrFrom16(b).String()
-	case format == flow.FormatTCPFlags && v.Lo != 0:
-		return formatFlags(v.Lo, "|", tcpFlags)
+	case v.Lo != 0 && flagSets[format].covers(v):
+		return formatFlags(v.Lo, "|", flagSets[format].names)
 	}
 	return strconv.FormatUint(v.Lo, 10)
 }

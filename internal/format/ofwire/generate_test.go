@@ -54,7 +54,7 @@ func (g maker) match(plain bool) (m flow.Match) {
 	for _, info := range allFields {
 		f := info.Field
 		inPlain := steering[f] != nil || f == flow.EthSrc || f == flow.EthDst || f == flow.VLANPCP || f == flow.IPDSCP ||
-			info.Format == flow.FormatIPv4 || info.Header == flow.HeaderTransport && info.Offset <= 16
+			info.Format == flow.FormatIPv4 && info.Header != flow.HeaderNone || info.Header == flow.HeaderTransport && info.Offset <= 16
 		switch {
 		case info.View || !m.Meets(info.Needs) || plain && !inPlain || g.IntN(4) == 0:
 		case steering[f] != nil:

@@ -17,12 +17,7 @@ var (
 	}
 	// By the class and field of the header.
 	lackedFields = map[uint32]string{
-		1<<7 | 31: "tun_src", 1<<7 | 32: "tun_dst", 1<<7 | 33: "pkt_mark", 1<<7 | 35: "dp_hash",
-		1<<7 | 36: "recirc_id", 1<<7 | 37: "conj_id", 1<<7 | 104: "tun_flags", 1<<7 | 105: "ct_state",
-		1<<7 | 106: "ct_zone", 1<<7 | 107: "ct_mark", 1<<7 | 108: "ct_label", 1<<7 | 109: "tun_ipv6_src",
-		1<<7 | 110: "tun_ipv6_dst", 1<<7 | 111: "xxreg0", 1<<7 | 112: "xxreg1", 1<<7 | 113: "xxreg2",
-		1<<7 | 114: "xxreg3", 1<<7 | 119: "ct_nw_proto", 1<<7 | 120: "ct_nw_src", 1<<7 | 121: "ct_nw_dst",
-		1<<7 | 122: "ct_ipv6_src", 1<<7 | 123: "ct_ipv6_dst", 1<<7 | 124: "ct_tp_src", 1<<7 | 125: "ct_tp_dst",
-		0x8000<<7 | 44: "packet_type", 0xffff<<7 | 43: "actset_output",
+		1<<7 | 35: "dp_hash", 1<<7 | 36: "recirc_id", 1<<7 | 104: "tun_flags", 1<<7 | 109: "tun_ipv6_src",
+		1<<7 | 110: "tun_ipv6_dst", 0x8000<<7 | 44: "packet_type",
 	}
 )

@@ -144,6 +144,7 @@ func (c *coder) move(a *flow.Move) {
 	num(c, 2, &a.Dst.Offset)
 	c.subfieldHeader(&a.Src)
 	c.subfieldHeader(&a.Dst)
+	c.pad(when(c.reading, len(c.b)&7)) // after an experimenter's longer header
 	c.within(a.Src)
 	c.within(a.Dst)
 }
@@ -167,7 +168,10 @@ func (c *coder) bitRange(s *flow.Subfield) {
 func (c *coder) subfieldHeader(s *flow.Subfield) {
 	if c.reading {
 		header := c.get32()
-		if info := fieldOf[header]; info != nil && header != headerTCPFlags {
+		if header>>16 == classExperimenter && c.get32() == vendorONF {
+			header -= 4
+		}
+		if info := fieldOf[header]; info != nil {
 			s.Field = info.Field
 		} else {
 			c.noField(header, flow.ErrBadSetField, flow.ErrBadSetLength)

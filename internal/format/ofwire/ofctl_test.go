@@ -161,7 +161,7 @@ func TestOfctlUnderstandsRefusalsAndTables(t *testing.T) {
 	}{
 		{V10, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
 		{V13, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
-		{V10, "add-flow", "ct_state=+trk,actions=drop", "OFPBMC_BAD_FIELD"},
+		{V10, "add-flow", "recirc_id=1,actions=drop", "OFPBMC_BAD_FIELD"},
 		{V10, "insert-buckets", "group_id=1,command_bucket_id=last,bucket=output:1", "OFPGMFC_BAD_COMMAND"},
 		{V13, "dump-table-features", "", "next tables: 1-252"},
 		{V13, "dump-table-features", "", `table 253 ("label")`},

@@ -14,6 +14,10 @@ const (
 	classExperimenter = 0xffff
 	// Open vSwitch and Ryu spell tcp_flags this way in 1.3, with vendorONF after the header.
 	headerTCPFlags = classExperimenter<<16 | 42<<9 | 2
+	// So is actset_output until 1.5.
+	headerActsetOutput = classExperimenter<<16 | 43<<9 | 4
+	// In 1.3 pbb_uca is the ONF's field 0, with its real number above its value.
+	headerUCA, numberUCA = classExperimenter<<16 | 3, 2560 << 8
 	// Nicira's matches carry the cookie. Only its length tells it from mpls_ttl.
 	headerCookie = 1<<16 | 30<<9 | 8
 )
@@ -25,7 +29,9 @@ var (
 
 // indexFields maps each unmasked header to its field.
 func indexFields() map[uint32]*flow.FieldInfo {
-	index := map[uint32]*flow.FieldInfo{headerTCPFlags: flow.TCPFlags.Info()}
+	index := map[uint32]*flow.FieldInfo{
+		headerTCPFlags: flow.TCPFlags.Info(), headerActsetOutput: flow.ActsetOutput.Info(), headerUCA: flow.PBBUCA.Info(),
+	}
 	for info := range flow.Fields() {
 		index[info.OXM], index[info.NXM] = info, info
 	}
@@ -40,6 +46,10 @@ func (c *coder) fieldHeader(info *flow.FieldInfo) uint32 {
 		return info.NXM
 	case info.Field == flow.TCPFlags:
 		return headerTCPFlags
+	case info.Field == flow.ActsetOutput && c.Version <= V13+1:
+		return headerActsetOutput
+	case info.Field == flow.PBBUCA && c.Version == V13:
+		return headerUCA
 	case info.OXM != 0:
 		return info.OXM
 	}
@@ -77,6 +87,9 @@ func (c *coder) getField() tlv {
 	if t.value = c.getValue(size); t.masked {
 		t.mask = c.getValue(size)
 	}
+	if t.header == headerUCA {
+		t.value.Lo ^= numberUCA
+	}
 	if t.header == header16BitPort && (!t.masked || t.mask.Lo == 0xffff) {
 		t.value.Lo, t.mask = uint64(widen(uint16(t.value.Lo))), flow.Ones(32)
 	}
@@ -102,6 +115,7 @@ func (c *coder) putField(header uint32, valueAndMask ...flow.Value) {
 		c.put32(vendorONF)
 	}
 	for _, v := range valueAndMask {
+		v.Lo |= when(header == headerUCA, uint64(numberUCA))
 		c.putValue(size, v)
 	}
 }
@@ -151,8 +165,9 @@ func (c *coder) getFields(m *flow.Match, jar *cookie) {
 			if t.info.Field == flow.IPTOS {
 				t = c.asDSCP(t)
 			}
-			// vlan_tci is another name for the two other VLAN fields.
-			if slices.Contains(seen, t.info) || t.info.Header == flow.HeaderVLAN && m.Mask.Uint(t.info.Field) != 0 {
+			// vlan_tci and the wide registers are other names for other fields.
+			viewed := t.info.Header == flow.HeaderVLAN || t.info.Header == flow.HeaderNone
+			if slices.Contains(seen, t.info) || viewed && m.Masks().Get(t.info.Field) != (flow.Value{}) {
 				c.fail(flow.ErrDuplicateField, "%s is matched twice", t.info.Name)
 			}
 			seen = append(seen, t.info)

@@ -1,6 +1,10 @@
 package ofwire
 
-import "tagway/flow"
+import (
+	"slices"
+
+	"tagway/flow"
+)
 
 func (m *PacketIn) walk(c *coder) {
 	num(c, 4, &m.BufferID)
@@ -23,32 +27,30 @@ func (m *PacketIn) walk(c *coder) {
 
 // context walks the fields that are kept beside the packet. Those that are zero are left out.
 func (m *PacketIn) context(c *coder) {
+	var key flow.WideKey
 	if !c.reading {
+		m.Context(&key)
 		c.putField(flow.InPort.Info().OXM, flow.Value{Lo: uint64(m.InPort)})
-		put := func(f flow.Field, v uint64) {
-			if v != 0 {
-				c.putField(c.fieldHeader(f.Info()), flow.Value{Lo: v})
+		for _, info := range contextFields {
+			if v := key.Get(info.Field); v != (flow.Value{}) {
+				c.putField(c.fieldHeader(info), v)
 			}
-		}
-		put(flow.Metadata, m.Metadata)
-		put(flow.TunnelID, m.TunnelID)
-		for n, v := range m.Registers {
-			put(flow.Reg(n), uint64(v))
 		}
 		return
 	}
-	var key flow.Key
 	for c.left() {
 		// Another switch may add fields of its own, which do no harm.
 		if t := c.getField(); t.info != nil {
 			key.Set(t.info.Field, t.value)
 		}
 	}
-	m.InPort, m.Metadata, m.TunnelID = uint32(key.Uint(flow.InPort)), key.Uint(flow.Metadata), key.Uint(flow.TunnelID)
-	for n := range m.Registers {
-		m.Registers[n] = uint32(key.Uint(flow.Reg(n)))
-	}
+	m.SetContext(&key)
 }
+
+// contextFields are those that a packet-in can have besides the port.
+var contextFields = slices.DeleteFunc(slices.Collect(flow.Fields()), func(info *flow.FieldInfo) bool {
+	return info.Header != flow.HeaderNone || info.View || info.Format == flow.FormatPort
+})
 
 func (m *PacketOut) walk(c *coder) {
 	num(c, 4, &m.BufferID)

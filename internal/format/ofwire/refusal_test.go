@@ -74,7 +74,7 @@ func TestRefusals(t *testing.T) {
 		{mod13("80000a01 08", ""), flow.ErrBadMatchLength, "eth_type takes 2 bytes"},
 		{mod13("80000a02 08", ""), flow.ErrBadMatchLength, "too short"},
 		{mod13("80007e01 00", ""), flow.ErrBadField, "63 of class 0x8000"},
-		{mod13("0001d204 00000001", ""), flow.ErrBadField, "ct_state"},
+		{mod13("00014804 00000001", ""), flow.ErrBadField, "recirc_id"},
 		{mod13(ip+ip, ""), flow.ErrDuplicateField, "eth_type"},
 		{mod13("80000c02 1001 00000802 1001", ""), flow.ErrDuplicateField, "vlan_tci"},
 		{mod13("80000b04 0800 ff00", ""), flow.ErrBadMask, "eth_type"},

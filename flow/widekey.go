@@ -1,0 +1,74 @@
+package flow
+
+import "unsafe"
+
+// Extra holds the fields for which a [Key] has no room: those of connection
+// tracking, a tunnel's addresses and a few more. None of them is in the frame.
+type Extra [12]uint64
+
+// A WideKey is a [Key] followed by an [Extra], and so holds every field. A
+// classifier that probes only the words under its mask need not tell them apart.
+type WideKey [len(Key{}) + len(Extra{})]uint64
+
+// Head returns the part that a parser fills.
+func (k *WideKey) Head() *Key { return (*Key)(k[:]) }
+
+// Extra returns the rest.
+func (k *WideKey) Extra() *Extra { return (*Extra)(k[len(Key{}):]) }
+
+// Uint returns the value of a field of at most 64 bits.
+func (k *WideKey) Uint(f Field) uint64 { return f.from(k[f.word()]) }
+
+// SetUint sets a field of at most 64 bits to as much of v as fits.
+func (k *WideKey) SetUint(f Field, v uint64) { f.into(&k[f.word()], v) }
+
+// Get returns the value of any field.
+func (k *WideKey) Get(f Field) Value {
+	if f.Bits() > 64 {
+		return Value{k[f.word()], k[f.word()+1]}
+	}
+	return Value{Lo: f.from(k[f.word()])}
+}
+
+// Set sets any field to as much of v as fits.
+func (k *WideKey) Set(f Field, v Value) {
+	if f.Bits() > 64 {
+		k[f.word()], k[f.word()+1] = v.Hi, v.Lo
+		return
+	}
+	k.SetUint(f, v.Lo)
+}
+
+// A Match is laid out as two wide keys. learn and insert_flow look one up for
+// each packet, so it is seen as such in place and not copied.
+type wideMatch struct{ value, mask WideKey }
+
+var _ [unsafe.Offsetof(Match{}.Mask)]byte = [unsafe.Offsetof(wideMatch{}.mask)]byte{}
+
+// Values returns Value and ExtraValue as one key, which shares their memory.
+func (m *Match) Values() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).value }
+
+// Masks returns Mask and ExtraMask as one key, which shares their memory.
+func (m *Match) Masks() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).mask }
+
+// SetContext takes from a key the fields that are kept beside the packet.
+func (in *PacketIn) SetContext(k *WideKey) {
+	in.InPort, in.Metadata, in.TunnelID = uint32(k.Uint(InPort)), k.Uint(Metadata), k.Uint(TunnelID)
+	for n := range in.Registers {
+		in.Registers[n] = uint32(k.Uint(Reg(n)))
+	}
+	in.Extra = *k.Extra()
+	// conj_id and actset_output, which share a word, speak of a lookup and not of the packet.
+	in.Extra[ConjID.word()-len(Key{})] = 0
+}
+
+// Context is the reverse of [PacketIn.SetContext].
+func (in *PacketIn) Context(k *WideKey) {
+	k.SetUint(InPort, uint64(in.InPort))
+	k.SetUint(Metadata, in.Metadata)
+	k.SetUint(TunnelID, in.TunnelID)
+	for n, v := range in.Registers {
+		k.SetUint(Reg(n), uint64(v))
+	}
+	*k.Extra() = in.Extra
+}

@@ -1,0 +1,43 @@
+package pipeline
+
+import (
+	"testing"
+
+	"tagway/flow"
+)
+
+func TestExtraFieldsAreMatchedLearntAndForgotten(t *testing.T) {
+	r := newRig(t,
+		"udp,actions=set_field:7->pkt_mark,move:ip_dst->tun_dst,learn(table=2,tun_dst,pkt_mark[0..1],output:in_port),goto_table:1",
+		"tcp,actions=goto_table:1",
+		"table=1,priority=9,pkt_mark=7,tun_dst=10.9.0.0/16,actions=output:2,controller",
+		"table=1,priority=8,pkt_mark=0,tun_dst=0.0.0.0,actions=output:3")
+	r.expect(1, "ip dst=10.9.8.7/udp", "2 ip dst=10.9.8.7/udp", "controller ip dst=10.9.8.7/udp")
+	var key flow.WideKey
+	r.batch.Upcalls[0].Context(&key)
+	same(t, "packet-in", []uint64{key.Uint(flow.PacketMark), key.Uint(flow.TunnelDst)}, []uint64{7, 0x0a090807})
+	r.expect(1, "ip/tcp", "3 ip/tcp")
+	same(t, "learnt", len(r.stats("table=2,pkt_mark=3/3,tun_dst=10.9.8.7")), 1)
+	same(t, "others", len(r.stats("table=2,tun_dst=10.9.8.6")), 0)
+}
+
+func TestWideRegistersAreViews(t *testing.T) {
+	r := newRig(t, "actions=set_field:0x1000000020000000300000004->xxreg1,move:xreg3->xreg0,goto_table:1",
+		"table=1,reg0=3,reg1=4,reg4=1,reg5=2,reg6=3,reg7=4,actions=output:2")
+	r.expect(1, "arp", "2 arp")
+}
+
+func TestActsetOutputFollowsTheActionSet(t *testing.T) {
+	r := newRig(t, "group_id=1,type=all", "udp,actions=write_actions(output:2),goto_table:1", "arp,actions=goto_table:1",
+		"tcp,actions=write_actions(output:2,group:1),goto_table:1",
+		"table=1,actset_output=2,actions=output:3", "table=1,actset_output=unset,actions=output:4")
+	r.expect(1, "ip/udp", "3 ip/udp", "2 ip/udp")
+	r.expect(1, "arp", "4 arp")
+	r.expect(1, "ip/tcp", "4 ip/tcp")
+}
+
+func TestUCAIsMatchedAndSet(t *testing.T) {
+	r := newRig(t, "eth_type=0x88e7,pbb_uca=1,actions=set_field:0->pbb_uca,output:2")
+	r.expect(1, "eth/pbb uca=1 isid=5/eth/ip/udp", "2 eth/pbb isid=5/eth/ip/udp")
+	r.expect(1, "eth/pbb isid=5/eth/ip/udp", "drop table_miss")
+}
