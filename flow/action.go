@@ -23,6 +23,8 @@ type (
 	SetQueue struct{ Queue uint32 }
 	// ToGroup hands a copy of the packet to a group.
 	ToGroup struct{ Group uint32 }
+	// ToMeter meters the packet at this point of the actions, as OpenFlow 1.5 can.
+	ToMeter struct{ Meter uint32 }
 
 	// SetField writes the bits of Value under Mask; a zero Mask means all of
 	// the field. The match must meet the field's prerequisite. Setting a VLAN
@@ -155,6 +157,7 @@ func (OutputField) action() {}
 func (Enqueue) action()     {}
 func (SetQueue) action()    {}
 func (ToGroup) action()     {}
+func (ToMeter) action()     {}
 func (SetField) action()    {}
 func (ModField) action()    {}
 func (Load) action()        {}

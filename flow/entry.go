@@ -15,6 +15,7 @@ type Entry struct {
 	Priority                 uint16
 	IdleTimeout, HardTimeout uint16 // seconds; 0 is never
 	Flags                    Flags
+	Importance               uint16 // a full table evicts the least important first
 	Cookie                   uint64
 	Match                    Match
 	Instructions
@@ -130,6 +131,8 @@ const (
 	RemovedHard
 	RemovedDelete
 	RemovedGroupDelete
+	RemovedMeterDelete
+	RemovedEviction
 )
 
 // TableStats are one table's counters.
@@ -174,4 +177,8 @@ const (
 	PacketInNoMatch PacketInReason = iota
 	PacketInAction
 	PacketInInvalidTTL
+	// From OpenFlow 1.4 on, these are told apart from PacketInAction.
+	PacketInActionSet
+	PacketInGroup
+	PacketInPacketOut
 )

@@ -3,8 +3,8 @@ package flow
 import "fmt"
 
 // A Code is the kind of a refusal: OpenFlow 1.3's error type in the high 16
-// bits and its code in the low ones. Every refusal wraps one, so errors.Is
-// tests for a kind and errors.As finds it.
+// bits and its code in the low ones, or a later version's if 1.3 has none.
+// Every refusal wraps one, so errors.Is tests for a kind and errors.As finds it.
 type Code uint32
 
 // Error gives the type and code as numbers.
@@ -41,6 +41,9 @@ const (
 	ErrBadRequestPort      Code = 1<<16 + 11
 	ErrBadPacket           Code = 1<<16 + 12
 	ErrMultipartOverflow   Code = 1<<16 + 13
+	ErrMultipartTimeout    Code = 1<<16 + 14
+	ErrBadSchedule         Code = 1<<16 + 16
+	ErrPipelineFieldsOnly  Code = 1<<16 + 17
 
 	ErrBadAction                 Code = 2<<16 + 0
 	ErrBadActionLength           Code = 2<<16 + 1
@@ -57,6 +60,7 @@ const (
 	ErrBadSetField               Code = 2<<16 + 13
 	ErrBadSetLength              Code = 2<<16 + 14
 	ErrBadSetArgument            Code = 2<<16 + 15
+	ErrBadActionMeter            Code = 2<<16 + 17
 
 	ErrUnknownInstruction             Code = 3<<16 + 0
 	ErrUnsupportedInstruction         Code = 3<<16 + 1
@@ -64,6 +68,7 @@ const (
 	ErrBadInstructionExperimenter     Code = 3<<16 + 5
 	ErrBadInstructionExperimenterType Code = 3<<16 + 6
 	ErrBadInstructionLength           Code = 3<<16 + 7
+	ErrDuplicateInstruction           Code = 3<<16 + 9
 
 	ErrBadMatchType    Code = 4<<16 + 0
 	ErrBadMatchLength  Code = 4<<16 + 1
@@ -95,6 +100,8 @@ const (
 	ErrBadGroupCommand     Code = 6<<16 + 11
 	ErrBadBucket           Code = 6<<16 + 12
 	ErrBadWatch            Code = 6<<16 + 13
+	ErrUnknownBucket       Code = 6<<16 + 15
+	ErrBucketExists        Code = 6<<16 + 16
 
 	ErrBadPort          Code = 7<<16 + 0
 	ErrBadPortAddress   Code = 7<<16 + 1
@@ -111,8 +118,9 @@ const (
 	ErrBadConfigFlags  Code = 10<<16 + 0
 	ErrBadConfigLength Code = 10<<16 + 1
 
-	ErrStaleRole Code = 11<<16 + 0
-	ErrBadRole   Code = 11<<16 + 2
+	ErrStaleRole         Code = 11<<16 + 0
+	ErrBadRole           Code = 11<<16 + 2
+	ErrControllerIDInUse Code = 11<<16 + 4
 
 	ErrMeterExists     Code = 12<<16 + 1
 	ErrInvalidMeter    Code = 12<<16 + 2
@@ -127,6 +135,33 @@ const (
 	ErrOutOfBands      Code = 12<<16 + 11
 
 	ErrFeaturesNotPermitted Code = 13<<16 + 5
+
+	ErrBadProperty             Code = 14<<16 + 0
+	ErrBadPropertyLength       Code = 14<<16 + 1
+	ErrBadPropertyValue        Code = 14<<16 + 2
+	ErrDuplicateProperty       Code = 14<<16 + 4
+	ErrBadPropertyExperimenter Code = 14<<16 + 5
+
+	ErrBadAsyncConfig Code = 15<<16 + 0
+
+	ErrOutOfMonitors     Code = 16<<16 + 0
+	ErrMonitorExists     Code = 16<<16 + 1
+	ErrUnknownMonitor    Code = 16<<16 + 3
+	ErrBadMonitorCommand Code = 16<<16 + 4
+	ErrBadMonitorFlags   Code = 16<<16 + 5
+	ErrBadMonitorTable   Code = 16<<16 + 6
+
+	ErrBadBundleID      Code = 17<<16 + 2
+	ErrBundleClosed     Code = 17<<16 + 4
+	ErrOutOfBundles     Code = 17<<16 + 5
+	ErrBadBundleCommand Code = 17<<16 + 6
+	ErrBadBundleFlags   Code = 17<<16 + 7
+	ErrBundledLength    Code = 17<<16 + 8
+	ErrBundledXID       Code = 17<<16 + 9
+	ErrNotBundlable     Code = 17<<16 + 10
+	ErrBundleTooLong    Code = 17<<16 + 12
+	ErrBundleFailed     Code = 17<<16 + 13
+	ErrScheduledBundle  Code = 17<<16 + 16
 
 	// ErrBadGate is this project's own experimenter error.
 	ErrBadGate Code = 0xffff<<16 + 1

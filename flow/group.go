@@ -9,11 +9,39 @@ const (
 	GroupAny = 0xffffffff
 )
 
+// Bucket ids. Those above BucketMax say where to insert or remove buckets.
+const (
+	BucketMax   = 0xffffff00
+	BucketFirst = 0xfffffffd
+	BucketLast  = 0xfffffffe
+	BucketAll   = 0xffffffff
+)
+
 // A Group is a list of buckets and a way to choose among them.
 type Group struct {
 	ID      uint32
 	Type    GroupType
 	Buckets []Bucket
+	// BucketIDs has an id for each bucket, or is nil if they count from 0.
+	BucketIDs []uint32
+}
+
+// SetBucketIDs sets BucketIDs, to nil if they count from 0.
+func (g *Group) SetBucketIDs(ids []uint32) {
+	g.BucketIDs = nil
+	for i, id := range ids {
+		if id != uint32(i) {
+			g.BucketIDs = ids
+		}
+	}
+}
+
+// BucketID returns the id of the bucket at index i.
+func (g *Group) BucketID(i int) uint32 {
+	if i < len(g.BucketIDs) {
+		return g.BucketIDs[i]
+	}
+	return uint32(i)
 }
 
 // GroupType is how a group chooses buckets.

@@ -76,7 +76,7 @@ func (a *Agent) flowRemoved(removed *flow.Removed) {
 	for _, c := range a.connections() {
 		c.locked(func() {
 			reason := removed.Reason
-			if c.codec.Version == ofwire.V10 {
+			if c.codec.Version == ofwire.V10 || reason > flow.RemovedGroupDelete {
 				reason = min(reason, flow.RemovedDelete)
 			}
 			if c.wants(c.async.FlowRemoved, uint8(reason)) {

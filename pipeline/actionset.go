@@ -28,6 +28,7 @@ const (
 const (
 	placeBits place = placeField + 256 + iota // writes to parts of fields, which add up
 	placePushTF
+	placeMeter
 	placeQueue
 	// Only the first of these three that the set holds is run.
 	placeGroup

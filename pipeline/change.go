@@ -14,12 +14,14 @@ type change struct {
 	removed  []removal
 	undoable bool
 	undo     []undo
+	watched  bool // the watcher may have to be told
 }
 
 // An undo is what an entry was before a change: nil if it was not there.
 type undo struct {
 	entry, was *entry
 	removed    bool
+	restore    func() // in place of those, for anything but an entry
 }
 
 type removal struct {
@@ -38,16 +40,19 @@ func (p *Pipeline) change(now time.Time, do func(*change) error) error {
 		err := do(&c)
 		if err != nil {
 			c.rollBack()
+			c.removed = nil
 		}
+		p.turn, c.watched = turn{}, p.watch.pending()
 		return err
 	}()
-	if err == nil {
-		c.announce()
-	}
+	c.announce()
 	return err
 }
 
 func (c *change) announce() {
+	if c.watched {
+		c.tellWatcher()
+	}
 	if len(c.removed) == 0 || c.options.Removed == nil {
 		return
 	}
@@ -63,18 +68,20 @@ func (c *change) rollBack() {
 	for i, u := range slices.Backward(c.undo) {
 		c.breathe(i)
 		switch e := u.entry; {
+		case u.restore != nil:
+			u.restore()
 		case u.removed:
 			var m flow.Match
 			*m.Masks() = e.sub.mask
 			e.value(m.Masks(), m.Values())
 			if learnt := c.tables[e.sub.table].find(&m, e.priority()); learnt != nil {
-				c.unlink(learnt)
+				c.unlink(learnt, flow.RemovedDelete)
 			}
 			e.due = 0
 			c.link(e.sub.table, &m, e)
 		case !e.inTable(): // it timed out meanwhile
 		case u.was == nil:
-			c.unlink(e)
+			c.unlink(e, flow.RemovedDelete)
 		default:
 			c.rewrite(e, u.was)
 		}
@@ -103,7 +110,7 @@ func (c *change) removeAll(entries []*entry, reason flow.RemovedReason) {
 }
 
 func (c *change) remove(e *entry, reason flow.RemovedReason) {
-	c.unlink(e)
+	c.unlink(e, reason)
 	c.remember(undo{entry: e, removed: true})
 	if e.flags&flow.SendRemoved != 0 {
 		c.removed = append(c.removed, removal{e, reason})
@@ -124,8 +131,10 @@ func (c *change) removeUsers(users *int, uses func(*program) bool, reason flow.R
 
 // checkReferences refuses a program that uses a group or meter which does not exist.
 func (p *Pipeline) checkReferences(prog *program) error {
-	if id := prog.source.Meter; id != 0 && p.meters[id] == nil {
-		return flow.ErrUnknownMeter.Because("there is no meter %d: add it first", id)
+	for _, id := range prog.meters {
+		if p.meters[id] == nil {
+			return flow.ErrUnknownMeter.Because("there is no meter %d: add it first", id)
+		}
 	}
 	for _, id := range prog.groups {
 		if p.groups[id] == nil {
@@ -135,9 +144,9 @@ func (p *Pipeline) checkReferences(prog *program) error {
 	return nil
 }
 
-// reference counts an entry with this program in or out of its groups and meter.
+// reference counts an entry with this program in or out of its groups and meters.
 func (p *Pipeline) reference(prog *program, n int) {
-	if id := prog.source.Meter; id != 0 {
+	for _, id := range prog.meters {
 		p.meters[id].entries += n
 	}
 	for _, id := range prog.groups {

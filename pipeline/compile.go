@@ -19,8 +19,8 @@ type program struct {
 	apply  []op
 	write  []op
 	source flow.Instructions
-	// The ports and groups that it names, each once.
-	ports, groups []uint32
+	// The ports, groups and meters that it names, each once.
+	ports, groups, meters []uint32
 }
 
 // An op is one compiled action.
@@ -66,6 +66,9 @@ func sameInstructions(a, b *flow.Instructions) bool {
 
 func compile(in *flow.Instructions) (prog *program, err error) {
 	prog = &program{source: *in}
+	if in.Meter != 0 {
+		prog.meters = []uint32{in.Meter}
+	}
 	if prog.apply, err = prog.compileList(in.Apply, true); err != nil {
 		return nil, err
 	}
@@ -145,6 +148,9 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 	case flow.ToGroup:
 		prog.groups = appendNew(prog.groups, a.Group)
 		return func(x *run) { x.toGroup(a.Group, last) }, placeGroup, nil
+	case flow.ToMeter:
+		prog.meters = appendNew(prog.meters, a.Meter)
+		return func(x *run) { x.toMeter(a.Meter) }, placeMeter, checkMeterID(a.Meter)
 	case flow.SetField:
 		return compileSetField(a)
 	case flow.ModField:

@@ -26,6 +26,7 @@ type entry struct {
 	due            uint32        // the tick at which the wheel will look at it, or 0
 	idle, hard     uint16
 	flags          flow.Flags
+	importance     uint16
 }
 
 const (
@@ -37,7 +38,7 @@ const (
 func newEntry(from *flow.Entry, prog *program) *entry {
 	e := &entry{
 		prog: prog, rank: uint32(from.Priority), cookie: from.Cookie, slot: noSlot,
-		idle: from.IdleTimeout, hard: from.HardTimeout, flags: from.Flags,
+		idle: from.IdleTimeout, hard: from.HardTimeout, flags: from.Flags, importance: from.Importance,
 	}
 	if from.Flags&flow.Outranks != 0 {
 		e.rank |= 1 << 16
@@ -88,7 +89,7 @@ func (e *entry) isTableMiss() bool { return e.rank == 0 && e.sub.mask == flow.Wi
 // stats writes all that is known of e to s.
 func (e *entry) stats(s *flow.Stats, now time.Duration) {
 	s.Table, s.Priority, s.Cookie, s.Flags = e.sub.table, e.priority(), e.cookie, e.flags
-	s.IdleTimeout, s.HardTimeout = e.idle, e.hard
+	s.IdleTimeout, s.HardTimeout, s.Importance = e.idle, e.hard, e.importance
 	*s.Match.Masks() = e.sub.mask
 	e.value(&e.sub.mask, s.Match.Values())
 	s.Instructions, s.Count = e.prog.source, e.count

@@ -44,14 +44,17 @@ func direction(g flow.Gate) int {
 // AddGates adds all the gates or none. Each replaces any gate of its direction
 // and number. Their ports need not exist yet.
 func (p *Pipeline) AddGates(added ...flow.Gate) error {
+	return p.Change(p.epoch, func(tx *Tx) error { return tx.AddGates(added...) })
+}
+
+// AddGates adds all the gates or none.
+func (tx *Tx) AddGates(added ...flow.Gate) error {
 	type name struct {
 		up     bool
 		number uint32
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
 	named := map[name]flow.Gate{}
-	for _, g := range append(p.listGates(), added...) {
+	for _, g := range append(tx.c.listGates(), added...) {
 		named[name{g.Up, g.Number}] = g
 	}
 	var gates []flow.Gate
@@ -62,19 +65,29 @@ func (p *Pipeline) AddGates(added ...flow.Gate) error {
 	if err := checkGates(gates); err != nil {
 		return err
 	}
-	p.setGates(gates)
+	tx.c.replaceGates(gates)
 	return nil
 }
 
 // DeleteGates deletes the gates that pick is true of, and returns how many.
 // pick must not call the pipeline.
-func (p *Pipeline) DeleteGates(pick func(flow.Gate) bool) int {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	gates := p.listGates()
+func (p *Pipeline) DeleteGates(pick func(flow.Gate) bool) (n int) {
+	_ = p.Change(p.epoch, func(tx *Tx) error { n = tx.DeleteGates(pick); return nil })
+	return n
+}
+
+// DeleteGates deletes the gates that pick is true of, and returns how many.
+func (tx *Tx) DeleteGates(pick func(flow.Gate) bool) int {
+	gates := tx.c.listGates()
 	kept := slices.DeleteFunc(gates, pick)
-	p.setGates(kept)
+	tx.c.replaceGates(kept)
 	return len(gates) - len(kept)
+}
+
+func (c *change) replaceGates(gates []flow.Gate) {
+	before := c.listGates()
+	c.setGates(gates)
+	c.onFailure(func() { c.setGates(before) })
 }
 
 // Gates returns the down gates and then the up gates, each in order.

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -18,6 +19,7 @@ type group struct {
 	flow.Group
 	buckets []bucket
 	uses    []uint32 // the groups that its buckets hand packets to
+	meters  []uint32
 	count   flow.Count
 	created time.Duration
 	// How many entries and how many groups use it.
@@ -33,65 +35,73 @@ type bucket struct {
 
 // AddGroup adds a group. A bucket's actions are an action set, as OpenFlow has it.
 func (p *Pipeline) AddGroup(from flow.Group, now time.Time) error {
-	g, err := compileGroup(from)
-	if err != nil {
-		return err
-	}
-	return p.change(now, func(c *change) error {
-		switch {
-		case p.groups[g.ID] != nil:
-			return flow.ErrGroupExists.Because("group %d exists already", g.ID)
-		case len(p.groups) >= MaxGroups:
-			return flow.ErrOutOfGroups.Because("the switch holds its limit of %d groups", MaxGroups)
-		}
-		g.created = c.now
-		return p.putGroup(g)
-	})
+	return p.Change(now, func(tx *Tx) error { return tx.AddGroup(from) })
 }
 
 // ModifyGroup replaces a group's type and buckets. Its own counters go on.
 func (p *Pipeline) ModifyGroup(from flow.Group) error {
-	g, err := compileGroup(from)
-	if err != nil {
-		return err
-	}
-	return p.change(p.epoch, func(*change) error {
-		old := p.groups[g.ID]
-		if old == nil {
-			return flow.ErrUnknownGroup.Because("there is no group %d to modify", g.ID)
-		}
-		g.count, g.created, g.entries, g.parents = old.count, old.created, old.entries, old.parents
-		if err := p.putGroup(g); err != nil {
-			return err
-		}
-		p.adopt(old, -1)
-		return nil
-	})
+	return p.Change(p.epoch, func(tx *Tx) error { return tx.ModifyGroup(from) })
 }
 
 // DeleteGroup deletes a group, or all for flow.GroupAll, and the entries that
 // use it. A group that does not exist is no error.
 func (p *Pipeline) DeleteGroup(id uint32, now time.Time) error {
-	return p.change(now, func(c *change) error {
-		if id == flow.GroupAll {
-			for _, g := range p.groups {
-				c.removeUsers(&g.entries, func(prog *program) bool { return len(prog.groups) > 0 }, flow.RemovedGroupDelete)
-			}
-			clear(p.groups)
-			return nil
+	return p.Change(now, func(tx *Tx) error { return tx.DeleteGroup(id) })
+}
+
+// AddGroup adds a group.
+func (tx *Tx) AddGroup(from flow.Group) error {
+	c := tx.c
+	g, err := compileGroup(from)
+	switch {
+	case err != nil:
+		return err
+	case c.groups[g.ID] != nil:
+		return flow.ErrGroupExists.Because("group %d exists already", g.ID)
+	case len(c.groups) >= MaxGroups:
+		return flow.ErrOutOfGroups.Because("the switch holds its limit of %d groups", MaxGroups)
+	}
+	g.created = c.now
+	return c.putGroup(g)
+}
+
+// ModifyGroup replaces a group's type and buckets.
+func (tx *Tx) ModifyGroup(from flow.Group) error {
+	g, err := compileGroup(from)
+	if err != nil {
+		return err
+	}
+	old := tx.c.groups[g.ID]
+	if old == nil {
+		return flow.ErrUnknownGroup.Because("there is no group %d to modify", g.ID)
+	}
+	g.count, g.created, g.entries, g.parents = old.count, old.created, old.entries, old.parents
+	return tx.c.putGroup(g)
+}
+
+// DeleteGroup deletes a group, or all, and the entries that use it.
+func (tx *Tx) DeleteGroup(id uint32) error {
+	c := tx.c
+	if id == flow.GroupAll {
+		all := c.groups
+		for _, g := range all {
+			c.removeUsers(&g.entries, func(prog *program) bool { return len(prog.groups) > 0 }, flow.RemovedGroupDelete)
 		}
-		g := p.groups[id]
-		if g == nil {
-			return checkGroupID(id)
-		}
-		if g.parents > 0 {
-			return flow.ErrChainedGroup.Because("another group hands packets to group %d: change that one first", id)
-		}
-		c.removeUsers(&g.entries, func(prog *program) bool { return slices.Contains(prog.groups, id) }, flow.RemovedGroupDelete)
-		p.adopt(g, -1)
-		delete(p.groups, id)
+		c.groups = map[uint32]*group{}
+		c.onFailure(func() { c.groups = all })
 		return nil
-	})
+	}
+	g := c.groups[id]
+	if g == nil {
+		return checkGroupID(id)
+	}
+	if g.parents > 0 {
+		return flow.ErrChainedGroup.Because("another group hands packets to group %d: change that one first", id)
+	}
+	c.removeUsers(&g.entries, func(prog *program) bool { return slices.Contains(prog.groups, id) }, flow.RemovedGroupDelete)
+	c.setGroup(id, nil)
+	c.onFailure(func() { c.setGroup(id, g) })
+	return nil
 }
 
 // Groups returns a group, or all for flow.GroupAll, in order.
@@ -117,9 +127,7 @@ func pickIDs[T any](p *Pipeline, m map[uint32]T, id uint32, all bool) []uint32 {
 		return []uint32{id}
 	}
 	ids := slices.Collect(maps.Keys(m))
-	p.mu.Unlock()
-	defer p.mu.Lock()
-	slices.Sort(ids)
+	p.unlocked(func() { slices.Sort(ids) })
 	return ids
 }
 
@@ -131,7 +139,7 @@ func checkGroupID(id uint32) error {
 }
 
 func compileGroup(from flow.Group) (*group, error) {
-	switch err := checkGroupID(from.ID); {
+	switch err := cmp.Or(checkGroupID(from.ID), checkBucketIDs(&from)); {
 	case err != nil:
 		return nil, err
 	case from.Type > flow.GroupTypeFailover:
@@ -147,7 +155,7 @@ func compileGroup(from flow.Group) (*group, error) {
 		if from.Type == flow.GroupTypeFailover && !watchesPort && b.WatchGroup > flow.GroupMax {
 			return nil, flow.ErrBadWatch.Because("bucket %d of a fast-failover group needs a watch_port or a watch_group", i)
 		}
-		prog := program{groups: g.uses}
+		prog := program{groups: g.uses, meters: g.meters}
 		ops, err := prog.compileSet(b.Actions)
 		if err != nil {
 			return nil, err
@@ -159,22 +167,35 @@ func compileGroup(from flow.Group) (*group, error) {
 		if len(prog.ports) == 1 && validPort(prog.ports[0]) {
 			compiled.port = prog.ports[0]
 		}
-		g.buckets, g.uses = append(g.buckets, compiled), prog.groups
+		g.buckets, g.uses, g.meters = append(g.buckets, compiled), prog.groups, prog.meters
 	}
 	return g, nil
 }
 
-func (p *Pipeline) putGroup(g *group) error {
+func (c *change) putGroup(g *group) error {
 	// No chain leads to a group that no other uses, so adding stays cheap.
-	if slices.Contains(g.uses, g.ID) || g.parents > 0 && p.reaches(g, g.ID, map[uint32]bool{}) {
+	if slices.Contains(g.uses, g.ID) || g.parents > 0 && c.reaches(g, g.ID, map[uint32]bool{}) {
 		return flow.ErrGroupLoop.Because("group %d would lead back to itself", g.ID)
 	}
-	if err := p.checkReferences(&program{groups: g.uses}); err != nil {
+	if err := c.checkReferences(&program{groups: g.uses, meters: g.meters}); err != nil {
 		return err
 	}
-	p.groups[g.ID] = g
-	p.adopt(g, +1)
+	old := c.groups[g.ID]
+	c.setGroup(g.ID, g)
+	c.onFailure(func() { c.setGroup(g.ID, old) })
 	return nil
+}
+
+// setGroup makes g, which may be nil, the group of this id.
+func (p *Pipeline) setGroup(id uint32, g *group) {
+	if old := p.groups[id]; old != nil {
+		p.adopt(old, -1)
+		delete(p.groups, id)
+	}
+	if g != nil {
+		p.groups[id] = g
+		p.adopt(g, +1)
+	}
 }
 
 // reaches reports whether g hands packets to the target, through any chain.

@@ -38,14 +38,17 @@ func (x *run) insertFlow(a flow.InsertFlow, prog *program) {
 
 // mayAdd reports whether the packet can add an entry, and counts the outcome.
 func (x *run) mayAdd(table uint8, added, refused int) bool {
-	switch {
-	case x.trace != nil && x.p.full():
+	switch evict, ok := x.p.room(table); {
+	case x.trace != nil && !ok:
 		x.note("the tables are full, so no entry would be added")
 	case x.trace != nil:
 		x.noteNumber("an entry would be added to table %d", uint32(table))
-	case x.p.full():
+	case !ok:
 		x.p.counters.events[refused]++
 	default:
+		if evict != nil {
+			x.p.evictForPacket(evict)
+		}
 		x.p.counters.events[added]++
 		return true
 	}

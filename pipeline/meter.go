@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"slices"
 	"time"
 
 	"tagway/flow"
@@ -34,53 +35,70 @@ type band struct {
 
 // AddMeter adds a meter.
 func (p *Pipeline) AddMeter(from flow.Meter, now time.Time) error {
-	return p.putMeter(from, now, false)
+	return p.Change(now, func(tx *Tx) error { return tx.AddMeter(from) })
 }
 
 // ModifyMeter replaces a meter's flags and bands. Its own counters go on.
 func (p *Pipeline) ModifyMeter(from flow.Meter, now time.Time) error {
-	return p.putMeter(from, now, true)
-}
-
-func (p *Pipeline) putMeter(from flow.Meter, now time.Time, modify bool) error {
-	m, err := compileMeter(from)
-	if err != nil {
-		return err
-	}
-	return p.change(now, func(c *change) error {
-		m.created, m.filled = c.now, c.now
-		switch old := p.meters[m.ID]; {
-		case modify && old == nil:
-			return flow.ErrUnknownMeter.Because("there is no meter %d to modify", m.ID)
-		case modify:
-			m.count, m.created, m.entries = old.count, old.created, old.entries
-		case old != nil:
-			return flow.ErrMeterExists.Because("meter %d exists already", m.ID)
-		case len(p.meters) >= MaxMeters:
-			return flow.ErrOutOfMeters.Because("the switch holds its limit of %d meters", MaxMeters)
-		}
-		p.meters[m.ID] = m
-		return nil
-	})
+	return p.Change(now, func(tx *Tx) error { return tx.ModifyMeter(from) })
 }
 
 // DeleteMeter deletes a meter, or all for flow.MeterAll, and the entries that
 // use it. A meter that does not exist is no error.
 func (p *Pipeline) DeleteMeter(id uint32, now time.Time) error {
-	all := id == flow.MeterAll
+	return p.Change(now, func(tx *Tx) error { return tx.DeleteMeter(id) })
+}
+
+// AddMeter adds a meter.
+func (tx *Tx) AddMeter(from flow.Meter) error { return tx.c.putMeter(from, false) }
+
+// ModifyMeter replaces a meter's flags and bands.
+func (tx *Tx) ModifyMeter(from flow.Meter) error { return tx.c.putMeter(from, true) }
+
+func (c *change) putMeter(from flow.Meter, modify bool) error {
+	m, err := compileMeter(from)
+	if err != nil {
+		return err
+	}
+	m.created, m.filled = c.now, c.now
+	old := c.meters[m.ID]
+	switch {
+	case modify && old == nil:
+		return flow.ErrUnknownMeter.Because("there is no meter %d to modify", m.ID)
+	case modify:
+		m.count, m.created, m.entries = old.count, old.created, old.entries
+	case old != nil:
+		return flow.ErrMeterExists.Because("meter %d exists already", m.ID)
+	case len(c.meters) >= MaxMeters:
+		return flow.ErrOutOfMeters.Because("the switch holds its limit of %d meters", MaxMeters)
+	}
+	c.setMeter(m.ID, m)
+	c.onFailure(func() { c.setMeter(m.ID, old) })
+	return nil
+}
+
+// setMeter makes m, which may be nil, the meter of this id.
+func (p *Pipeline) setMeter(id uint32, m *meter) {
+	if delete(p.meters, id); m != nil {
+		p.meters[id] = m
+	}
+}
+
+// DeleteMeter deletes a meter, or all, and the entries that use it.
+func (tx *Tx) DeleteMeter(id uint32) error {
+	c, all := tx.c, id == flow.MeterAll
 	if err := checkMeterID(id); err != nil && !all {
 		return err
 	}
-	uses := func(prog *program) bool { return prog.source.Meter == id || all && prog.source.Meter != 0 }
-	return p.change(now, func(c *change) error {
-		for _, id := range pickIDs(p, p.meters, id, all) {
-			if m := p.meters[id]; m != nil {
-				c.removeUsers(&m.entries, uses, flow.RemovedDelete)
-				delete(p.meters, id)
-			}
+	uses := func(prog *program) bool { return slices.Contains(prog.meters, id) || all && len(prog.meters) > 0 }
+	for _, id := range pickIDs(c.Pipeline, c.meters, id, all) {
+		if m := c.meters[id]; m != nil {
+			c.removeUsers(&m.entries, uses, flow.RemovedMeterDelete)
+			c.setMeter(id, nil)
+			c.onFailure(func() { c.setMeter(id, m) })
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 // Meters returns a meter, or all for flow.MeterAll, in order.
@@ -138,6 +156,13 @@ func compileMeter(from flow.Meter) (*meter, error) {
 		m.bands = append(m.bands, band{Band: b, rate: rate, size: size, tokens: size})
 	}
 	return m, nil
+}
+
+// toMeter is the meter action. A bucket outlives its meter, and then meters nothing.
+func (x *run) toMeter(id uint32) {
+	if m := x.p.meters[id]; m != nil {
+		x.meter(m)
+	}
 }
 
 // meter applies the band of the highest rate that the packet exceeds.

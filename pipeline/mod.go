@@ -10,13 +10,7 @@ import (
 
 // Apply makes one change to the tables. The pipeline keeps m's actions.
 func (p *Pipeline) Apply(m *flow.Mod, now time.Time) error {
-	return p.change(now, func(c *change) error {
-		prog, err := p.prepare(m)
-		if err != nil {
-			return err
-		}
-		return c.apply(m, prog)
-	})
+	return p.Change(now, func(tx *Tx) error { return tx.Apply(m) })
 }
 
 // ApplyAll makes all the changes in order, or none; failed is then the index
@@ -168,8 +162,8 @@ func (c *change) add(table uint8, m *flow.Match, e *entry) error {
 		c.replace(old, e)
 		return nil
 	}
-	if c.full() {
-		return flow.ErrTableFull.Because("the switch holds its limit of %d entries", c.options.MaxEntries)
+	if err := c.makeRoom(table); err != nil {
+		return err
 	}
 	c.insert(table, m, e, c.now)
 	c.remember(undo{entry: e})

@@ -45,11 +45,14 @@ type Pipeline struct {
 
 	changing sync.Mutex // held throughout a change to entries, groups or meters; taken before mu
 	mu       sync.Mutex
+	turn     turn
 
 	tables    [flow.TableLabel + 1]table
 	labels    labelArray
 	entries   int
 	timers    wheel
+	evicted   []removal // by packets, and not yet told of
+	watch     watch
 	programs  programCache
 	groups    map[uint32]*group
 	meters    map[uint32]*meter

@@ -15,9 +15,7 @@ const stride = 256
 // breathe lets a waiting worker have the lock, on every stride-th step of a job.
 func (p *Pipeline) breathe(step int) {
 	if step%stride == stride-1 {
-		p.mu.Unlock()
-		runtime.Gosched()
-		p.mu.Lock()
+		p.unlocked(runtime.Gosched)
 	}
 }
 

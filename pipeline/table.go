@@ -16,6 +16,8 @@ type table struct {
 	lookups, matches uint64
 	byMask           map[flow.WideKey]*subtable
 	entries          int
+	settings         *tableSettings
+	evictor          *evictor
 }
 
 // lookup returns the best entry of a table for the packet, or nil.
@@ -73,8 +75,6 @@ func (t *table) unlist(s *subtable) {
 	t.subtables = slices.Delete(t.subtables, at, at+1)
 }
 
-func (p *Pipeline) full() bool { return p.entries >= p.options.MaxEntries }
-
 // link puts e, whose match is m, into a table.
 func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	t := &p.tables[number]
@@ -95,6 +95,7 @@ func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	p.entries++
 	p.reference(e.prog, +1)
 	p.timers.schedule(e)
+	p.record(e, flow.UpdateAdded, 0, nil)
 }
 
 // insert links an entry that is new at this time.
@@ -104,7 +105,7 @@ func (p *Pipeline) insert(number uint8, m *flow.Match, e *entry, now time.Durati
 }
 
 // unlink takes e out of its table.
-func (p *Pipeline) unlink(e *entry) {
+func (p *Pipeline) unlink(e *entry, why flow.RemovedReason) {
 	s := e.sub
 	t := &p.tables[s.table]
 	s.remove(e)
@@ -115,15 +116,17 @@ func (p *Pipeline) unlink(e *entry) {
 	t.entries--
 	p.entries--
 	p.reference(e.prog, -1)
+	p.record(e, flow.UpdateRemoved, why, nil)
 }
 
 // rewrite makes e what to says, in place, so that no packet finds it missing.
 // The two have the same match and priority.
 func (p *Pipeline) rewrite(e, to *entry) {
+	old := *e
 	p.reference(to.prog, +1)
 	p.reference(e.prog, -1)
 	e.prog, e.cookie, e.flags, e.idle, e.hard = to.prog, to.cookie, to.flags, to.idle, to.hard
-	e.count, e.created, e.armed, e.used = to.count, to.created, to.armed, to.used
+	e.count, e.created, e.armed, e.used, e.importance = to.count, to.created, to.armed, to.used, to.importance
 	if e.rank != to.rank {
 		e.sub.unchain(e)
 		e.rank = to.rank
@@ -131,6 +134,7 @@ func (p *Pipeline) rewrite(e, to *entry) {
 		p.tables[e.sub.table].raise(e.sub, e.rank)
 	}
 	p.timers.schedule(e)
+	p.recordRewrite(e, &old)
 }
 
 // Tables returns the counters of every table, the label table last.

@@ -78,6 +78,7 @@ func (p *Pipeline) Expire(now time.Time) {
 			}
 		}
 	}
+	c.removed, p.evicted, c.watched = append(c.removed, p.evicted...), nil, p.watch.pending()
 	p.mu.Unlock()
 	c.announce()
 }

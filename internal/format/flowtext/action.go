@@ -37,6 +37,7 @@ var actionParsers = map[string]func(*reader, item) flow.Action{
 	"encpath": (*reader).encPath, "push_tf": (*reader).pushTF, "insert_flow": (*reader).insertFlow,
 
 	"group":     func(p *reader, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
+	"meter":     func(p *reader, it item) flow.Action { return flow.ToMeter{Meter: p.meterNumber(it)} },
 	"set_queue": func(p *reader, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
 	"push_vlan": func(p *reader, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
 	"push_mpls": func(p *reader, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
@@ -310,6 +311,8 @@ func formatAction(action flow.Action) string {
 		return fmt.Sprint("set_queue:", a.Queue)
 	case flow.ToGroup:
 		return fmt.Sprint("group:", a.Group)
+	case flow.ToMeter:
+		return fmt.Sprint("meter:", a.Meter)
 	case flow.SetField:
 		return formatSetField(a)
 	case flow.ModField:

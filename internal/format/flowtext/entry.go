@@ -12,10 +12,10 @@ import (
 // entryFlags are in the order of their bits.
 var entryFlags = []string{"send_flow_rem", "check_overlap", "reset_counts", "no_packet_counts", "no_byte_counts"}
 
-var entryWords = append([]string{"table", "priority", "cookie", "idle_timeout", "hard_timeout", "out_port", "out_group"}, entryFlags...)
+var entryWords = append([]string{"table", "priority", "cookie", "idle_timeout", "hard_timeout", "importance", "out_port", "out_group"}, entryFlags...)
 
 // dumpWords are what a line pasted from dump-flows has besides its entry.
-var dumpWords = []string{"duration", "n_packets", "n_bytes", "idle_age", "hard_age", "importance"}
+var dumpWords = []string{"duration", "n_packets", "n_bytes", "idle_age", "hard_age"}
 
 // ParseMod reads the text of add-flow, mod-flows or del-flows. Without a table
 // an Add is for table 0 and the others are for every table.
@@ -92,6 +92,8 @@ func (p *reader) setting(m *flow.Mod, it item) {
 		m.IdleTimeout = unsigned[uint16](p, it)
 	case "hard_timeout":
 		m.HardTimeout = unsigned[uint16](p, it)
+	case "importance":
+		m.Importance = unsigned[uint16](p, it)
 	case "cookie":
 		switch cookie, mask, masked := p.maskedNumber(it); {
 		case m.Command == flow.Add && masked:
@@ -127,13 +129,14 @@ func (p *reader) instructions(list span) (in flow.Instructions) {
 	var seen []string
 	for it := range p.items(list) {
 		rank := slices.Index(instructionWords, it.key)
+		if it.key == "meter" && (apply.actions != nil || in.Meter != 0) {
+			rank = -1 // only at the start is it the instruction
+		}
 		if rank < slices.Index(instructionWords, last.key) {
 			if rank < 0 && it.key != "drop" {
 				p.action(it) // a misspelling is the likelier cause
 			}
 			p.fail(it.name, "%s would run before %s: put it first", it.key, last.key)
-		} else if it.key == "meter" && apply.actions != nil {
-			p.fail(it.name, "meter would run before the actions: put it first")
 		} else if in.Next != flow.End {
 			p.fail(it.name, "an entry has one way on: remove %s or %s", last.key, it.key)
 		}
@@ -156,9 +159,7 @@ func (p *reader) instructions(list span) (in flow.Instructions) {
 func (p *reader) instruction(in *flow.Instructions, it item) {
 	switch it.key {
 	case "meter":
-		if in.Meter = unsigned[uint32](p, it); in.Meter == 0 {
-			p.fail(it.value, "there is no meter 0: meters count from 1")
-		}
+		in.Meter = p.meterNumber(it)
 	case "clear_actions":
 		p.bare(it)
 		in.Clear = true
@@ -176,6 +177,14 @@ func (p *reader) instruction(in *flow.Instructions, it item) {
 		p.bare(it)
 		in.Next = flow.ReadOutput
 	}
+}
+
+func (p *reader) meterNumber(it item) uint32 {
+	id := unsigned[uint32](p, it)
+	if id == 0 {
+		p.fail(it.value, "there is no meter 0: meters count from 1")
+	}
+	return id
 }
 
 var waysOn = []string{
@@ -224,6 +233,7 @@ func formatEntry(parts []string, e *flow.Entry) string {
 	parts = appendSet(parts, "idle_timeout=%d, ", e.IdleTimeout, 0)
 	parts = appendSet(parts, "hard_timeout=%d, ", e.HardTimeout, 0)
 	parts = appendSet(parts, "%s ", formatFlags(uint64(e.Flags), " ", entryFlags), "")
+	parts = appendSet(parts, "importance=%d, ", e.Importance, 0)
 	if match := matchItems(appendSet(nil, "priority=%d", e.Priority, flow.DefaultPriority), &e.Match); len(match) > 0 {
 		parts = append(parts, strings.Join(match, ","), " ")
 	}

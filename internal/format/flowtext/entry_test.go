@@ -124,7 +124,7 @@ func TestBadTextGetsPlaceCauseAndRemedy(t *testing.T) {
 		"actions=2,priority=1":                   `column 11: priority is no action: put it before actions=`,
 		"actions=goto_table:1,output:1":          `column 22: output would run before goto_table: put it first`,
 		"actions=goto_table:1,read_output":       `column 22: an entry has one way on`,
-		"actions=1,meter:1":                      `column 11: meter would run before the actions`,
+		"actions=1,meter:0":                      `column 17: there is no meter 0`,
 		"actions=drop,1":                         `column 14: drop means that there are no actions`,
 		"actions=write_actions(goto_table:1)":    `column 23: goto_table is an instruction`,
 		"actions=resubmit(,1":                    `column 17: this ( is never closed`,

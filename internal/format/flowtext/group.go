@@ -78,10 +78,27 @@ func (p *reader) group(list span) (g flow.Group) {
 		}
 	}
 	p.need(head, seen, "group_id=1,type=all,bucket=output:2", "group_id", "type")
-	for _, list := range buckets {
-		g.Buckets = append(g.Buckets, p.bucket(list, g.Type))
-	}
+	p.buckets(&g, buckets)
 	return g
+}
+
+// buckets reads a group's buckets. Those that name no id get the lowest that are free.
+func (p *reader) buckets(g *flow.Group, lists []span) {
+	ids, taken := make([]uint32, len(lists)), map[uint32]bool{}
+	for i, list := range lists {
+		ids[i] = flow.BucketAll
+		g.Buckets = append(g.Buckets, p.bucket(list, g.Type, &ids[i]))
+		taken[ids[i]] = true
+	}
+	var next uint32
+	for i := range ids {
+		for ; ids[i] == flow.BucketAll; next++ {
+			if !taken[next] {
+				ids[i] = next
+			}
+		}
+	}
+	g.SetBucketIDs(ids)
 }
 
 // usualWeight is the weight of a bucket that names none.
@@ -92,7 +109,7 @@ func usualWeight(t flow.GroupType) uint16 {
 	return 0
 }
 
-func (p *reader) bucket(list span, t flow.GroupType) flow.Bucket {
+func (p *reader) bucket(list span, t flow.GroupType, id *uint32) flow.Bucket {
 	b := flow.Bucket{Weight: usualWeight(t), WatchPort: flow.PortAny, WatchGroup: flow.GroupAny}
 	var actions actionList
 	var seen []string
@@ -106,7 +123,8 @@ func (p *reader) bucket(list span, t flow.GroupType) flow.Bucket {
 				b.WatchPort = p.port(it.value)
 			case "watch_group":
 				b.WatchGroup = p.groupID(it)
-			case "bucket_id": // later versions print it
+			case "bucket_id":
+				*id = uint32(p.number(it.value, it.key, flow.BucketMax))
 			default:
 				actions.add(p, it)
 				continue
@@ -121,8 +139,12 @@ func (p *reader) bucket(list span, t flow.GroupType) flow.Bucket {
 // FormatGroup prints a line of dump-groups, less the space that starts it.
 func FormatGroup(g flow.Group) string {
 	text := []string{fmt.Sprintf("group_id=%d,type=%s", g.ID, nameOf(groupTypes, g.Type))}
-	for _, b := range g.Buckets {
-		items := appendSet(nil, "weight:%d", b.Weight, usualWeight(g.Type))
+	for i, b := range g.Buckets {
+		var items []string
+		if g.BucketIDs != nil {
+			items = append(items, fmt.Sprint("bucket_id:", g.BucketID(i)))
+		}
+		items = appendSet(items, "weight:%d", b.Weight, usualWeight(g.Type))
 		items = appendSet(items, "watch_port:%s", FormatPort(b.WatchPort), FormatPort(flow.PortAny))
 		items = appendSet(items, "watch_group:%d", b.WatchGroup, flow.GroupAny)
 		text = append(text, "bucket="+strings.Join(append(items, "actions="+FormatActions(b.Actions...)), ","))

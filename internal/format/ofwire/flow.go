@@ -144,6 +144,8 @@ func (m *FlowRemoved) walk(c *coder) {
 	reason := m.Reason
 	if c.old() {
 		reason = min(reason, flow.RemovedDelete)
+	} else if reason > flow.RemovedGroupDelete {
+		reason = flow.RemovedDelete
 	}
 	set(c, &m.Reason, via(c, 1, reason))
 	switch {

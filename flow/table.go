@@ -1,0 +1,50 @@
+package flow
+
+// A TableLimit is what a switch's owner sets on one table. The zero value sets nothing.
+type TableLimit struct {
+	Name    string
+	Entries int // the most that it may hold; 0 leaves only the switch's limit
+	// Evict makes a full table give up an entry for a new one, as does
+	// TableConfig.Evict. Only an entry with a timeout can go: of the largest
+	// group, the least important, and of those the next to expire.
+	Evict bool
+	// Groups puts entries that match the same values in these bits in one group.
+	Groups []Subfield
+}
+
+// A TableConfig is what a controller sets on one table.
+type TableConfig struct {
+	Evict bool
+	// VacancyEvents asks for an event when less than VacancyDown per cent of
+	// the table is free, and for another once more than VacancyUp is.
+	VacancyEvents          bool
+	VacancyDown, VacancyUp uint8
+}
+
+// A TableDesc is a table's settings, and how full it is.
+type TableDesc struct {
+	Table    uint8
+	Limit    TableLimit
+	Config   TableConfig
+	Capacity int   // the lower of its own limit and the switch's
+	Vacancy  uint8 // how much more it has room for, in per cent of Capacity
+}
+
+// An Update tells a monitor of a change to an entry.
+type Update struct {
+	Entry
+	Event  UpdateEvent
+	Reason RemovedReason // for UpdateRemoved
+	Author uint64        // as the change was signed; 0 for a timeout or a packet's doing
+}
+
+// UpdateEvent is what happened to an entry.
+type UpdateEvent uint8
+
+// The events, as OpenFlow 1.4 numbers them.
+const (
+	UpdateInitial UpdateEvent = iota // nothing: it was there when the monitor began
+	UpdateAdded
+	UpdateRemoved
+	UpdateModified
+)

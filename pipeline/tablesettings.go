@@ -1,0 +1,125 @@
+package pipeline
+
+import (
+	"slices"
+	"time"
+
+	"tagway/flow"
+)
+
+// tableSettings is what has been set on a table. Most tables have none.
+type tableSettings struct {
+	limit  flow.TableLimit
+	config flow.TableConfig
+	low    bool // the next vacancy event is the one that says there is room again
+}
+
+// LimitTable replaces a table's name, limit and way of evicting. A table that
+// evicts is brought down to its limit; another keeps the entries that it has.
+func (p *Pipeline) LimitTable(number uint8, limit flow.TableLimit, now time.Time) error {
+	const longestName = 31
+	switch {
+	case number > flow.TableLabel:
+		return flow.ErrBadTableMod.Because("there is no table %d", number)
+	case limit.Entries < 0:
+		return flow.ErrBadTableConfig.Because("table %d: a limit on entries cannot be negative", number)
+	case len(limit.Name) > longestName:
+		return flow.ErrBadTableConfig.Because("table %d: a name has at most %d bytes", number, longestName)
+	}
+	for _, bits := range limit.Groups {
+		if err := checkSubfield(bits, false); err != nil {
+			return err
+		}
+	}
+	limit.Groups = slices.Clone(limit.Groups)
+	return p.change(now, func(c *change) error {
+		c.setTable(number, func(s *tableSettings) { s.limit = limit })
+		t := &p.tables[number]
+		for step := 0; t.entries > p.capacity(t) && t.evictor.next() != nil; step++ {
+			c.remove(t.evictor.next(), flow.RemovedEviction)
+			p.breathe(step)
+		}
+		return nil
+	})
+}
+
+// ConfigureTable sets a table's configuration, or every table's for flow.TableAll.
+func (tx *Tx) ConfigureTable(number uint8, config flow.TableConfig) error {
+	switch {
+	case number > flow.TableLabel && number != flow.TableAll:
+		return flow.ErrBadTableMod.Because("there is no table %d", number)
+	case config.VacancyDown > config.VacancyUp || config.VacancyUp > 100:
+		return flow.ErrBadPropertyValue.Because("vacancy thresholds %d and %d: give the lower first, and neither above 100", config.VacancyDown, config.VacancyUp)
+	}
+	c := tx.c
+	for n := range uint8(len(c.tables)) {
+		if n == number || number == flow.TableAll {
+			vacancy := c.describe(n).Vacancy
+			c.setTable(n, func(s *tableSettings) {
+				if !s.config.VacancyEvents {
+					s.low = vacancy < config.VacancyUp
+				}
+				s.config = config
+			})
+		}
+	}
+	return nil
+}
+
+func (c *change) setTable(number uint8, edit func(*tableSettings)) {
+	var before tableSettings
+	if s := c.tables[number].settings; s != nil {
+		before = *s
+	}
+	after := before
+	edit(&after)
+	c.putSettings(number, &after)
+	c.onFailure(func() { c.putSettings(number, &before) })
+}
+
+func (p *Pipeline) putSettings(number uint8, s *tableSettings) {
+	t := &p.tables[number]
+	t.settings = s
+	p.watch.tables = slices.DeleteFunc(p.watch.tables, func(n uint8) bool { return n == number })
+	if s.config.VacancyEvents {
+		p.watch.tables = append(p.watch.tables, number)
+	}
+	switch {
+	case !s.limit.Evict && !s.config.Evict:
+		t.evictor = nil
+	case t.evictor == nil || !slices.Equal(t.evictor.fields, s.limit.Groups):
+		t.evictor = &evictor{fields: s.limit.Groups, seed: p.seed, groups: map[uint64]*evictionGroup{}, victims: map[*entry]*victim{}}
+		for e := range p.pick(&flow.Filter{Table: number}) {
+			t.evictor.put(e)
+		}
+	}
+}
+
+func (p *Pipeline) capacity(t *table) int {
+	if t.settings == nil || t.settings.limit.Entries == 0 {
+		return p.options.MaxEntries
+	}
+	return min(t.settings.limit.Entries, p.options.MaxEntries)
+}
+
+func (p *Pipeline) describe(number uint8) flow.TableDesc {
+	t := &p.tables[number]
+	desc := flow.TableDesc{Table: number, Capacity: p.capacity(t)}
+	if t.settings != nil {
+		desc.Limit, desc.Config = t.settings.limit, t.settings.config
+	}
+	free := max(min(desc.Capacity-t.entries, p.options.MaxEntries-p.entries), 0)
+	desc.Vacancy = uint8(float64(free) * 100 / float64(desc.Capacity))
+	return desc
+}
+
+// TableDescs returns the settings of every table, the label table last.
+func (p *Pipeline) TableDescs() []flow.TableDesc {
+	descs := make([]flow.TableDesc, len(p.tables))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for i := range descs {
+		descs[i] = p.describe(uint8(i))
+	}
+	return descs
+}

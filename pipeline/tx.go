@@ -1,0 +1,73 @@
+package pipeline
+
+import (
+	"time"
+
+	"tagway/flow"
+)
+
+// A Tx makes changes for the function that [Pipeline.Change] or
+// [Pipeline.Atomically] calls. Its methods do what the pipeline's own do.
+type Tx struct{ c *change }
+
+// A turn is what is special about the present holder of the lock.
+type turn struct {
+	atomic bool   // it must not let go
+	author uint64 // for the watcher
+}
+
+// Change calls do, which must not call the pipeline, with no other change in
+// between. Frames may see some of what it does before the rest.
+func (p *Pipeline) Change(now time.Time, do func(*Tx) error) error {
+	return p.change(now, func(c *change) error { return do(&Tx{c}) })
+}
+
+// Atomically is Change for changes that must be made together. Frames wait
+// until do has returned. If it fails all is undone, and nobody is told of any of it.
+func (p *Pipeline) Atomically(now time.Time, do func(*Tx) error) error {
+	return p.change(now, func(c *change) error {
+		c.undoable, p.turn.atomic = true, true
+		told := len(p.watch.journal)
+		err := do(&Tx{c})
+		if err != nil {
+			c.rollBack()
+			c.undo, p.watch.journal = nil, p.watch.journal[:told]
+		}
+		return err
+	})
+}
+
+// Sign sets the Author of the updates that the changes from now on cause.
+func (tx *Tx) Sign(author uint64) { tx.c.turn.author = author }
+
+// Apply makes one change to the tables.
+func (tx *Tx) Apply(m *flow.Mod) error {
+	prog, err := tx.c.prepare(m)
+	if err != nil {
+		return err
+	}
+	return tx.c.apply(m, prog)
+}
+
+// CheckActions returns the error that a packet-out with these actions would get.
+func (tx *Tx) CheckActions(actions []flow.Action) error {
+	prog := new(program)
+	if _, err := prog.compileList(actions, false); err != nil {
+		return err
+	}
+	return tx.c.checkReferences(prog)
+}
+
+// unlocked lets others have the lock while it calls f, unless the change is atomic.
+func (p *Pipeline) unlocked(f func()) {
+	mine := p.turn
+	if !mine.atomic {
+		p.turn = turn{}
+		p.mu.Unlock()
+		defer func() { p.mu.Lock(); p.turn = mine }()
+	}
+	f()
+}
+
+// onFailure has something other than an entry put back if the change is undone.
+func (c *change) onFailure(restore func()) { c.remember(undo{restore: restore}) }

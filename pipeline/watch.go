@@ -1,0 +1,107 @@
+package pipeline
+
+import (
+	"sync"
+
+	"tagway/flow"
+)
+
+// A Watcher is told what happens to the tables, in order: of a change before
+// its call returns, and of what packets did by the next [Pipeline.Expire].
+// Its functions may be nil. They must not call the pipeline, nor keep their arguments.
+type Watcher struct {
+	// Update is told of every entry that comes, goes or changes. For one that
+	// changes, was holds the instructions that it had.
+	Update func(u *flow.Update, was *flow.Instructions)
+	// Vacancy is told when a table crosses one of its vacancy thresholds.
+	Vacancy func(table *flow.TableDesc, low bool)
+}
+
+type watch struct {
+	Watcher
+	journal []journalled
+	tables  []uint8    // those with vacancy events
+	telling sync.Mutex // keeps what is told in order; taken before the pipeline's mu
+}
+
+type journalled struct {
+	entry  entry
+	was    *program
+	author uint64
+	event  flow.UpdateEvent
+	reason flow.RemovedReason
+}
+
+// Watch replaces the pipeline's watcher. Changes cost more while Update is set.
+func (p *Pipeline) Watch(w Watcher) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.watch.Watcher = w
+}
+
+// record is told of each entry that has been linked, unlinked or rewritten.
+func (p *Pipeline) record(e *entry, event flow.UpdateEvent, reason flow.RemovedReason, was *program) {
+	if v := p.tables[e.sub.table].evictor; v != nil && event == flow.UpdateRemoved {
+		v.forget(e)
+	} else if v != nil {
+		v.put(e)
+	}
+	if p.watch.Update != nil {
+		p.watch.journal = append(p.watch.journal, journalled{*e, was, p.turn.author, event, reason})
+	}
+}
+
+// recordRewrite is record for an entry that was a copy of old. Learning an entry
+// again mostly changes nothing that a watcher could see.
+func (p *Pipeline) recordRewrite(e, old *entry) {
+	switch v := p.tables[e.sub.table].evictor; {
+	case e.created != old.created:
+		p.record(e, flow.UpdateAdded, 0, old.prog)
+	case e.cookie != old.cookie || e.idle != old.idle || e.hard != old.hard ||
+		e.prog != old.prog && !sameInstructions(&e.prog.source, &old.prog.source):
+		p.record(e, flow.UpdateModified, 0, old.prog)
+	case v != nil:
+		v.put(e)
+	}
+}
+
+// pending reports whether the watcher may have something to be told.
+func (w *watch) pending() bool { return w.Update != nil || len(w.journal)+len(w.tables) > 0 }
+
+// tellWatcher is called without the lock.
+func (p *Pipeline) tellWatcher() {
+	w := &p.watch
+	w.telling.Lock()
+	defer w.telling.Unlock()
+	p.mu.Lock()
+	to, journal, crossed := w.Watcher, w.journal, p.crossedThresholds()
+	w.journal = nil
+	p.mu.Unlock()
+
+	for i := 0; i < len(journal) && to.Update != nil; i++ {
+		journal[i].tell(to.Update)
+	}
+	for i := 0; i < len(crossed) && to.Vacancy != nil; i++ {
+		to.Vacancy(&crossed[i], crossed[i].Vacancy < crossed[i].Config.VacancyDown)
+	}
+}
+
+func (j *journalled) tell(update func(*flow.Update, *flow.Instructions)) {
+	var stats flow.Stats
+	var was *flow.Instructions
+	if j.entry.stats(&stats, 0); j.was != nil {
+		was = &j.was.source
+	}
+	update(&flow.Update{Entry: stats.Entry, Event: j.event, Reason: j.reason, Author: j.author}, was)
+}
+
+func (p *Pipeline) crossedThresholds() (crossed []flow.TableDesc) {
+	for _, number := range p.watch.tables {
+		s, desc := p.tables[number].settings, p.describe(number)
+		if s.low && desc.Vacancy > s.config.VacancyUp || !s.low && desc.Vacancy < s.config.VacancyDown {
+			s.low = !s.low
+			crossed = append(crossed, desc)
+		}
+	}
+	return crossed
+}
