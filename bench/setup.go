@@ -3,14 +3,17 @@ package bench
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
+	"tagway/internal/controller"
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab"
 	"tagway/internal/lab/fabric"
 	"tagway/internal/lab/topo"
 )
 
+// learningSwitch is the PathLS paper's baseline: every switch asks about every new pair of addresses.
 const learningSwitch = "learning switch"
 
 func setup(r *run) error {
@@ -50,11 +53,11 @@ func setup(r *run) error {
 func firstPing(f *fabric.Fabric, name string) (took time.Duration, packetIns int64, err error) {
 	count := func() int64 { return int64(f.Controller.Status().Messages.PacketIn) }
 	if name == learningSwitch {
-		c := &learningController{}
-		count = c.packetIns.Load
-		err = f.Serve(c.serve)
-		if err == nil && !lab.Until(fabric.Patience, func() bool { return int(c.ready.Load()) == len(f.Topology.Switches) }) {
-			err = errors.New("the switches did not take their table-miss entries")
+		c := &controller.Learner{ByMAC: true, Logger: slog.New(slog.DiscardHandler)}
+		count = c.PacketIns
+		err = f.Serve(c.Serve)
+		if err == nil && !lab.Until(fabric.Patience, func() bool { return c.Switches() == len(f.Topology.Switches) }) {
+			err = errors.New("the switches did not answer the controller")
 		}
 	} else if err = f.Control(scheme.Options{Name: name}); err == nil {
 		err = f.Settle()

@@ -1,14 +1,18 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"tagway/flow"
 	"tagway/internal/controller"
@@ -27,8 +31,12 @@ func init() {
 		Short: "Run a forwarding scheme on a whole network",
 		Long: `Run an OpenFlow 1.3 controller that discovers the network's links and hosts and
 forwards by one scheme. It empties each switch that connects. The switches keep
-their entries when it stops.`,
+their entries when it stops.
+
+With --scheme learning it is instead a plain learning switch in OpenFlow 1.0 and
+1.3, like OpenFlow's reference controller, for networks without loops.`,
 		Example: `  tagway controller --scheme pathls
+  tagway controller --scheme learning
   tagway controller --scheme encpath-ip --portable
   tagway controller --scheme tf --external 1:5 --external 2:5
   tagway controller --scheme multipath --prefix 10.1.0.0/16=a --listen 192.0.2.1:6653
@@ -41,7 +49,7 @@ their entries when it stops.`,
 			if o.Scheme.Prefixes, err = parseEach(prefixes, parseEdgePrefix); err != nil {
 				return err
 			}
-			c, err := controller.New(o)
+			serve, err := chooseController(cmd, o)
 			if err != nil {
 				return err
 			}
@@ -55,13 +63,13 @@ their entries when it stops.`,
 			ctx, stop := untilSignal(cmd)
 			defer stop()
 			slog.Info("controller listening", "address", l.Addr(), "scheme", o.Scheme.Name)
-			return c.Serve(ctx, l)
+			return serve(ctx, l)
 		},
 	}
 	f := cmd.Flags()
-	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(scheme.Names, ", "))
+	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(schemeNames, ", "))
 	f.StringVar(&listen, "listen", "127.0.0.1:6653", "`[ADDRESS:]PORT` on which switches connect")
-	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, else never)")
+	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, 60s in learning, else never)")
 	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms)")
 	f.BoolVar(&o.Scheme.Portable, "portable", false, "EncPath: use masked flows, which Open vSwitch can hold too")
 	f.StringSliceVar(&external, "external", nil, "tf: a core switch's `DPID:PORT` that leads to another network")
@@ -70,8 +78,28 @@ their entries when it stops.`,
 	f.Float64Var(&o.Scheme.Congestion, "congestion", 0, "multipath: `share` above which a link is the last resort (default 0.9)")
 	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree, random or shortest (default ecmp)")
 	f.BoolVar(&o.Scheme.Proactive, "proactive", false, "per-flow: join every two hosts as soon as they are known")
-	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(scheme.Names, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(schemeNames, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(cmd)
+}
+
+var schemeNames = append(slices.Clip(scheme.Names), controller.Learning)
+
+// chooseController returns the Serve method of the controller that the flags describe.
+func chooseController(cmd *cobra.Command, o controller.Options) (serve func(context.Context, net.Listener) error, err error) {
+	if !slices.Contains(schemeNames, o.Scheme.Name) {
+		return nil, fmt.Errorf("no scheme is called %q: choose one of %s", o.Scheme.Name, strings.Join(schemeNames, ", "))
+	}
+	if o.Scheme.Name != controller.Learning {
+		c, err := controller.New(o)
+		return c.Serve, err
+	}
+	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+		if f.Changed && !slices.Contains([]string{"scheme", "listen", "idle-timeout"}, f.Name) {
+			err = fmt.Errorf("--%s is not for learning, which takes --listen and --idle-timeout", f.Name)
+		}
+	})
+	idle, badIdle := scheme.Seconds(cmp.Or(o.Scheme.IdleTimeout, controller.LearningIdle))
+	return (&controller.Learner{IdleTimeout: idle}).Serve, cmp.Or(err, badIdle)
 }
 
 func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T, err error) {

@@ -6,6 +6,8 @@
 // One mutex guards everything. A goroutine for each switch takes it for each
 // message, and nothing waits under it: messages to send go into a buffer, and
 // work that must follow a barrier is a callback.
+//
+// A [Learner] is the other controller here: a plain learning switch, with no view of the network.
 package controller
 
 import (
@@ -14,7 +16,6 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"hash"
 	"log/slog"
@@ -120,22 +121,8 @@ func (c *Controller) Serve(ctx context.Context, l net.Listener) error {
 	defer running.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	context.AfterFunc(ctx, func() { _ = l.Close() })
 	running.Go(func() { c.keepTime(ctx) })
-	for {
-		conn, err := l.Accept()
-		switch {
-		case err == nil:
-			running.Go(func() { c.attend(ctx, conn) })
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, net.ErrClosed):
-			return err
-		default: // such as a lack of descriptors, which passes
-			c.log.Warn("cannot accept a switch", "error", err)
-			time.Sleep(100 * time.Millisecond)
-		}
-	}
+	return accept(ctx, l, c.log, c.attend)
 }
 
 // keepTime runs whatever falls due.

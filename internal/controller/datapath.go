@@ -5,9 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"net"
 	"time"
 
@@ -42,17 +40,12 @@ type datapath struct {
 	tables
 }
 
-// attend serves one connection until it ends.
-func (c *Controller) attend(ctx context.Context, conn net.Conn) {
-	defer func() { _ = conn.Close() }()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+// attend serves one connection until it ends, and returns an error if the handshake fails.
+func (c *Controller) attend(ctx context.Context, conn net.Conn) error {
 	r := bufio.NewReaderSize(conn, ofwire.MaxLen)
-	dpid, err := handshake(conn, r)
+	_, dpid, err := handshake(conn, r, false)
 	if err != nil {
-		if !errors.Is(err, io.EOF) && !errors.As(err, new(*net.OpError)) { // those only looked whether the port is open
-			c.log.Warn("refused a connection", "from", conn.RemoteAddr(), "error", err)
-		}
-		return
+		return err
 	}
 	sw := &datapath{Controller: c, conn: conn, dpid: dpid, heard: time.Now(), ports: map[uint32]*port{}, wake: make(chan struct{}, 1)}
 	sw.slots, sw.unconfirmed = map[slotKey]*slot{}, map[uint32]*slot{}
@@ -63,7 +56,7 @@ func (c *Controller) attend(ctx context.Context, conn net.Conn) {
 		c.mu.Unlock()
 		var m ofwire.Message
 		var xid uint32
-		xid, m, err = read(r)
+		xid, m, err = read(codec, r)
 		c.mu.Lock()
 		if err = cmp.Or(err, ctx.Err()); err == nil && !sw.closed {
 			sw.handle(xid, m)
@@ -74,54 +67,11 @@ func (c *Controller) attend(ctx context.Context, conn net.Conn) {
 	}
 	sw.leave(ctx.Err() != nil)
 	c.mu.Unlock()
+	return nil
 }
 
 // String returns the DPID, for logs.
 func (sw *datapath) String() string { return fmt.Sprintf("%x", sw.dpid) }
-
-// read returns the next message, which is nil if it is of no known kind.
-func read(r *bufio.Reader) (uint32, ofwire.Message, error) {
-	raw, err := ofwire.Read(r)
-	if err != nil {
-		return 0, nil, err
-	}
-	m, err := codec.Decode(raw)
-	if errors.Is(err, flow.ErrBadType) || errors.Is(err, flow.ErrBadExperimenter) || errors.Is(err, flow.ErrBadExperimenterType) {
-		return raw.XID(), nil, nil
-	}
-	return raw.XID(), m, err
-}
-
-// handshake settles the version, and returns the switch's DPID.
-func handshake(conn net.Conn, r *bufio.Reader) (uint64, error) {
-	if err := conn.SetDeadline(time.Now().Add(giveUpAfter)); err != nil {
-		return 0, err
-	}
-	if err := codec.Write(conn, 0, &ofwire.Hello{Versions: 1 << ofwire.V13}); err != nil {
-		return 0, err
-	}
-	raw, err := ofwire.Read(r)
-	if err != nil {
-		return 0, err
-	}
-	m, _ := codec.Decode(raw)
-	hello, ok := m.(*ofwire.Hello)
-	if !ok {
-		return 0, errors.New("its first message is no OpenFlow HELLO")
-	}
-	if raw.Version() < ofwire.V13 || hello.Versions != 0 && hello.Versions&(1<<ofwire.V13) == 0 {
-		err := flow.ErrIncompatible.Because("this controller needs OpenFlow 1.3: add OpenFlow13 to the switch's protocols")
-		return 0, errors.Join(err, codec.Write(conn, raw.XID(), ofwire.Refusal(err, raw)))
-	}
-	for err = codec.Write(conn, 0, &ofwire.FeaturesRequest{}); err == nil; {
-		if _, m, err = read(r); err == nil {
-			if features, ok := m.(*ofwire.FeaturesReply); ok {
-				return features.DPID, conn.SetDeadline(time.Time{})
-			}
-		}
-	}
-	return 0, err
-}
 
 // join empties the switch and starts the search for its links.
 func (sw *datapath) join() {

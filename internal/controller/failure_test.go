@@ -281,8 +281,8 @@ func TestBadPeersAreTurnedAway(t *testing.T) {
 		return got
 	}
 	r := bufio.NewReaderSize(bytes.NewReader(exchange([]byte{1, 0, 0, 8, 0, 0, 0, 1})), ofwire.MaxLen)
-	_, _, _ = read(r)
-	if _, m, _ := read(r); m == nil || m.(*ofwire.Error).Code != flow.ErrIncompatible {
+	_, _, _ = read(codec, r)
+	if _, m, _ := read(codec, r); m == nil || m.(*ofwire.Error).Code != flow.ErrIncompatible {
 		t.Errorf("an OpenFlow 1.0 switch got %+v", m)
 	}
 	greeting, _ := codec.Append(nil, 0, &ofwire.Hello{})

@@ -361,6 +361,8 @@ func TestControllerRefusesBadFlags(t *testing.T) {
 		"--probe-interval 1ms":                   "--probe-interval 1ms",
 		"--listen takes a free [ADDRESS:]PORT":   "--listen 127.0.0.1:99999",
 		"0 < warning < congestion":               "--scheme multipath --warning 40",
+		"--paths is not for learning":            "--scheme learning --paths tree",
+		"--idle-timeout 1.5s: give whole":        "--scheme learning --idle-timeout 1.5s",
 		"--proactive is for per-flow, not for p": "--proactive",
 	} {
 		refused(t, want, append([]string{"controller"}, strings.Fields(flags)...)...)

@@ -81,7 +81,11 @@ func New(o Options) (*Scheme, error) {
 	if err := o.check(); err != nil {
 		return nil, err
 	}
-	s := &Scheme{idle: uint16(o.IdleTimeout / time.Second), proactive: o.Proactive}
+	idle, err := Seconds(o.IdleTimeout)
+	if err != nil {
+		return nil, err
+	}
+	s := &Scheme{idle: idle, proactive: o.Proactive}
 	switch o.Name {
 	case "pathls":
 		s.rules = newPathLS()
@@ -104,6 +108,14 @@ func New(o Options) (*Scheme, error) {
 	return s, nil
 }
 
+// Seconds returns an idle timeout as an entry holds it.
+func Seconds(idle time.Duration) (uint16, error) {
+	if idle < 0 || idle > 18*time.Hour || idle%time.Second != 0 {
+		return 0, fmt.Errorf("--idle-timeout %v: give whole seconds, up to 18h", idle)
+	}
+	return uint16(idle / time.Second), nil
+}
+
 func (o *Options) check() error {
 	if !slices.Contains(Names, o.Name) {
 		return fmt.Errorf("no scheme is called %q: choose one of %s", o.Name, strings.Join(Names, ", "))
@@ -124,8 +136,6 @@ func (o *Options) check() error {
 	switch {
 	case !slices.Contains([]string{"", "ecmp", "tree", "random", "shortest"}, o.Paths):
 		return fmt.Errorf("--paths %s: choose ecmp, tree, random or shortest", o.Paths)
-	case o.IdleTimeout < 0 || o.IdleTimeout > 18*time.Hour || o.IdleTimeout%time.Second != 0:
-		return fmt.Errorf("--idle-timeout %v: give whole seconds, up to 18h", o.IdleTimeout)
 	case o.IdleTimeout != 0 && o.Proactive:
 		return errors.New("--idle-timeout does not go with --proactive, whose entries stay")
 	case o.Warning > 0 && o.Warning < o.Congestion && o.Congestion <= 1:
