@@ -44,13 +44,7 @@ status is passed on, and its switches go when it ends.`,
 		},
 	}
 
-	reference := &cobra.Command{
-		Use: "reference-controller [OPTION]... ptcp:PORT", Short: "What `controller` is inside tagway exec",
-		Hidden: true, DisableFlagParsing: true, Args: arguments(1, many),
-		RunE: func(_ *cobra.Command, args []string) error { return launch.ReferenceController(args) },
-	}
-
-	root.AddCommand(exec, mn, reference, &cobra.Command{
+	root.AddCommand(exec, mn, &cobra.Command{
 		Use:     "pythonpath",
 		Short:   "Print the folder that holds the Python package",
 		Example: `  sudo env PYTHONPATH="$(sudo tagway pythonpath)" python3 network.py`,

@@ -41,6 +41,9 @@ func (d *Daemon) serve(conn net.Conn) {
 	_ = conn.SetReadDeadline(time.Now().Add(requestTime))
 	r, err := readRequest(conn)
 	if err == nil && r.Op == "lease" {
+		err = d.checkNetwork(r.Network)
+	}
+	if err == nil && r.Op == "lease" {
 		_ = conn.SetReadDeadline(time.Time{})
 		d.serveLease(r.Lease, conn, out)
 		return

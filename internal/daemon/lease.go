@@ -1,8 +1,10 @@
 package daemon
 
 import (
+	"fmt"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"time"
 )
@@ -57,6 +59,22 @@ func (l *leases) drop(name string) bool {
 	}
 	return l.over
 }
+
+// network names this thread's network namespace.
+func network() string {
+	name, _ := os.Readlink("/proc/thread-self/ns/net")
+	return name
+}
+
+// checkNetwork refuses a lease to a client whose interfaces the daemon cannot see, and might take others of their names for.
+func (d *Daemon) checkNetwork(theirs string) error {
+	if ours := network(); theirs != "" && ours != "" && theirs != ours {
+		return fmt.Errorf("the daemon in %s serves another network namespace: %s", d.dir.path, ownDirAdvice)
+	}
+	return nil
+}
+
+const ownDirAdvice = "to run a second network, set TAGWAY_RUNDIR and OVS_RUNDIR to a directory of its own"
 
 // serveLease answers once when the lease is granted. When the client has ended
 // it and its switches have gone, a daemon that stays answers again; one that

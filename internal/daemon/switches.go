@@ -70,6 +70,9 @@ func (d *Daemon) checkNew(configs []SwitchConfig) error {
 		if err := checkName("switch", c.Name, maxDeviceName); err != nil {
 			return err
 		}
+		if h := d.switches[c.Name]; h != nil && h.lease != "" {
+			return fmt.Errorf("switch %s exists already, in a Mininet network that is running: %s", c.Name, ownDirAdvice)
+		}
 		if names[c.Name] || d.switches[c.Name] != nil {
 			return fmt.Errorf("switch %s exists already: `tagway del-switch %[1]s` removes it", c.Name)
 		}

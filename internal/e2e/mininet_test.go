@@ -256,10 +256,7 @@ func TestMnLeavesNothingBehind(t *testing.T) {
 			if !sealed(t) {
 				return
 			}
-			// With no controller installed, the switches must be standalone.
 			script := saved(t, "wait.py", `
-import mininet.node
-mininet.node.Controller.isAvailable = mininet.node.OVSController.isAvailable = classmethod(lambda cls: None)
 def wait(net):
     assert net.pingAll(timeout=20) == 0
     net["h1"].cmd("touch /tmp/waiting; until [ -e /tmp/go-on ]; do sleep 0.05; done")
@@ -271,7 +268,6 @@ tests = {"wait": wait}
 			if err := p.Wait(); (err != nil) != (name == "interrupted") {
 				t.Errorf("mn ended with %v", err)
 			}
-			contains(t, p.Output(), "the switches are standalone")
 			nothingLeft(t)
 		})
 	}

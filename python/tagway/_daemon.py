@@ -20,9 +20,20 @@ class Gone(Refused):
     """No daemon answered."""
 
 
+def _beside(*names: str) -> str:
+    return os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), *names)
+
+
+def supply_controller() -> None:
+    """End PATH with tagway's `controller`, which Mininet prefers to ovs-testcontroller and its limit of 16 switches."""
+    path, fallback = os.environ.get("PATH", os.defpath), _beside("fallback")
+    if os.path.islink(os.path.join(fallback, "controller")) and fallback not in path.split(os.pathsep):
+        os.environ["PATH"] = path + os.pathsep + fallback
+
+
 def binary() -> str:
     """The tagway that unpacked this package or, if the package was installed, the one on PATH."""
-    beside = os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), "bin", "tagway")
+    beside = _beside("bin", "tagway")
     found = os.path.realpath(beside) if os.path.islink(beside) and os.path.exists(beside) else shutil.which("tagway")
     if not found:
         raise Refused("tagway is not on PATH: install it, or import this package from `tagway pythonpath`")
@@ -72,10 +83,12 @@ class Lease:
         while True:
             self._connection = socket.socket(socket.AF_UNIX)
             try:
-                _ask(self._connection, {"op": "lease", "lease": self.name})
+                _ask(self._connection, {"op": "lease", "lease": self.name, "network": os.readlink("/proc/self/ns/net")})
                 return
-            except Gone:
+            except Refused as refusal:
                 self._connection.close()
+                if not isinstance(refusal, Gone):
+                    raise
             if self._process and self._process.poll() is not None:
                 # Status 2: another daemon has the directory, and is on its way up or down.
                 failures += self._process.returncode != 2

@@ -16,7 +16,7 @@ def main(script: str) -> int:
 
     # Only now, since mn adds PYTHONPATH to where Mininet is looked for.
     from mininet.log import debug, error, info, warn
-    from mininet.node import OVSSwitch, findController
+    from mininet.node import OVSSwitch
     from . import mininet as tagway, topologies
 
     mn["SWITCHES"].update(default=tagway.TagwaySwitch, tagway=tagway.TagwaySwitch)
@@ -42,10 +42,11 @@ def main(script: str) -> int:
         def begin(self) -> None:
             options = self.options
             kind, *settings = options.switch.split(",")
-            if kind in ("default", "tagway") and not (options.clean or options.controller or findController()):
-                info("*** No default OpenFlow controller found: the switches are standalone\n")
-                options.controller = ["none"]
+            named = {setting.partition("=")[0] for setting in settings}
+            if not options.controller and kind in ("default", "tagway") and named & {"stp", "rstp"}:
+                options.controller = ["none"]  # only a standalone switch runs a spanning tree
                 options.switch = ",".join([kind, "failMode=standalone", *settings])
+            options.controller = options.controller or ["tagway,scheme=learning"]
             super().begin()
 
     mn["Mininet"] = Network

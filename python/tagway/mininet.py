@@ -43,26 +43,33 @@ class TagwaySwitch(Switch):
     """A tagway switch, with OVSSwitch's arguments. It starts a daemon if none runs, and stops what it started."""
 
     def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
-                 stp: bool = False, batch: bool = False, buffers: Optional[str] = None, **params: Any) -> None:
+                 stp: bool = False, batch: bool = False, buffers: Optional[str] = None,
+                 private_key: Optional[str] = None, certificate: Optional[str] = None, ca_cert: Optional[str] = None,
+                 **params: Any) -> None:
         """failMode: secure or standalone. protocols: OpenFlow10, OpenFlow13 or both. stp: spanning tree, if standalone.
 
         buffers: auto, always or never, for which packet-ins carry a buffer id.
+        private_key, certificate and ca_cert are the PEM files for a controller with protocol="ssl".
         datapath, inband and reconnectms are accepted and mean nothing here.
         """
         if params.get("inNamespace"):
             raise ValueError(f"switch {name}: a tagway switch cannot have a namespace of its own")
         self.failMode, self.protocols, self.stp, self.batch = failMode, _usable(name, protocols), stp, batch
         self.buffers = buffers
+        files = {"private_key": private_key, "certificate": certificate, "ca_cert": ca_cert}
+        self._tls = {key: os.path.abspath(path) for key, path in files.items() if path}
         self._targets: Optional[List[str]] = None  # the controllers, from start until the daemon has the switch
         super().__init__(name, **dict(params, inNamespace=False))
         _made.add(self)
-        # Mininet's default controller, ovs-testcontroller, starts before the switches and exits if this is missing.
+        # ovs-testcontroller, if the script uses it, starts before the switches and exits if this is missing.
         with contextlib.suppress(OSError):
             os.mkdir("/var/run/openvswitch", 0o755)
 
     def start(self, controllers: Iterable[Controller]) -> None:
         """Start now or, with batch=True, in batchStartup."""
         self._targets = [f"{c.protocol}:{_bracketed(c.IP())}:{c.port}" for c in controllers]
+        if len(self._tls) < 3 and any(target.startswith("ssl:") for target in self._targets):
+            raise ValueError(f"switch {self.name}: an ssl controller needs private_key=, certificate= and ca_cert=")
         if not self.batch:
             self.batchStartup([self])
 
@@ -81,6 +88,9 @@ class TagwaySwitch(Switch):
         for switch in waiting:
             switch.batch, switch._targets = False, None
         _running.update(waiting)
+        for intf in (intf for switch in waiting for intf in switch.intfList()):
+            if isinstance(intf, _PatchIntf) and not intf.up:
+                intf.ifconfig("down")
         return switches
 
     def stop(self, deleteIntfs: bool = True) -> None:
@@ -142,10 +152,16 @@ class TagwaySwitch(Switch):
         if listen and _listening("127.0.0.1", self.listenPort):  # mn gives every switch one, and few use it
             warn(f"*** {self.name}: port {self.listenPort} is in use, so the switch does not listen there\n")
             listen = []
-        return {"name": self.name, "dpid": self.dpid, "protocols": _usable(self.name, self.protocols),
+        dpid = self.dpid if int(self.dpid, 16) else ""  # 0 comes of a name such as pod0agg, and means "choose one"
+        # A veth goes with its other end, and Mininet does not notice.
+        present = [intf for intf in self.intfList() if isinstance(intf, _PatchIntf) or _exists(intf.name)]
+        for intf in self.intfList():
+            if intf not in present:
+                warn(f"*** {self.name}: starting without {intf}, which no longer exists\n")
+        return {"name": self.name, "dpid": dpid, "protocols": _usable(self.name, self.protocols),
                 "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
-                "controllers": self._targets, "listen": listen, "buffers": self.buffers,
-                "ports": [self._port(intf) for intf in self.intfList() if self.ports[intf] and not intf.IP()]}
+                "controllers": self._targets, "listen": listen, "tls": self._tls, "buffers": self.buffers,
+                "ports": [self._port(intf) for intf in present if self.ports[intf] and not intf.IP()]}
 
     def _port(self, intf: Intf) -> Dict[str, Any]:
         port = {"name": intf.name, "number": self.ports[intf]}
@@ -270,6 +286,13 @@ def _listening(ip: str, port: int) -> bool:
         return probe.connect_ex((ip, int(port))) == 0
 
 
+def _exists(interface: str) -> bool:
+    try:
+        return socket.if_nametoindex(interface) > 0
+    except OSError:
+        return False
+
+
 def _peer(intf: Intf) -> Optional[Intf]:
     link = intf.link
     return link and (link.intf2 if link.intf1 is intf else link.intf1)
@@ -277,6 +300,8 @@ def _peer(intf: Intf) -> Optional[Intf]:
 
 def _raise_mtu(name: str) -> None:
     """Raise a veth's MTU, unless the script has chosen one."""
+    if not _exists(name):
+        return
     with socket.socket() as handle:
         request = struct.Struct("16si20x")
         if request.unpack(fcntl.ioctl(handle, _SIOCGIFMTU, request.pack(name.encode(), 0)))[1] == 1500:
@@ -317,10 +342,15 @@ def _at_exit(pid: int) -> None:
 def _clean() -> None:
     """For mn -c: remove every switch that Mininet added, and whatever a killed daemon left."""
     _release()
-    lease = _daemon.Lease()
+    try:
+        lease = _daemon.Lease()
+    except _daemon.Refused as refusal:  # the rest of the cleaning must go on
+        warn(f"*** No tagway switch was removed: {refusal}\n")
+        return
     _daemon.call("del-leased")
     lease.end()
 
 
+_daemon.supply_controller()
 atexit.register(_at_exit, os.getpid())
 addCleanupCallback(_clean)

@@ -11,8 +11,12 @@ import (
 	"tagway/python"
 )
 
+// fallbackDir holds the stand-ins that give way to an installed program of their name.
+const fallbackDir = "fallback"
+
 // unpackPython writes the package into dir, which is then a folder for sys.path. Beside
-// it goes bin/tagway, a link by which the Mininet plug-in finds this binary.
+// it goes bin/tagway, a link by which the Mininet plug-in finds this binary, and
+// fallbackDir, for the end of PATH.
 func unpackPython(dir string) error {
 	binary, err := os.Executable()
 	if err != nil {
@@ -23,7 +27,10 @@ func unpackPython(dir string) error {
 	for name, source := range sources {
 		errs = append(errs, os.WriteFile(filepath.Join(dir, name), source, 0o644))
 	}
-	return cmp.Or(append(errs, os.Mkdir(filepath.Join(dir, "bin"), 0o755), os.Symlink(binary, filepath.Join(dir, "bin", "tagway")))...)
+	for _, link := range []string{filepath.Join(dir, fallbackDir, "controller"), filepath.Join(dir, "bin", "tagway")} {
+		errs = append(errs, os.Mkdir(filepath.Dir(link), 0o755), os.Symlink(binary, link))
+	}
+	return cmp.Or(errs...)
 }
 
 func sources(yield func(name string, source []byte) bool) {

@@ -39,7 +39,7 @@ func newScratch(kind string) (*scratch, error) {
 	}
 	s, err := lockScratch(path)
 	if err == nil {
-		err = cmp.Or(unpackPython(path), os.Setenv("PATH", prepend("PATH", filepath.Join(path, "bin"))))
+		err = cmp.Or(unpackPython(path), os.Setenv("PATH", prepend("PATH", filepath.Join(path, "bin"))+":"+filepath.Join(path, fallbackDir)))
 	}
 	if err != nil {
 		_ = os.RemoveAll(path)

@@ -41,10 +41,10 @@ func readIdentity(p planner, b *bridge) {
 	}
 	b.config.DPID = hex.EncodeToString(mac) // without one, the daemon goes by the name
 	if text, given := other["datapath-id"]; given {
-		if _, err := daemon.ParseDPID(text); err == nil {
-			b.config.DPID = text
-		} else {
+		if id, err := daemon.ParseDPID(text); err != nil {
 			p.refuse(b.row, "other_config:datapath-id", text, "up to 16 hex digits")
+		} else if id != 0 { // which Mininet gives for a name such as pod0agg, and which means "choose one"
+			b.config.DPID = text
 		}
 	}
 }
