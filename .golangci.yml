@@ -25,19 +25,19 @@ linters:
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
-          files: ["**/parser/*.go", "**/ports/*.go", "**/dataplane/internal/stp/*.go", "**/internal/format/ofwire/*.go", "!$test"]
+          files: ["**/parser/*.go", "**/ports/*.go", "**/internal/decision/*.go", "**/dataplane/internal/stp/*.go", "**/internal/format/ofwire/*.go", "!$test"]
           list-mode: lax
           allow: [tagway/flow, tagway/packet]
           deny: *upwards
         pipeline:
           files: ["**/pipeline/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/internal/decision]
           deny: *upwards
         dataplane:
-          files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "!$test"]
+          files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "**/dataplane/internal/fastpath/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/dataplane/internal/iface, tagway/dataplane/internal/stp]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/decision, tagway/dataplane/internal/fastpath, tagway/dataplane/internal/iface, tagway/dataplane/internal/stp]
           deny: *upwards
         text:
           files: ["**/internal/format/flowtext/*.go", "**/internal/lab/topo/*.go", "!$test"]

@@ -11,10 +11,12 @@ type Batch struct {
 	Out     []Output
 	Upcalls []Upcall
 
-	run    run
-	chunks [][]byte // room for copies of frames
-	chunk  int      // the chunk in use
-	used   int      // bytes of it
+	run      run
+	dry      dryRun
+	dryTrace Trace
+	chunks   [][]byte // room for copies of frames
+	chunk    int      // the chunk in use
+	used     int      // bytes of it
 }
 
 // An Output is a frame to send by a port, which may be flow.PortLocal.

@@ -31,7 +31,10 @@ func (x *run) add(c *flow.Count) {
 func (x *run) runBucket(g *group, i int, last bool) {
 	b := &g.buckets[i]
 	x.add(&b.count)
-	x.noteNumber("bucket %d", uint32(i))
+	if x.trace != nil {
+		x.noteNumber("bucket %d", uint32(i))
+		x.noteCount(&b.count)
+	}
 	do := func() {
 		outer := x.set
 		x.entry, x.set = nil, outer[len(outer):] // a resubmit must not reach the caller's action set

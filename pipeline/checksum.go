@@ -12,7 +12,7 @@ import (
 // came in damaged is still seen to be.
 func (x *run) rewriteHeader(info *flow.FieldInfo, v flow.Value) {
 	frame, l, f := x.pkt.Bytes(), &x.layout, info.Field
-	at, n := x.locate(info), f.Bits()
+	at, n := l.Locate(info), f.Bits()
 	inTransport := info.Header == flow.HeaderTransport || info.Header == flow.HeaderNDOption
 	if !inTransport && info.Header != flow.HeaderIP && info.Header != flow.HeaderAddress {
 		putBits(frame, at, n, v)

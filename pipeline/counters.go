@@ -5,6 +5,7 @@ package pipeline
 type Counters struct {
 	Received  uint64
 	Forwarded uint64            // to at least one port, or to the controllers
+	InKernel  uint64            // those of Forwarded that the fast path sent
 	Dropped   map[string]uint64 // by reason; zeros are left out
 	// Events counts what the schemes, learn and NORMAL did or had to refuse,
 	// by name; zeros are left out.
@@ -14,10 +15,11 @@ type Counters struct {
 // Counters returns the switch's totals.
 func (p *Pipeline) Counters() Counters {
 	p.mu.Lock()
+	p.collect()
 	now := p.counters
 	p.mu.Unlock()
 	c := Counters{
-		Received: now.forwarded, Forwarded: now.forwarded,
+		Received: now.forwarded, Forwarded: now.forwarded, InKernel: now.kernel,
 		Dropped: named(now.drops[:], dropNames[:]), Events: named(now.events[:], eventNames[:]),
 	}
 	for _, n := range now.drops {
@@ -38,6 +40,7 @@ func named(counts []uint64, names []string) map[string]uint64 {
 
 type counters struct {
 	forwarded uint64
+	kernel    uint64
 	drops     [len(dropNames)]uint64
 	events    [len(eventNames)]uint64
 }

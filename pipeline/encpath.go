@@ -46,7 +46,7 @@ func (x *run) encPath(a flow.EncPath) {
 	}
 	putTTL(ip, at, ttl-1)
 	x.parsed = parsedLink
-	x.p.counters.events[eventEncPath] += x.count.Packets
+	x.event(eventEncPath)
 	x.outputOr(uint32(port), dropEncPathPort)
 }
 

@@ -107,7 +107,10 @@ func (p *Pipeline) room(number uint8) (evict *entry, ok bool) {
 	if p.entries < p.options.MaxEntries && (t.settings == nil || t.entries < p.capacity(t)) {
 		return nil, true
 	}
-	evict = t.evictor.next()
+	// An entry that the kernel serves may have been used since it was last looked at.
+	for evict = t.evictor.next(); evict != nil && p.decisions.entries[evict] > 0; evict = t.evictor.next() {
+		p.disown(evict)
+	}
 	return evict, evict != nil
 }
 

@@ -33,19 +33,28 @@ type sighting struct {
 
 func stationKey(vlan uint16, mac uint64) uint64 { return uint64(vlan)<<48 | mac }
 
-// learn reports false if there is no room for a new address.
-func (f *fdb) learn(key uint64, port uint32, now time.Duration) bool {
+// learnStation notes that an address has sent by a port.
+func (x *run) learnStation(key uint64, port uint32) {
+	f := &x.p.stations
 	old, known := f.seen[key]
-	if !known && len(f.seen) >= maxStations {
-		return false
-	}
-	if old.port != port || now-old.at >= time.Second {
-		if f.seen == nil {
+	switch {
+	case !known && len(f.seen) >= maxStations:
+		x.p.counters.events[eventFDBFull]++
+	case old.port != port || x.now-old.at >= stationLifetime:
+		if x.p.revokeStation(key); f.seen == nil {
 			f.seen = map[uint64]sighting{}
 		}
-		f.seen[key] = sighting{port, now}
+		f.seen[key] = sighting{port, x.now}
+	case x.now-old.at >= time.Second:
+		f.seen[key] = sighting{port, x.now}
 	}
-	return true
+}
+
+// touch notes that an address has sent by its port, in the kernel.
+func (f *fdb) touch(key uint64, port uint32, at time.Duration) {
+	if old := f.seen[key]; old.port == port && at-old.at >= time.Second {
+		f.seen[key] = sighting{port, at}
+	}
 }
 
 // find returns an address's port, or 0.
@@ -71,6 +80,7 @@ func (f *fdb) age(now time.Duration) {
 // FDB returns the learnt addresses, by port, VLAN and address.
 func (p *Pipeline) FDB(now time.Time) (stations []Station) {
 	p.mu.Lock()
+	p.collect()
 	seen := maps.Clone(p.stations.seen)
 	p.mu.Unlock()
 	for key, s := range seen {
@@ -88,5 +98,6 @@ func (p *Pipeline) FDB(now time.Time) (stations []Station) {
 func (p *Pipeline) FlushFDB() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.revokeAll()
 	clear(p.stations.seen)
 }

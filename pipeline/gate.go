@@ -115,6 +115,7 @@ func (p *Pipeline) listGates() (gates []flow.Gate) {
 }
 
 func (p *Pipeline) setGates(gates []flow.Gate) {
+	p.revokeAll()
 	for _, g := range p.listGates() {
 		p.ports.get(g.Port).gate = flow.Gate{}
 	}

@@ -75,6 +75,7 @@ func (tx *Tx) ModifyGroup(from flow.Group) error {
 	if old == nil {
 		return flow.ErrUnknownGroup.Because("there is no group %d to modify", g.ID)
 	}
+	tx.c.revokeGroups()
 	g.count, g.created, g.entries, g.parents = old.count, old.created, old.entries, old.parents
 	return tx.c.putGroup(g)
 }
@@ -108,6 +109,7 @@ func (tx *Tx) DeleteGroup(id uint32) error {
 func (p *Pipeline) Groups(id uint32, now time.Time) (stats []flow.GroupStats) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.collect()
 	for i, id := range pickIDs(p, p.groups, id, id == flow.GroupAll) {
 		p.breathe(i)
 		if g := p.groups[id]; g != nil {
@@ -188,6 +190,7 @@ func (c *change) putGroup(g *group) error {
 
 // setGroup makes g, which may be nil, the group of this id.
 func (p *Pipeline) setGroup(id uint32, g *group) {
+	p.revokeGroups()
 	if old := p.groups[id]; old != nil {
 		p.adopt(old, -1)
 		delete(p.groups, id)

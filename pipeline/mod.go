@@ -155,6 +155,7 @@ func (c *change) add(table uint8, m *flow.Match, e *entry) error {
 		}
 	}
 	if old := c.tables[table].find(m, e.priority()); old != nil {
+		c.disown(old)
 		e.created, e.armed, e.used = c.now, c.now, c.now
 		if e.flags&flow.ResetCounts == 0 {
 			e.count = old.count
@@ -183,6 +184,7 @@ func (c *change) modify(picked []*entry, m *flow.Mod, prog *program) error {
 		if c.breathe(i); !e.inTable() {
 			continue
 		}
+		c.disown(e)
 		to := *e
 		to.prog = prog
 		if m.SetCookie {

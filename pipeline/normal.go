@@ -23,6 +23,7 @@ func (p *Pipeline) SetVLANs(number uint32, vlans flow.PortVLANs) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if old := &p.ports.edit(number).vlans; old.Access != vlans.Access || old.Tag != vlans.Tag || !slices.Equal(old.Trunks, vlans.Trunks) {
+		p.revokeAll()
 		*old = vlans
 		p.stations.forget(number)
 	}
@@ -39,7 +40,9 @@ func (pt *port) carries(vlan uint16) bool {
 
 // normal is a learning switch with VLANs. It leaves the packet as it found it.
 func (x *run) normal() {
-	x.parse(parsedLink)
+	if x.parse(parsedLink); x.draft() != nil {
+		x.restOnField(flow.EthDst, flow.EthSrc, flow.VLANTCI)
+	}
 	number := uint32(x.key.Uint(flow.InPort))
 	in, src, dst := x.p.ports.get(number), x.key.Uint(flow.EthSrc), x.key.Uint(flow.EthDst)
 	tag := uint16(x.key.Uint(flow.VLANVID) & maxVLAN)
@@ -61,8 +64,10 @@ func (x *run) normal() {
 		x.fail(dropVLAN)
 		return
 	}
-	if in.present && x.trace == nil && !x.p.stations.learn(stationKey(vlan, src), number, x.now) {
-		x.p.counters.events[eventFDBFull]++
+	if x.draft() != nil {
+		x.dryBridge(stationKey(vlan, src), in.Number, stationKey(vlan, dst))
+	} else if in.present && x.trace == nil {
+		x.learnStation(stationKey(vlan, src), number)
 	}
 	if in.STP == flow.STPLearning {
 		x.fail(dropBlocked)

@@ -27,6 +27,9 @@ func (x *run) outputOr(number uint32, missing drop) {
 }
 
 func (x *run) send(to *port) {
+	if to.gate.Flags&edgeGate != 0 && x.draft() != nil {
+		x.draft().Read(macsLen, 2)
+	}
 	switch {
 	case !to.sends:
 		x.fail(to.whyNot())

@@ -61,7 +61,9 @@ func (x *run) lookupLabel(mode flow.Next) *entry {
 	t, e := &x.p.tables[flow.TableLabel], x.p.labels.get(index)
 	t.lookups += x.count.Packets
 	x.table = flow.TableLabel
-	x.noteNumber("label table: index %d", index)
+	if x.trace != nil {
+		x.noteLabel(index, e)
+	}
 	if e == nil {
 		x.halt(dropNoLabel)
 		return nil
@@ -111,7 +113,7 @@ func (x *run) readOutput() {
 		}
 	}
 	if x.popMPLS(ethType) {
-		x.p.counters.events[eventReadOutput] += x.count.Packets
+		x.event(eventReadOutput)
 		x.noteNumber("read_output: port %d", label>>pathBits)
 		x.outputOr(label>>pathBits, dropLabelPort)
 	}

@@ -3,8 +3,8 @@
 // I/O and reads no clock: frames and the time are passed in, and outputs are
 // handed back in a [Batch].
 //
-// There is no flow cache. Every frame meets the tables themselves, so counters
-// are exact and a change is live once its call returns.
+// Counters are exact and a change is live once its call returns. That holds for
+// the decisions that the kernel repeats too: see [Pipeline.Decide].
 //
 // Every method is safe for concurrent use. One mutex guards a switch, and a
 // worker takes it once for a whole batch. A frame spends tens of nanoseconds
@@ -60,6 +60,7 @@ type Pipeline struct {
 	gates     [2]gateSet
 	gated     bool // there are gates
 	stations  fdb
+	decisions decisions
 	datagrams []*datagram // being reassembled, or spare
 
 	fragMode               flow.FragMode
@@ -130,11 +131,19 @@ func (p *Pipeline) Execute(b *Batch, in *flow.PacketIn, actions []flow.Action, n
 // MaxEntries returns how many entries the tables can hold between them.
 func (p *Pipeline) MaxEntries() int { return p.options.MaxEntries }
 
+// setting changes something that every decision rests on.
+func setting[T comparable](p *Pipeline, field *T, to T) {
+	if *field != to {
+		p.revokeAll()
+		*field = to
+	}
+}
+
 // SetFragMode sets how IP fragments are treated.
 func (p *Pipeline) SetFragMode(mode flow.FragMode) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.fragMode = mode
+	setting(p, &p.fragMode, mode)
 }
 
 // FragMode returns how IP fragments are treated.
@@ -149,7 +158,7 @@ func (p *Pipeline) FragMode() flow.FragMode {
 func (p *Pipeline) SetFallback(on bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.fallback = on
+	setting(p, &p.fallback, on)
 }
 
 // SetReportMisses makes a frame that matches no entry an Unmatched packet-in,
@@ -157,5 +166,5 @@ func (p *Pipeline) SetFallback(on bool) {
 func (p *Pipeline) SetReportMisses(on bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.reportMisses = on
+	setting(p, &p.reportMisses, on)
 }

@@ -67,6 +67,7 @@ func (p *Pipeline) SetPort(desc flow.Port) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.revokeAll()
 	pt := p.ports.edit(desc.Number)
 	if at, found := p.ports.search(desc.Number); !found {
 		p.ports.present = slices.Insert(p.ports.present, at, pt)
@@ -84,6 +85,7 @@ func (p *Pipeline) DeletePort(number uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if at, found := p.ports.search(number); found {
+		p.revokeAll()
 		pt := p.ports.present[at]
 		*pt = port{gate: pt.gate}
 		p.ports.present = slices.Delete(p.ports.present, at, at+1)

@@ -171,7 +171,6 @@ func (x *run) enter(e *entry) {
 		prog := e.prog
 		if x.trace != nil {
 			x.traceEntry(e)
-			x.instruct(prog)
 		} else if x.hit(e); prog.port != 0 {
 			x.output(prog.port)
 			return
@@ -289,7 +288,7 @@ func (x *run) resubmit(a flow.Resubmit) {
 // fail records why an output did not happen. The packet goes on.
 func (x *run) fail(why drop) {
 	x.drop = why
-	if x.trace != nil {
+	if x.trace != nil && x.trace.dry == nil {
 		x.note("not sent: " + dropNames[why])
 	}
 }

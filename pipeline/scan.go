@@ -111,6 +111,7 @@ func (p *Pipeline) Flows(f *flow.Filter, now time.Time) iter.Seq[*flow.Stats] {
 			return true
 		}
 		p.mu.Lock()
+		p.collect()
 		for e := range p.pick(f) {
 			if copies = append(copies, *e); len(copies) == cap(copies) {
 				p.mu.Unlock()

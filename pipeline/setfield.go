@@ -153,33 +153,6 @@ func (x *run) setField(info *flow.FieldInfo, v, mask flow.Value) {
 	}
 }
 
-// locate returns a field's offset in the frame, in bits.
-func (x *run) locate(info *flow.FieldInfo) int {
-	l := &x.layout
-	start, offset := l.Network, info.Offset
-	switch info.Header {
-	case flow.HeaderEthernet:
-		start = 0
-	case flow.HeaderEthType:
-		start -= 2
-	case flow.HeaderTransport:
-		start = l.Transport
-	case flow.HeaderNDOption:
-		start = l.NDOption
-	case flow.HeaderIP:
-		switch f := info.Field; {
-		case f == flow.IPProto:
-			start, offset = l.ProtoAt, 0
-		case l.EthType == flow.EthTypeIPv4 || f == flow.IPv6Label:
-		case f == flow.IPTTL:
-			offset = 56
-		default: // the traffic class
-			offset -= 4
-		}
-	}
-	return int(start)*8 + offset
-}
-
 // putBits writes the n low bits of v at a bit offset. It returns the change to
 // a checksum over them: the sum of the new words and the inverses of the old.
 func putBits(frame []byte, at, n int, v flow.Value) uint32 {

@@ -35,6 +35,10 @@ func (x *run) share() {
 func (x *run) aside(do func()) {
 	x.share()
 	saved := x.state
-	do()
+	if x.draft() == nil {
+		do()
+	} else {
+		x.dryAside(do)
+	}
 	x.state = saved
 }

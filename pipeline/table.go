@@ -22,6 +22,9 @@ type table struct {
 
 // lookup returns the best entry of a table for the packet, or nil.
 func (x *run) lookup(number uint8) *entry {
+	if x.draft() != nil {
+		return x.dryLookup(number)
+	}
 	t := &x.p.tables[number]
 	t.lookups += x.count.Packets
 	var best *entry
@@ -95,6 +98,7 @@ func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	p.entries++
 	p.reference(e.prog, +1)
 	p.timers.schedule(e)
+	p.overrule(number, m, e.rank)
 	p.record(e, flow.UpdateAdded, 0, nil)
 }
 
@@ -116,12 +120,14 @@ func (p *Pipeline) unlink(e *entry, why flow.RemovedReason) {
 	t.entries--
 	p.entries--
 	p.reference(e.prog, -1)
+	p.disown(e)
 	p.record(e, flow.UpdateRemoved, why, nil)
 }
 
 // rewrite makes e what to says, in place, so that no packet finds it missing.
 // The two have the same match and priority.
 func (p *Pipeline) rewrite(e, to *entry) {
+	p.beforeRewrite(e, to)
 	old := *e
 	p.reference(to.prog, +1)
 	p.reference(e.prog, -1)
@@ -142,6 +148,7 @@ func (p *Pipeline) Tables() []flow.TableStats {
 	stats := make([]flow.TableStats, len(p.tables))
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.collect()
 	for i := range p.tables {
 		t := &p.tables[i]
 		stats[i] = flow.TableStats{Table: uint8(i), Entries: t.entries, Lookups: t.lookups, Matches: t.matches}

@@ -24,7 +24,9 @@ func (x *run) open(at, n, depth int) []byte {
 	case depth >= maxTags:
 		x.halt(dropTooManyTags)
 	case x.own(int32(n)):
-		x.parsed = parsedNone
+		if x.parsed = parsedNone; x.draft() != nil {
+			x.draft().Opened(at, n)
+		}
 		return x.pkt.Insert(at, n)
 	}
 	return nil
@@ -40,7 +42,9 @@ func (x *run) cut(at, n int) bool {
 		return false
 	}
 	x.pkt.Remove(at, n)
-	x.parsed = parsedNone
+	if x.parsed = parsedNone; x.draft() != nil {
+		x.draft().Cut(at, n)
+	}
 	return true
 }
 

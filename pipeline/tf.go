@@ -41,7 +41,7 @@ func (x *run) pushTF(a flow.PushTF) {
 	if gap := x.open(macsLen, tfLen, 0); gap != nil {
 		be.PutUint64(gap, flow.EthTypeTF<<48|uint64(a.QID)<<45|uint64(a.Up)<<13|uint64(a.Down))
 		x.queue = uint32(a.QID)
-		x.p.counters.events[eventTFPush] += x.count.Packets
+		x.event(eventTFPush)
 	}
 }
 
@@ -107,6 +107,6 @@ func (x *run) gateFor(h tfHeader, ascend bool) *port {
 		x.noteNumber("TF: down, by gate %d", to.gate.Number)
 	}
 	x.queue = h.qid()
-	x.p.counters.events[eventTFHop] += x.count.Packets
+	x.event(eventTFHop)
 	return to
 }

@@ -61,6 +61,7 @@ func (w *wheel) advance(to uint32) (lists [][]*entry) {
 func (p *Pipeline) Expire(now time.Time) {
 	c := change{Pipeline: p, now: p.clock(now)}
 	p.mu.Lock()
+	p.ageDecisions(c.now)
 	p.stations.age(c.now)
 	p.expireDatagrams(c.now)
 	current, step := uint32(c.now/tick), 0

@@ -15,7 +15,8 @@ type Trace struct {
 	Outputs []TraceOutput
 	Drop    string // the reason, if there are no outputs
 
-	frame []byte // as last shown
+	frame []byte  // as last shown
+	dry   *dryRun // if set, nothing is shown
 }
 
 // A Step is an entry that matched, an action that ran, or a note.
@@ -56,7 +57,7 @@ func (p *Pipeline) Trace(inPort uint32, frame []byte, now time.Time) Trace {
 // record adds a step, with the frame if it has changed.
 func (x *run) record(s Step) {
 	t := x.trace
-	if len(t.Steps) > maxTraceSteps {
+	if t.dry != nil || len(t.Steps) > maxTraceSteps {
 		return
 	}
 	if s.Depth = x.depth; len(t.Steps) == maxTraceSteps {
@@ -87,15 +88,29 @@ func (x *run) noteNumber(format string, n uint32) {
 	}
 }
 
-func (x *run) recordNumber(format string, n uint32) { x.record(Step{Note: fmt.Sprintf(format, n)}) }
+func (x *run) recordNumber(format string, n uint32) {
+	if x.trace.dry == nil {
+		x.record(Step{Note: fmt.Sprintf(format, n)})
+	}
+}
 
+// traceEntry shows an entry, and runs all of its instructions but the one that leads on.
 func (x *run) traceEntry(e *entry) {
+	if x.trace.dry != nil {
+		x.dryInstruct(e.prog)
+		return
+	}
 	var s flow.Stats
 	e.stats(&s, x.now)
 	x.record(Step{Entry: &s.Entry})
+	x.instruct(e.prog)
 }
 
 func (x *run) traceOp(o *op) {
+	if x.trace.dry != nil {
+		x.dryOp(o)
+		return
+	}
 	x.record(Step{Action: o.source})
 	steps := len(x.trace.Steps)
 	if o.do(x); len(x.trace.Steps) == steps {
@@ -104,6 +119,10 @@ func (x *run) traceOp(o *op) {
 }
 
 func (x *run) traceOutput(port uint32, pkt *packet.Packet) {
+	if x.trace.dry != nil {
+		x.dryOutput(port)
+		return
+	}
 	if t := x.trace; len(t.Outputs) < maxTraceSteps {
 		t.Outputs = append(t.Outputs, TraceOutput{port, x.queue, bytes.Clone(pkt.Bytes())})
 	}

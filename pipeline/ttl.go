@@ -60,10 +60,12 @@ func (x *run) setMPLSTTL(ttl byte) bool {
 	return true
 }
 
+// The protocols of IP in IP.
+const protoIPv4, protoIPv6 = 4, 41
+
 // copyTTL copies between the outermost header that has a TTL and the next:
 // MPLS over MPLS, MPLS over IP, or IP in IP.
 func (x *run) copyTTL(inwards bool) {
-	const protoIPv4, protoIPv6 = 4, 41
 	x.parse(parsedAll)
 	labelled, proto := x.hasLabel(), x.layout.Proto
 	tunnel := x.has(flow.NeedsIP) && (proto == protoIPv4 || proto == protoIPv6) && x.key.Uint(flow.IPFrag)&flow.FragLater == 0

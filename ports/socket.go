@@ -23,6 +23,9 @@ const (
 	socketBytes = 4 << 20 // each way; the kernel doubles it
 )
 
+// RingSlots is how many frames can wait for an interface's Receive.
+const RingSlots = slots
+
 // A socket is a packet socket with a TPACKET_V2 receive ring, and another to
 // send by. The kernel wakes a socket's pollers for every frame that it has
 // finished sending, under the lock that arriving frames need too.
