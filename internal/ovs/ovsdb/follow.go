@@ -27,6 +27,7 @@ const (
 	redialTime     = 200 * time.Millisecond
 	passTime       = time.Second // for link state, and to try again what failed
 	statisticsTime = 5 * time.Second
+	partingTime    = time.Second // for the server's last news
 	maxRemarks     = 10000
 )
 
@@ -77,11 +78,11 @@ func Follow(ctx context.Context, remote string, switches Switches, log *slog.Log
 	for complained := false; ; complained = true {
 		conn, err := new(net.Dialer).DialContext(ctx, network, address)
 		if err == nil {
-			stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
+			stop := context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now().Add(partingTime)) })
 			var s *session
 			if s, err = open(conn); err == nil {
 				log.Info("following the database", "remote", remote)
-				complained, err = false, f.follow(s)
+				complained, err = false, f.follow(ctx, s)
 			}
 			stop()
 		}
@@ -102,7 +103,7 @@ func newFollower(switches Switches, devices devices, log *slog.Logger) *follower
 }
 
 // follow makes passes until the session ends.
-func (f *follower) follow(s *session) error {
+func (f *follower) follow(ctx context.Context, s *session) error {
 	defer s.close()
 	tick := time.NewTicker(passTime)
 	defer tick.Stop()
@@ -114,18 +115,32 @@ func (f *follower) follow(s *session) error {
 				return err
 			}
 		}
-		if err := f.wait(s, tick.C); err != nil {
+		if err := f.wait(ctx, s, tick.C); err != nil {
 			return err
+		}
+		if ctx.Err() != nil {
+			return f.part(s)
 		}
 	}
 }
 
+// part reads the database a last time, for the settings of a script that did not wait for them to be applied.
+func (f *follower) part(s *session) error {
+	_, err := s.call("list_dbs") // any updates come before the answer
+	if db := s.snapshot(); db != nil {
+		f.plan(db, f.live())
+	}
+	return err
+}
+
 // wait returns when a pass may have something to do. An idle daemon makes none.
-func (f *follower) wait(s *session, tick <-chan time.Time) error {
+func (f *follower) wait(ctx context.Context, s *session, tick <-chan time.Time) error {
 	for {
 		select {
 		case <-s.ended:
 			return s.err
+		case <-ctx.Done():
+			return nil
 		case <-s.updated:
 			return nil
 		case <-f.switches.Changed():

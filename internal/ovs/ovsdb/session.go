@@ -148,7 +148,7 @@ func (s *session) send(m map[string]any) error {
 
 // call makes a request, whose id is its method, and waits for the result.
 func (s *session) call(method string, params ...any) (json.RawMessage, error) {
-	if err := s.send(map[string]any{"id": method, "method": method, "params": params}); err != nil {
+	if err := s.send(map[string]any{"id": method, "method": method, "params": append([]any{}, params...)}); err != nil {
 		return nil, err
 	}
 	var m message
