@@ -56,6 +56,7 @@ type port struct {
 	config    flow.PortConfig
 	stp       flow.STPState
 	shaped    uint64 // the qdisc's rate in bit/s, or 0
+	resets    uint64 // how often the link has gone down or come up
 
 	// Published: see Dataplane.mu.
 	desc    flow.Port
@@ -174,6 +175,8 @@ func (p *port) update(toListener bool) {
 	event := flow.PortModified
 	if old.Number == 0 {
 		event = flow.PortAdded
+	} else if old.LinkDown != desc.LinkDown {
+		p.resets++
 	}
 	p.sw.announce(event, desc, toListener)
 }

@@ -71,9 +71,10 @@ type PortStatus struct {
 	TxErrors  uint64   `json:"tx_errors"`
 
 	// These describe the port's interface, if it has one here.
-	IfIndex int    `json:"ifindex,omitempty"`
-	MTU     int    `json:"mtu,omitempty"`
-	Speed   uint64 `json:"speed,omitempty"` // bit/s
+	IfIndex    int    `json:"ifindex,omitempty"`
+	MTU        int    `json:"mtu,omitempty"`
+	Speed      uint64 `json:"speed,omitempty"` // bit/s
+	LinkResets uint64 `json:"link_resets,omitempty"`
 }
 
 // Connected reports whether any of the switch's controllers is connected.
@@ -174,7 +175,7 @@ func (h *hosted) describePort(p *PortStatus, device dataplane.Device) {
 	p.RxPackets, p.RxBytes, p.RxDropped = stats[0].Rx.Packets, stats[0].Rx.Bytes, stats[0].RxDropped
 	p.TxPackets, p.TxBytes, p.TxDropped = stats[0].Tx.Packets, stats[0].Tx.Bytes, stats[0].TxDropped
 	p.RxErrors, p.TxErrors = stats[0].RxErrors, stats[0].TxErrors
-	p.IfIndex, p.MTU, p.Speed = device.Index, device.MTU, device.Speed
+	p.IfIndex, p.MTU, p.Speed, p.LinkResets = device.Index, device.MTU, device.Speed, device.Resets
 }
 
 func nonZero(counts map[string]uint64) map[string]uint64 {

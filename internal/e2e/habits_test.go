@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net"
 	"strings"
 	"testing"
@@ -52,6 +53,10 @@ func TestBridgeFollowsItsPorts(t *testing.T) {
 		"3\n"+sysfs(t, "a", "ifindex")+"\n1400\n10000000000\nfull\nveth\n0\n0")
 	run(t, "ip", "link", "set", "dev", "a", "mtu", "1300")
 	vsctlGives(t, "get interface br0 mtu", "1300")
+	for i, link := range []string{"down", "up"} {
+		labtest.Check(t, lab.SetUp("b-far", link == "up"))
+		vsctlGives(t, "get interface b link_state link_resets", fmt.Sprint(link, "\n", i+1))
+	}
 
 	vsctl(t, "set bridge br0 other_config:hwaddr=02:00:00:00:00:09 -- set interface br0 mtu_request=1450 -- del-port a")
 	equal(t, "as asked", state(), "02:00:00:00:00:09 1450 1450")

@@ -95,6 +95,7 @@ func (r *reporter) interfaceColumns(p *port, s *daemon.PortStatus) columns {
 	values := columns{
 		"ofport": int64(s.Number), "error": setOf(), "mac_in_use": s.MAC, "admin_state": state[!s.AdminDown], "link_state": state[s.Up],
 		"ifindex": int64(s.IfIndex), "mtu": optional(int64(s.MTU)), "link_speed": optional(s.Speed), "duplex": setOf(),
+		"link_resets": s.LinkResets,
 	}
 	if s.Number == flow.PortLocal {
 		values["ofport"] = int64(ofportLocal)
