@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -10,7 +11,9 @@ import (
 	"tagway/flow"
 )
 
-// STPConfig configures a switch's 802.1D spanning tree.
+const maxHoldCount = 10
+
+// STPConfig configures a switch's spanning tree.
 type STPConfig struct {
 	// The switch with the lowest Priority, and then Address, is the root. The
 	// usual priority is 0x8000, and a zero address is made from the switch's name.
@@ -20,6 +23,11 @@ type STPConfig struct {
 	HelloTime, MaxAge, ForwardDelay time.Duration
 	// Ports holds the settings, by name, of the ports that have any.
 	Ports map[string]STPPortConfig
+
+	// Rapid chooses RSTP over 802.1D-1998. The rest are for RSTP.
+	Rapid      bool
+	Compatible bool // speak and wait as 802.1D-1998 does, on every port
+	HoldCount  int  // how many BPDUs a port may send at once; 0 is 6
 }
 
 // STPPortConfig is one port's part of an [STPConfig].
@@ -27,6 +35,13 @@ type STPPortConfig struct {
 	Cost     uint32 // 0 goes by the link's speed
 	Priority uint8  // the top 4 bits break ties between links; 0 is 128
 	Disabled bool   // the port takes no part, and always forwards
+	Blocked  bool   // the port takes no part, and never forwards
+
+	// These are for RSTP.
+	Edge       bool // it forwards at once, until it hears a bridge
+	NoAutoEdge bool // 3 s of silence do not make it an edge port
+	Shared     bool // its link may have several bridges, so it waits and does not ask
+	Recheck    bool // on being set, a port that has fallen back to 802.1D tries RSTP again
 }
 
 // STPStatus is a switch's place in its spanning tree.
@@ -34,21 +49,36 @@ type STPStatus struct {
 	Bridge, Root string // as in 8000.020000000001
 	RootCost     uint32
 	Ports        []STPPortStatus // those that take part, in order
+
+	Rapid            bool
+	BridgeID, RootID uint64    // the priority over the address
+	Own, InUse       STPTimers // the switch's, and the root's
 }
+
+// STPTimers are a bridge's timers.
+type STPTimers struct{ Hello, MaxAge, ForwardDelay time.Duration }
 
 // STPPortStatus is a port's place in the spanning tree.
 type STPPortStatus struct {
 	Number uint32
 	State  flow.STPState
-	Role   string // root, designated, alternate or disabled
+	Role   string // root, designated, alternate, backup or disabled
+
+	ID           uint16 // 4 bits of priority over an index
+	Cost         uint32
+	Edge, Legacy bool // in RSTP: no bridge is on its link; it has fallen back to 802.1D
+	// The bridge and port that serve its link, and their cost to the root.
+	DesignatedBridge uint64
+	DesignatedPort   uint16
+	DesignatedCost   uint32
 }
 
 // A tree runs the protocol for a switch, under Dataplane.admin. Workers must
 // not wait for that lock, so they leave BPDUs for the tree's own goroutine.
 type tree struct {
 	sw       *Switch
-	bridge   *stp.Bridge
-	id       stp.ID
+	bridge   stp.Protocol
+	rapid    bool
 	settings map[string]STPPortConfig
 
 	inbox   chan receivedBPDU
@@ -62,8 +92,8 @@ type receivedBPDU struct {
 }
 
 // SetSTP starts the spanning tree or changes its settings, or with nil stops
-// it. Ports pass no traffic for the first two forward delays. The local port,
-// and those with [flow.PortNoSTP], take no part.
+// it. In 802.1D, ports pass no traffic for the first two forward delays. The
+// local port, and those with [flow.PortNoSTP], take no part.
 func (s *Switch) SetSTP(c *STPConfig) error {
 	s.d.admin.Lock()
 	defer s.d.unlock()
@@ -81,17 +111,26 @@ func (s *Switch) SetSTP(c *STPConfig) error {
 	timers, err := stp.Timers{Hello: c.HelloTime, MaxAge: c.MaxAge, ForwardDelay: c.ForwardDelay}.Complete()
 	if err != nil {
 		return err
+	} else if c.HoldCount < 0 || c.HoldCount > maxHoldCount {
+		return fmt.Errorf("spanning tree: the hold count is %d: give one from 1 to %d", c.HoldCount, maxHoldCount)
 	} else if s.closed {
 		return errClosed
 	}
 	id, now := stp.NewID(c.Priority, cmp.Or(c.Address, madeUpLink(s.name).MAC)), time.Now()
 	if !running {
 		t = &tree{sw: s, inbox: make(chan receivedBPDU, 256), changed: make(chan struct{}, 1), stopped: make(chan struct{})}
-		t.bridge = stp.New(t, id, timers, now)
 		s.d.publish(func() { s.tree = t })
 		go t.run()
 	}
-	t.id, t.settings = id, maps.Clone(c.Ports)
+	if !running || t.rapid != c.Rapid {
+		if t.bridge = stp.New(t, id, timers, now); c.Rapid {
+			t.bridge = stp.NewRapid(t)
+		}
+	}
+	if rapid, ok := t.bridge.(*stp.Rapid); ok {
+		rapid.SetOptions(stp.RapidOptions{Compatible: c.Compatible, HoldCount: c.HoldCount})
+	}
+	t.rapid, t.settings = c.Rapid, maps.Clone(c.Ports)
 	t.bridge.Configure(id, timers, now)
 	t.readPorts(now)
 	t.wake()
@@ -106,9 +145,12 @@ func (s *Switch) STP() (STPStatus, bool) {
 	if !running {
 		return STPStatus{}, false
 	}
-	root, cost := t.bridge.Root()
-	status := STPStatus{Bridge: t.id.String(), Root: root.String(), RootCost: cost}
-	for _, p := range t.bridge.Ports() {
+	now := t.bridge.Status()
+	status := STPStatus{
+		Bridge: now.ID.String(), Root: now.Root.String(), RootCost: now.RootCost,
+		Rapid: t.rapid, BridgeID: uint64(now.ID), RootID: uint64(now.Root), Own: STPTimers(now.Own), InUse: STPTimers(now.InUse),
+	}
+	for _, p := range now.Ports {
 		status.Ports = append(status.Ports, STPPortStatus(p))
 	}
 	return status, true
@@ -153,8 +195,12 @@ func (t *tree) covers(p *port) bool {
 // readPorts brings the bridge up to date with the switch's ports.
 func (t *tree) readPorts(now time.Time) {
 	known := map[uint32]flow.STPState{}
-	for _, p := range t.bridge.Ports() {
+	for _, p := range t.bridge.Status().Ports {
 		known[p.Number] = p.State
+	}
+	cost := stp.Cost
+	if t.rapid {
+		cost = stp.RapidCost
 	}
 	var all, unbroken []stp.Port
 	for _, p := range byNumber(t.sw.present) {
@@ -164,8 +210,9 @@ func (t *tree) readPorts(now time.Time) {
 		}
 		set := t.settings[p.Name]
 		all = append(all, stp.Port{
-			Number: p.Number, Address: p.desc.MAC, Up: !p.desc.LinkDown,
-			Cost: cmp.Or(set.Cost, stp.Cost(p.desc.Kbps)), Priority: cmp.Or(set.Priority, 128),
+			Number: p.Number, Address: p.desc.MAC, Up: !p.desc.LinkDown && !set.Blocked,
+			Cost: cmp.Or(set.Cost, cost(p.desc.Kbps)), Priority: cmp.Or(set.Priority, 128),
+			Edge: set.Edge, NoAutoEdge: set.NoAutoEdge, Shared: set.Shared, Recheck: set.Recheck,
 		})
 		if known[p.Number] == p.stp {
 			unbroken = append(unbroken, all[len(all)-1])

@@ -1,18 +1,18 @@
-// Package stp is the spanning tree protocol of IEEE 802.1D-1998, for one bridge.
+// Package stp is the spanning tree protocol, for one bridge: a [Bridge] speaks
+// that of IEEE 802.1D-1998, and a [Rapid] the rapid one, RSTP.
 //
 // Each link remembers the best offer of a way to the root that was made on it.
 // A bridge forwards on the port with the best offer (its root port) and on
 // those where its own offer is the best (designated), and blocks the rest.
-// A port that is to forward first waits out two forward delays, so that news of
-// a change has gone round before a loop could form.
+// In the old protocol a port that is to forward first waits out two forward
+// delays, so that news of a change has gone round before a loop could form.
 //
-// The package does no I/O and reads no clock. A Bridge is for one goroutine.
+// The package does no I/O and reads no clock. A bridge is for one goroutine.
 package stp
 
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -47,7 +47,7 @@ type Switch interface {
 	Flush() // forget the learnt addresses
 }
 
-// A Bridge is one switch's part in the protocol.
+// A Bridge is one switch's part in the old protocol.
 type Bridge struct {
 	sw          Switch
 	id          ID
@@ -63,6 +63,16 @@ type Bridge struct {
 	reported bool // this bridge has news of a change, not yet acknowledged or over
 	// When to send the next hello, to repeat a notice, and to end a change. Zero is never.
 	helloAt, noticeAt, settledAt time.Time
+}
+
+type port struct {
+	member
+	ack bool // its next message acknowledges a notice
+
+	sentAt     time.Time // when the root sent best
+	quietUntil time.Time // it sends nothing before then
+	// When best runs out, to take the next state, and to send a message that was held back. Zero is never.
+	expiresAt, advanceAt, sendAt time.Time
 }
 
 // New returns a bridge without ports. The timers must be complete.
@@ -84,15 +94,44 @@ func (b *Bridge) Configure(id ID, timers Timers, now time.Time) {
 	}
 }
 
+// SetPorts gives the bridge all of its ports, at most 4,096. One that is down
+// blocks, so that it forms no loop on coming up.
+func (b *Bridge) SetPorts(ports []Port, now time.Time) {
+	b.now = now
+	before := b.forwarding()
+	b.ports = enrol(b.ports, ports, func() *port { return new(port) }, func(p *port, spec Port) {
+		fresh, mine := !spec.Up || !p.Up, b.designated(p)
+		if p.take(spec); fresh || mine {
+			b.claim(p)
+		}
+		if fresh {
+			p.sendAt = now // speak at once, if it is up: the far end may be waiting out its delay
+		}
+	})
+	lost := b.forwarding() < before
+	if b.elect(); lost {
+		b.topologyChanged()
+	}
+}
+
+func (b *Bridge) forwarding() (n int) {
+	for _, p := range b.ports {
+		if p.state == flow.STPForwarding {
+			n++
+		}
+	}
+	return n
+}
+
 // Receive takes in a frame that came to the bridges' group address.
 func (b *Bridge) Receive(number uint32, frame []byte, now time.Time) {
 	b.now = now
 	m, ok := decode(frame)
-	i, found := b.find(number)
-	if !ok || !found || !b.ports[i].Up {
+	p, found := find(b.ports, number)
+	if !ok || m.rapid || !found || !p.Up { // a rapid neighbour falls back when it hears this bridge
 		return
 	}
-	switch p := b.ports[i]; {
+	switch {
 	case m.notice:
 		if b.designated(p) {
 			b.topologyChanged()
@@ -168,8 +207,7 @@ func (b *Bridge) elect() {
 		if p.best.bridge == b.id || p.best.root >= b.id {
 			continue
 		}
-		through := p.best
-		through.cost = uint32(min(uint64(through.cost)+uint64(p.Cost), math.MaxUint32))
+		through := p.through()
 		if b.rootPort == nil || cmp.Or(through.compare(best), cmp.Compare(p.id, b.rootPort.id)) < 0 {
 			best, b.rootPort = through, p
 		}
@@ -238,10 +276,9 @@ func (b *Bridge) notify() {
 // every other method too, as they set timers.
 func (b *Bridge) Run(now time.Time) (next time.Time) {
 	b.now = now
-	due := func(at time.Time) bool { return !at.IsZero() && !at.After(now) }
 	expired := false
 	for _, p := range b.ports {
-		if due(p.expiresAt) {
+		if due(p.expiresAt, now) {
 			b.claim(p)
 			expired = true
 		}
@@ -249,23 +286,23 @@ func (b *Bridge) Run(now time.Time) (next time.Time) {
 	if expired {
 		b.elect()
 	}
-	if due(b.settledAt) {
+	if due(b.settledAt, now) {
 		b.changing, b.reported, b.settledAt = false, false, time.Time{}
 	}
-	if due(b.noticeAt) {
+	if due(b.noticeAt, now) {
 		b.notify()
 	}
-	if due(b.helloAt) {
+	if due(b.helloAt, now) {
 		b.helloAt = now.Add(b.timers.Hello)
 		b.announce()
 	}
 	opened := false
 	for _, p := range b.ports {
-		if due(p.advanceAt) {
+		if due(p.advanceAt, now) {
 			b.enter(p, p.state+1)
 			opened = opened || p.state == flow.STPForwarding
 		}
-		if due(p.sendAt) {
+		if due(p.sendAt, now) {
 			b.send(p)
 		}
 	}
@@ -289,5 +326,23 @@ func (b *Bridge) Run(now time.Time) (next time.Time) {
 	return next
 }
 
-// Root returns the root's ID, and the cost of the way to it.
-func (b *Bridge) Root() (ID, uint32) { return b.root, b.rootCost }
+// due reports whether a time that is set has come.
+func due(at, now time.Time) bool { return !at.IsZero() && !at.After(now) }
+
+// Status returns the bridge's place in the tree.
+func (b *Bridge) Status() Status {
+	s := Status{ID: b.id, Root: b.root, RootCost: b.rootCost, Own: b.own, InUse: b.timers}
+	for _, p := range b.ports {
+		r := alternate
+		switch {
+		case !p.Up:
+			r = disabled
+		case p == b.rootPort:
+			r = root
+		case b.designated(p):
+			r = designated
+		}
+		s.Ports = append(s.Ports, p.status(r))
+	}
+	return s
+}

@@ -18,10 +18,13 @@ type network struct {
 	nodes []*node
 	links []*link
 	queue []func()
+
+	loopsAllowed bool
 }
 
 type node struct {
-	*Bridge
+	Protocol
+	id      ID
 	net     *network
 	index   int
 	ends    []*link // by port number - 1; a link from a node to itself is there twice
@@ -34,6 +37,7 @@ type link struct {
 	ports      [2]uint32
 	cost       uint32
 	down, mute bool // a mute link loses frames but keeps its carrier
+	like       Port // the settings of its ports
 }
 
 func (n *node) SetState(port uint32, state flow.STPState) { n.states[port] = state }
@@ -54,8 +58,8 @@ var standard = Timers{2 * time.Second, 20 * time.Second, 15 * time.Second}
 func newNetwork(t *testing.T, priorities ...uint16) *network {
 	net := &network{t: t, now: time.Unix(1e9, 0)}
 	for i, priority := range priorities {
-		n := &node{net: net, index: i, states: map[uint32]flow.STPState{}}
-		n.Bridge = New(n, NewID(priority, [6]byte{2, 0, 0, 0, 0, byte(i)}), standard, net.now)
+		n := &node{net: net, id: NewID(priority, [6]byte{2, 0, 0, 0, 0, byte(i)}), index: i, states: map[uint32]flow.STPState{}}
+		n.Protocol = New(n, n.id, standard, net.now)
 		net.nodes = append(net.nodes, n)
 	}
 	return net
@@ -76,7 +80,9 @@ func (net *network) run(d time.Duration) {
 	for _, n := range net.nodes {
 		var ports []Port
 		for i, l := range n.ends {
-			ports = append(ports, Port{Number: uint32(i + 1), Up: !l.down, Cost: l.cost, Priority: 128})
+			p := l.like
+			p.Number, p.Up, p.Cost, p.Priority = uint32(i+1), !l.down, l.cost, 128
+			ports = append(ports, p)
 		}
 		n.SetPorts(ports, net.now)
 	}
@@ -87,7 +93,7 @@ func (net *network) run(d time.Duration) {
 				next = at
 			}
 		}
-		if _, loops := net.forest(); loops > 0 {
+		if _, loops := net.forest(); loops > 0 && !net.loopsAllowed {
 			net.t.Fatalf("a loop, %v before the end of a run", end.Sub(net.now))
 		}
 		queue := net.queue
@@ -145,37 +151,60 @@ func (net *network) checkTree() {
 		}
 	}
 	for i, n := range net.nodes {
-		if root, cost := n.Root(); root != best[i].root || cost != best[i].cost {
-			net.t.Fatalf("bridge %d: root %v at cost %d, want %v at %d", i, root, cost, best[i].root, best[i].cost)
+		if s := n.Status(); s.Root != best[i].root || s.RootCost != best[i].cost {
+			net.t.Fatalf("bridge %d: root %v at cost %d, want %v at %d", i, s.Root, s.RootCost, best[i].root, best[i].cost)
 		}
+	}
+}
+
+func randomNetwork(t *testing.T, r *rand.Rand) *network {
+	priorities := make([]uint16, 2+r.IntN(7))
+	for i := range priorities {
+		priorities[i] = uint16(r.IntN(3)) << 12
+	}
+	net := newNetwork(t, priorities...)
+	for range 2 * len(priorities) {
+		net.join(r.IntN(len(priorities)), r.IntN(len(priorities)), 1+r.Uint32N(4))
+	}
+	return net
+}
+
+// disturb changes a link or a bridge.
+func (net *network) disturb(r *rand.Rand) {
+	switch l := net.links[r.IntN(len(net.links))]; r.IntN(4) {
+	case 0:
+		l.down, l.mute = !l.down, false
+	case 1:
+		l.mute = true
+	case 2:
+		l.cost = 1 + r.Uint32N(9)
+	case 3:
+		l.nodes[0].id ^= ID(r.IntN(4)) << 60
+		l.nodes[0].Configure(l.nodes[0].id, standard, net.now)
 	}
 }
 
 func TestRandomNetworksFormTheCheapestTreeWithoutEverLooping(t *testing.T) {
 	for seed := range uint64(100) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		priorities := make([]uint16, 2+r.IntN(7))
-		for i := range priorities {
-			priorities[i] = uint16(r.IntN(3)) << 12
-		}
-		net := newNetwork(t, priorities...)
-		for range 2 * len(priorities) {
-			net.join(r.IntN(len(priorities)), r.IntN(len(priorities)), 1+r.Uint32N(4))
-		}
+		net := randomNetwork(t, r)
 		for range 6 {
 			net.run(70 * time.Second)
 			net.checkTree()
-			switch l := net.links[r.IntN(len(net.links))]; r.IntN(4) {
-			case 0:
-				l.down, l.mute = !l.down, false
-			case 1:
-				l.mute = true
-			case 2:
-				l.cost = 1 + r.Uint32N(9)
-			case 3:
-				l.nodes[0].Configure(l.nodes[0].id^ID(r.IntN(4))<<60, standard, net.now)
-			}
+			net.disturb(r)
 		}
+	}
+}
+
+// has checks the role and state of each of a node's ports.
+func (n *node) has(want string) {
+	n.net.t.Helper()
+	var got []string
+	for _, p := range n.Status().Ports {
+		got = append(got, p.Role+"/"+[...]string{"off", "blocking", "listening", "learning", "forwarding"}[p.State])
+	}
+	if strings.Join(got, " ") != want {
+		n.net.t.Errorf("bridge %d has %v, want %s", n.index, got, want)
 	}
 }
 
@@ -189,36 +218,36 @@ func ring(t *testing.T) *network {
 
 func TestPortsWaitOutTwoDelays(t *testing.T) {
 	net := ring(t)
-	for _, want := range []flow.STPState{flow.STPListening, flow.STPLearning, flow.STPForwarding} {
+	for _, state := range []string{"listening", "learning", "forwarding"} {
 		net.run(14 * time.Second)
-		if got := net.nodes[2].Ports(); got[0] != (PortStatus{1, want, "root"}) || got[1] != (PortStatus{2, flow.STPBlocking, "alternate"}) {
-			t.Errorf("got %v, want a root port in state %d and a blocked one", got, want)
-		}
+		net.nodes[2].has("root/" + state + " alternate/blocking")
 	}
+}
+
+// flushed lets time pass, and returns how many bridges forgot their addresses.
+func (net *network) flushed(d time.Duration) (count int) {
+	for _, n := range net.nodes {
+		n.flushes = 0
+	}
+	net.run(d)
+	for _, n := range net.nodes {
+		count += min(n.flushes, 1)
+	}
+	return count
 }
 
 func TestAChangeFlushesEveryBridgeAndThenEnds(t *testing.T) {
 	net := ring(t)
-	flushed := func(d time.Duration) (count int) {
-		for _, n := range net.nodes {
-			n.flushes = 0
-		}
-		net.run(d)
-		for _, n := range net.nodes {
-			count += min(n.flushes, 1)
-		}
-		return count
-	}
 	net.run(70 * time.Second)
-	if n := flushed(time.Minute); n != 0 {
+	if n := net.flushed(time.Minute); n != 0 {
 		t.Errorf("%d bridges flushed in a steady tree", n)
 	}
 	net.links[1].down = true
-	if n := flushed(5 * time.Second); n != 3 {
+	if n := net.flushed(5 * time.Second); n != 3 {
 		t.Errorf("%d bridges flushed after a link failed, want 3", n)
 	}
 	net.run(70 * time.Second)
-	if n := flushed(time.Minute); n != 0 {
+	if n := net.flushed(time.Minute); n != 0 {
 		t.Errorf("%d bridges still flush after the tree has healed", n)
 	}
 }
@@ -226,7 +255,7 @@ func TestAChangeFlushesEveryBridgeAndThenEnds(t *testing.T) {
 func TestMessagesOnTheWire(t *testing.T) {
 	frame, _ := hex.DecodeString(strings.ReplaceAll("0180c2000000 020000000009 0026 424203 0000 00 00 81 1000020000000001 00000013 "+
 		"8000020000000002 8003 0180 1400 0200 0f00 0000000000000000", " ", ""))
-	want := bpdu{change: true, ack: true, offer: offer{0x1000020000000001, 19, 0x8000020000000002, 0x8003}, age: 1500 * time.Millisecond, Timers: standard}
+	want := bpdu{role: designated, change: true, ack: true, offer: offer{0x1000020000000001, 19, 0x8000020000000002, 0x8003}, age: 1500 * time.Millisecond, Timers: standard}
 	if got, ok := decode(frame); !ok || got != want {
 		t.Errorf("decoded %+v, want %+v", got, want)
 	}

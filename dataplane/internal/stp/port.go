@@ -2,8 +2,8 @@ package stp
 
 import (
 	"cmp"
+	"math"
 	"slices"
-	"time"
 
 	"tagway/flow"
 )
@@ -15,6 +15,12 @@ type Port struct {
 	Up       bool
 	Cost     uint32
 	Priority uint8 // only its top 4 bits count, which leaves 12 for 4,096 ports
+
+	// These are for the rapid protocol.
+	Edge       bool // it forwards at once, until it hears a bridge
+	NoAutoEdge bool // silence does not make it an edge
+	Shared     bool // its link may have several bridges, so one's agreement is not enough
+	Recheck    bool // on being set, it tries the rapid protocol again
 }
 
 // Cost returns the standard's cost for a link's speed. An unknown one counts as 10 Gbit/s, as a veth's does.
@@ -27,97 +33,70 @@ func Cost(kbps uint32) uint32 {
 	return 250
 }
 
+// RapidCost is [Cost] on the rapid protocol's scale: 20,000 at 1 Gbit/s, and a tenth for each tenfold speed.
+func RapidCost(kbps uint32) uint32 {
+	cost := uint32(200_000_000)
+	for speed := cmp.Or(kbps, 10_000_000) / 1000; speed > 0; speed /= 10 {
+		cost /= 10
+	}
+	return cost
+}
+
 const indexMask = 0xfff
 
-type port struct {
+// A member is what both protocols keep of a port.
+type member struct {
 	Port
 	id    uint16 // the priority over an index
 	state flow.STPState
 	best  offer // on its link
-	ack   bool  // its next message acknowledges a notice
-
-	sentAt     time.Time // when the root sent best
-	quietUntil time.Time // it sends nothing before then
-	// When best runs out, to take the next state, and to send a message that was held back. Zero is never.
-	expiresAt, advanceAt, sendAt time.Time
 }
 
-func (b *Bridge) find(number uint32) (int, bool) {
-	return slices.BinarySearchFunc(b.ports, number, func(p *port, n uint32) int { return cmp.Compare(p.Number, n) })
+type anyPort interface{ common() *member }
+
+func (m *member) common() *member { return m }
+
+func (m *member) take(spec Port) { m.Port, m.id = spec, uint16(spec.Priority>>4)<<12|m.id&indexMask }
+
+// through returns the way to the root by this port.
+func (m *member) through() offer {
+	o := m.best
+	o.cost = uint32(min(uint64(o.cost)+uint64(m.Cost), math.MaxUint32))
+	return o
 }
 
-// SetPorts gives the bridge all of its ports, at most 4,096. One that is down
-// blocks, so that it forms no loop on coming up.
-func (b *Bridge) SetPorts(ports []Port, now time.Time) {
-	b.now = now
-	kept := make([]*port, 0, len(ports))
+// find looks in ports that are in order of number.
+func find[P anyPort](ports []P, number uint32) (p P, found bool) {
+	i, found := slices.BinarySearchFunc(ports, number, func(p P, n uint32) int { return cmp.Compare(p.common().Number, n) })
+	if found {
+		p = ports[i]
+	}
+	return p, found
+}
+
+// enrol returns a port for each spec, in order of number, having passed it to
+// update. Those of old keep their indexes, and a new one takes its number if that is free.
+func enrol[P anyPort](old []P, specs []Port, create func() P, update func(P, Port)) []P {
+	ports := make([]P, 0, len(specs))
 	var added []Port
 	var taken [indexMask + 1]bool
-	for _, spec := range ports {
-		if i, found := b.find(spec.Number); found {
-			kept, taken[b.ports[i].id&indexMask] = append(kept, b.ports[i]), true
-			b.update(b.ports[i], spec)
+	for _, spec := range specs {
+		if p, found := find(old, spec.Number); found {
+			ports, taken[p.common().id&indexMask] = append(ports, p), true
+			update(p, spec)
 		} else {
 			added = append(added, spec)
 		}
 	}
-	lost := forwarding(kept) < forwarding(b.ports)
-	for _, spec := range added[:min(len(added), len(taken)-len(kept))] {
+	for _, spec := range added[:min(len(added), len(taken)-len(ports))] {
 		index := spec.Number & indexMask
 		for taken[index] {
 			index = (index + 1) & indexMask
 		}
-		p := &port{id: uint16(index)}
-		kept, taken[index] = append(kept, p), true
-		b.update(p, spec)
+		p := create()
+		ports, taken[index], p.common().id = append(ports, p), true, uint16(index)
+		update(p, spec)
 	}
-	b.ports = slices.SortedFunc(slices.Values(kept), func(p, q *port) int { return cmp.Compare(p.Number, q.Number) })
-	if b.elect(); lost {
-		b.topologyChanged()
-	}
-}
-
-func forwarding(ports []*port) (n int) {
-	for _, p := range ports {
-		if p.state == flow.STPForwarding {
-			n++
-		}
-	}
-	return n
-}
-
-func (b *Bridge) update(p *port, spec Port) {
-	fresh := !spec.Up || !p.Up
-	mine := b.designated(p)
-	p.Port, p.id = spec, uint16(spec.Priority>>4)<<12|p.id&indexMask
-	if fresh || mine {
-		b.claim(p)
-	}
-	if fresh {
-		p.sendAt = b.now // speak at once, if it is up: the far end may be waiting out its delay
-	}
-}
-
-// PortStatus is a port's place in the tree.
-type PortStatus struct {
-	Number uint32
-	State  flow.STPState
-	Role   string // root, designated, alternate or disabled
-}
-
-// Ports returns the status of every port, by number.
-func (b *Bridge) Ports() []PortStatus {
-	list := make([]PortStatus, len(b.ports))
-	for i, p := range b.ports {
-		list[i] = PortStatus{p.Number, p.state, "alternate"}
-		switch {
-		case !p.Up:
-			list[i].Role = "disabled"
-		case p == b.rootPort:
-			list[i].Role = "root"
-		case b.designated(p):
-			list[i].Role = "designated"
-		}
-	}
-	return list
+	slices.SortFunc(ports, func(p, q P) int { return cmp.Compare(p.common().Number, q.common().Number) })
+	return ports
 }
