@@ -68,7 +68,7 @@ func (p *Packet) Finish() {
 		binary.LittleEndian.PutUint32(covered[at:], SCTPChecksum(covered))
 	case len(covered) >= at+2:
 		sum := ^Sum(covered, 0)
-		if sum == 0 {
+		if sum == 0 && at == udpChecksumAt {
 			sum = 0xffff // to UDP, 0 means no checksum
 		}
 		binary.BigEndian.PutUint16(covered[at:], sum)

@@ -121,9 +121,13 @@ func TestSegmentsAreWhatAWireWouldCarry(t *testing.T) {
 		s, size := randomStream(r), 100+r.IntN(1400)
 		payload := randomBytes(r, size+1+r.IntN(8000))
 		p, header := s.superFrame(t, payload, size)
-		if s.tunnel == "" && r.IntN(4) == 0 { // as a network card merges frames
+		checksum := p.Bytes()[binary.NativeEndian.Uint16(header[6:])+binary.NativeEndian.Uint16(header[8:]):][:2]
+		switch merger := r.IntN(4); {
+		case merger == 0 && s.tunnel == "": // a network card
 			header[0] = 0
-			clear(p.Bytes()[binary.NativeEndian.Uint16(header[6:])+binary.NativeEndian.Uint16(header[8:]):][:2])
+			clear(checksum)
+		case merger == 1 && !s.options: // rx-gro-list, which leaves the sum for the first segment's length
+			binary.BigEndian.PutUint16(checksum, packet.Sum(checksum, uint32(^uint16(len(payload)-size))))
 		}
 		if !p.ReadVirtio(header) {
 			t.Fatalf("%+v: refused", s)

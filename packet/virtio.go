@@ -69,15 +69,37 @@ func (p *Packet) findSuperFrameHeaders() bool {
 	if payload > min(len(frame), 1<<15) || o.Partial && int(o.ChecksumOffset) != checksum {
 		return false
 	}
-	if !o.Partial { // merged by a network card, which leaves the first segment's checksum
-		o.Partial, o.ChecksumStart, o.ChecksumOffset = true, uint16(transport), uint16(checksum)
-		binary.BigEndian.PutUint16(frame[transport+checksum:], pseudoHeaderSum(frame[network:], o.protocol(), len(frame)-transport))
-	}
+	finished := !o.Partial
+	o.Partial, o.ChecksumStart, o.ChecksumOffset = true, uint16(transport), uint16(checksum)
 	o.Network, o.Payload = uint16(network), uint16(payload)
+	p.restartChecksum(finished)
 	if len(frame)-payload <= int(o.SegmentSize) && !p.tunnelled() {
 		o.GSO, o.Network, o.Payload, o.SegmentSize = GSONone, 0, 0, 0
 	}
 	return true
+}
+
+// restartChecksum puts the pseudo-header's sum in a super-frame's checksum.
+// Frames that a card or rx-gro-list merged still have the first one's, which may
+// look like any unfinished checksum. One that does is trusted only behind IP
+// options or extension headers, which may name another destination.
+func (p *Packet) restartChecksum(finished bool) {
+	o, frame := &p.Offload, p.Bytes()
+	network, transport := int(o.Network), int(o.ChecksumStart)
+	if p.tunnelled() {
+		s, ok := p.Segments()
+		if !ok {
+			return
+		}
+		network = s.layers[s.depth-1].network
+	}
+	bare := 20
+	if frame[network]>>4 == 6 {
+		bare = 40
+	}
+	if finished || transport-network == bare {
+		binary.BigEndian.PutUint16(frame[transport+int(o.ChecksumOffset):], pseudoHeaderSum(frame[network:], o.protocol(), len(frame)-transport))
+	}
 }
 
 // PutVirtio writes p's Offload to h as a virtio header.
