@@ -67,12 +67,22 @@ const (
 // A Batch is the memory that one goroutine lends to ports. The zero value is
 // ready. Frames that were received with a Batch can be sent with the same one.
 type Batch struct {
+	// Limit, if it is above 0, is the most frames that Receive returns.
+	Limit int
+
 	packets  [batchSize]packet.Packet
 	messages [batchSize]message
 	parts    [batchSize]parts
 	queued   int // messages that wait to be sent
 
 	received, segments arena
+}
+
+func (b *Batch) capacity() int {
+	if b.Limit > 0 {
+		return min(b.Limit, batchSize)
+	}
+	return batchSize
 }
 
 // An arena hands out buffers that are all freed at once.

@@ -17,10 +17,13 @@ type Path struct {
 	// port that calls [Unwrap] with the same key. Super-frames that the kernel
 	// cannot segment then cross whole.
 	Key uint64
+	// Tight says that the kernel holds a packet socket to the same MTU, beyond
+	// which it allows an 802.1Q tag, but no 802.1ad tag.
+	Tight bool
 }
 
-// fits reports whether p may be sent. Like the kernel, it lets one VLAN tag exceed the MTU.
-func (path Path) fits(p *packet.Packet) bool {
+// Fits reports whether p may be sent. One VLAN tag may exceed the MTU.
+func (path Path) Fits(p *packet.Packet) bool {
 	size := p.Len()
 	if o := &p.Offload; o.GSO != packet.GSONone {
 		size = min(size, int(o.Payload)+int(o.SegmentSize))
@@ -29,7 +32,7 @@ func (path Path) fits(p *packet.Packet) bool {
 		return true
 	}
 	ethertype := binary.BigEndian.Uint16(p.Bytes()[12:])
-	return size <= path.MTU+ethernetLen+4 && (ethertype == unix.ETH_P_8021Q || ethertype == unix.ETH_P_8021AD)
+	return size <= path.MTU+ethernetLen+4 && (ethertype == unix.ETH_P_8021Q || ethertype == unix.ETH_P_8021AD && !path.Tight)
 }
 
 const ethernetLen = 14
@@ -48,18 +51,20 @@ type parts struct {
 	frames, bytes uint64
 }
 
-// A writer sends the first of messages, and as many more as it can.
 type writer interface {
+	// takes reports whether the kernel can segment the super-frame p.
+	takes(p *packet.Packet) bool
+	// write sends messages from the first on. An error is that of the one after those sent.
 	write(messages []message) (sent int, err unix.Errno)
 }
 
 func (b *Batch) send(w writer, packets []packet.Packet, path Path, t *Tally) {
 	for i := range packets {
 		switch p := &packets[i]; {
-		case !path.fits(p):
+		case !path.Fits(p):
 			frames, _ := p.OnWire()
 			t.Lost[TooLong] += frames
-		case p.FitsVirtio():
+		case p.Offload.GSO == packet.GSONone || w.takes(p):
 			b.queue(p)
 		case path.Key != 0 && p.Len()+trailerLen <= MaxMTU+ethernetLen:
 			b.queueWrapped(p, path.Key)
@@ -122,14 +127,13 @@ func (b *Batch) point(i int, pieces ...[]byte) {
 func (b *Batch) flush(w writer, t *Tally) {
 	for next := 0; next < b.queued; {
 		sent, err := w.write(b.messages[next:b.queued])
-		if err != 0 {
-			t.Lost[lossOf(err)] += b.parts[next].frames
-			next++
-			continue
-		}
 		for end := next + sent; next < end; next++ {
 			t.Frames += b.parts[next].frames
 			t.Bytes += b.parts[next].bytes
+		}
+		if err != 0 {
+			t.Lost[lossOf(err)] += b.parts[next].frames
+			next++
 		}
 	}
 	b.queued, b.segments.used = 0, 0

@@ -18,9 +18,8 @@ import (
 // frames. A frame that is too long for a slot keeps its place in the ring, but
 // its bytes wait in the socket's queue, which costs memory only while in use.
 const (
-	slotSize    = 256
-	slots       = 2048
-	socketBytes = 4 << 20 // each way; the kernel doubles it
+	slotSize = 256
+	slots    = 2048
 )
 
 // RingSlots is how many frames can wait for an interface's Receive.
@@ -53,9 +52,9 @@ func Open(index int) (Port, error) {
 	return s, nil
 }
 
-// newSocket returns a packet socket with virtio headers, and with the buffer
-// that the options name. It receives nothing until it is bound to a protocol.
-func newSocket(forcedBuffer, cappedBuffer int) (int, error) {
+// newSocket returns a packet socket with virtio headers and that buffer. It
+// receives nothing until it is bound to a protocol.
+func newSocket(b buffer) (int, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	switch {
 	case errors.Is(err, unix.EPERM):
@@ -65,18 +64,15 @@ func newSocket(forcedBuffer, cappedBuffer int) (int, error) {
 	case err != nil:
 		return -1, fmt.Errorf("opening a packet socket: %w", err)
 	}
-	// A user namespace may only go as far as net.core.rmem_max and wmem_max.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forcedBuffer, socketBytes) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, cappedBuffer, socketBytes)
-	}
+	b.ask(fd)
 	return fd, os.NewSyscallError("setting PACKET_VNET_HDR", unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1))
 }
 
 func (s *socket) configure(veth bool) (err error) {
-	if s.fd, err = newSocket(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF); err != nil {
+	if s.fd, err = newSocket(receiveBuffer); err != nil {
 		return err
 	}
-	if s.out, err = newSocket(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF); err != nil {
+	if s.out, err = newSocket(sendBuffer); err != nil {
 		return err
 	}
 	if err := unix.Bind(s.out, &unix.SockaddrLinklayer{Ifindex: s.index}); err != nil {
@@ -151,8 +147,8 @@ func (s *socket) Receive(b *Batch, t *Tally) []packet.Packet {
 // collect points b's packets at the frames of the filled slots, and reads the long ones.
 func (s *socket) collect(b *Batch) {
 	b.received.used = 0
-	long := 0
-	for s.held = 0; s.held < batchSize; s.held++ {
+	long, limit := 0, uint32(b.capacity())
+	for s.held = 0; s.held < limit; s.held++ {
 		h, slot := s.slot(s.held)
 		status := atomic.LoadUint32(&h.Status)
 		if status&unix.TP_STATUS_USER == 0 {
@@ -205,8 +201,21 @@ func (s *socket) Send(b *Batch, packets []packet.Packet, path Path, t *Tally) {
 	b.send(s, packets, path, t)
 }
 
+func (s *socket) takes(p *packet.Packet) bool {
+	return p.FitsVirtio() && (p.Offload.Network == ethernetLen || segmentsUnderVLAN())
+}
+
 func (s *socket) write(messages []message) (int, unix.Errno) {
-	return transfer(unix.SYS_SENDMMSG, s.out, messages)
+	sent, err := transfer(unix.SYS_SENDMMSG, s.out, messages)
+	switch {
+	case err != 0:
+		return 0, err
+	case sent < len(messages):
+		// Only a first message's error is told. To ask again would offer the frame
+		// to a qdisc twice, and one that has passed Fits fails for lack of room.
+		return sent, unix.ENOBUFS
+	}
+	return sent, 0
 }
 
 // transfer calls recvmmsg or sendmmsg. Neither blocks, so Go's scheduler is not told.

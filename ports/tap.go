@@ -3,6 +3,7 @@ package ports
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 	"sync"
 	"unsafe"
@@ -24,7 +25,8 @@ type tap struct {
 
 // OpenTAP makes a TAP device with offloads, which is down, and opens a port on
 // it. With adopt, a persistent TAP device of that name is used, and outlasts
-// the port; without, it is refused.
+// the port; without, it is refused. If this process can have no TAP device at
+// all, the error matches [errors.ErrUnsupported].
 func OpenTAP(name string, adopt bool) (Port, error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil || name == "" || name == "." || name == ".." || strings.ContainsAny(name, "%/: \t\n\x00") {
@@ -32,7 +34,7 @@ func OpenTAP(name string, adopt bool) (Port, error) {
 	}
 	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return nil, fmt.Errorf("a TAP device needs /dev/net/tun: %w", err)
+		return nil, cannotOpenTUN(err)
 	}
 	t := &tap{fd: fd}
 	if err := t.configure(request, adopt); err != nil {
@@ -40,6 +42,20 @@ func OpenTAP(name string, adopt bool) (Port, error) {
 		return nil, err
 	}
 	return t, nil
+}
+
+type noTAP struct{ error }
+
+func (e noTAP) Unwrap() []error { return []error{e.error, errors.ErrUnsupported} }
+
+func cannotOpenTUN(err error) error {
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return noTAP{fmt.Errorf("a TAP device needs /dev/net/tun: %w: run with sudo, or give it mode 0666", err)}
+	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.ENODEV), errors.Is(err, unix.ENXIO):
+		return noTAP{fmt.Errorf("a TAP device needs /dev/net/tun: %w: load the tun module, or give the container that device", err)}
+	}
+	return fmt.Errorf("opening /dev/net/tun: %w", err)
 }
 
 func (t *tap) configure(request *unix.Ifreq, adopt bool) error {
@@ -50,7 +66,7 @@ func (t *tap) configure(request *unix.Ifreq, adopt bool) error {
 	request.SetUint16(flags)
 	switch err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); {
 	case errors.Is(err, unix.EPERM):
-		return errors.New("making a TAP device needs CAP_NET_ADMIN: run with sudo")
+		return noTAP{errors.New("making a TAP device needs CAP_NET_ADMIN: run with sudo")}
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EBUSY):
 		return errors.New("another interface has that name: delete it, or choose another name")
 	case err != nil:
@@ -80,7 +96,7 @@ func (t *tap) Receive(b *Batch, tally *Tally) []packet.Packet {
 	const start = packet.Headroom - packet.VirtioLen
 	packets := b.packets[:0]
 	b.received.used, t.more = 0, true
-	for range batchSize {
+	for range b.capacity() {
 		buf := b.received.take(packet.Headroom + maxFrame + 1)
 		if buf == nil {
 			break
@@ -115,8 +131,13 @@ func (t *tap) Send(b *Batch, packets []packet.Packet, path Path, tally *Tally) {
 func (t *tap) write(messages []message) (int, unix.Errno) {
 	m := &messages[0]
 	_, _, err := unix.RawSyscall(unix.SYS_WRITEV, uintptr(t.fd), uintptr(unsafe.Pointer(m.Iov)), uintptr(m.Iovlen))
-	return 1, err
+	if err != 0 {
+		return 0, err
+	}
+	return 1, 0
 }
+
+func (t *tap) takes(p *packet.Packet) bool { return p.FitsVirtio() }
 
 // Overruns reads the device's own count, which is out of sight once it has moved to another namespace.
 func (t *tap) Overruns() uint64 {
