@@ -241,7 +241,7 @@ func (d *Dataplane) detach(p *port) ports.Port {
 		return nil
 	}
 	dev, peer, s := p.dev, p.peer, p.sw
-	s.pipe.DeletePort(p.Number)
+	s.pipe.UnplugPort(p.Number)
 	if dev != nil {
 		d.workers.remove(dev.FD())
 		p.countOverruns()
@@ -273,6 +273,7 @@ func (d *Dataplane) detach(p *port) ports.Port {
 // forget drops a port that is not present.
 func (d *Dataplane) forget(p *port) {
 	p.dropShaper()
+	p.sw.pipe.DeletePort(p.Number)
 	delete(d.byName, p.Name)
 	d.publish(func() { delete(p.sw.added, p.Number) })
 }

@@ -84,10 +84,24 @@ func (p *Pipeline) SetPort(desc flow.Port) {
 func (p *Pipeline) DeletePort(number uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.unplug(number)
+	if pt := p.ports.get(number); pt != &noPort {
+		*pt = port{gate: pt.gate}
+	}
+}
+
+// UnplugPort takes a port away, and keeps its settings for the next [Pipeline.SetPort].
+func (p *Pipeline) UnplugPort(number uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unplug(number)
+}
+
+func (p *Pipeline) unplug(number uint32) {
 	if at, found := p.ports.search(number); found {
 		p.revokeAll()
 		pt := p.ports.present[at]
-		*pt = port{gate: pt.gate}
+		pt.Port, pt.present, pt.sends, pt.guarded = flow.Port{}, false, false, false
 		p.ports.present = slices.Delete(p.ports.present, at, at+1)
 		p.stations.forget(number)
 	}
