@@ -68,10 +68,11 @@ type port struct {
 	shaper  *shaper
 	policer *policer
 
-	state     portState   // under workers.mu
-	raisable  atomic.Bool // a greater MTU would let super-frames cross whole
-	counters  portCounters
-	lastCheck struct{ frames, overruns uint64 } // of checkRings
+	place      place       // under workers.mu
+	batchLimit int         // of the worker that serves it
+	raisable   atomic.Bool // a greater MTU would let super-frames cross whole
+	counters   portCounters
+	lastCheck  struct{ frames, overruns uint64 } // of checkRings
 }
 
 // Ports describes the switch's ports in order, but for those whose interface has gone.

@@ -19,7 +19,8 @@ type Switch struct {
 	log      *slog.Logger
 	pipe     *pipeline.Pipeline
 	listener atomic.Pointer[Listener]
-	lost     losses // of its ports, past and present
+	lost     losses  // of its ports, past and present
+	account  account // under workers.mu
 
 	// These are published: see Dataplane.mu.
 	closed  bool

@@ -24,18 +24,11 @@ type workers struct {
 	help    chan struct{} // wakes a worker that is not needed in epoll
 	running sync.WaitGroup
 
-	mu          sync.Mutex
-	byFD        map[int32]*port
-	first, last *port // the line of waiting ports
-	awake       int   // workers that do not wait for help
-	stopped     bool
-}
-
-// portState is a port's place with the workers.
-type portState struct {
-	waiting bool // in the line, or to join it after this turn
-	served  bool
-	behind  *port
+	mu      sync.Mutex
+	byFD    map[int32]*port
+	line    line
+	awake   int // workers that do not wait for help
+	stopped bool
 }
 
 const (
@@ -78,8 +71,8 @@ func (w *workers) stop() {
 func (w *workers) run() {
 	f, events := new(forwarder), make([]unix.EpollEvent, 256)
 	var rested, polled time.Time
-	for {
-		if f.now = time.Now(); f.now.Sub(polled) > pollEvery && w.isBusy() {
+	for f.now = time.Now(); ; {
+		if f.now.Sub(polled) > pollEvery && w.isBusy() {
 			polled = f.now
 			w.poll(events, false)
 		}
@@ -88,20 +81,27 @@ func (w *workers) run() {
 			if !w.rest(events) {
 				return
 			}
-			rested = time.Now()
-			polled = rested
+			f.now = time.Now()
+			rested, polled = f.now, f.now
 			continue
 		}
-		w.giveBack(p, w.turn(f, p), f.next)
+		start := f.now
+		received, more := w.turn(f, p)
+		f.now = time.Now()
+		took := f.now.Sub(start)
+		if received > 0 { // a flood or a long pipeline gets smaller batches
+			p.batchLimit = 1 + int(time.Duration(received)*turnTime/max(took, turnTime/1000))
+		}
+		w.giveBack(p, took, more, f.next)
 		f.next = f.next[:0]
 	}
 }
 
-// turn forwards one batch from p, and reports whether p has more.
-func (w *workers) turn(f *forwarder, p *port) (more bool) {
+// turn forwards one batch from p, and reports its size and whether p has more.
+func (w *workers) turn(f *forwarder, p *port) (received int, more bool) {
 	w.d.mu.RLock()
 	if p.dev != nil {
-		f.tally = ports.Tally{}
+		f.tally, f.io.Limit = ports.Tally{}, p.batchLimit
 		packets := p.dev.Receive(&f.io, &f.tally)
 		p.countIn(&f.tally)
 		if p.key != 0 {
@@ -109,11 +109,11 @@ func (w *workers) turn(f *forwarder, p *port) (more bool) {
 		}
 		f.receive(p, packets, 0)
 		f.flush()
-		more = p.dev.Release()
+		received, more = len(packets), p.dev.Release()
 	}
 	w.d.mu.RUnlock()
 	f.deliver()
-	return more
+	return received, more
 }
 
 // rest waits for work, and reports false when there will be none.
@@ -123,7 +123,7 @@ func (w *workers) rest(events []unix.EpollEvent) bool {
 	if spare {
 		w.awake--
 	}
-	idle := w.first == nil
+	idle := w.line.isEmpty()
 	w.mu.Unlock()
 	switch {
 	case stopped:
@@ -148,64 +148,43 @@ func (w *workers) poll(events []unix.EpollEvent, sleep bool) {
 	w.mu.Lock()
 	for _, event := range events[:n] {
 		if p := w.byFD[event.Fd]; p != nil {
-			w.enqueue(p)
+			w.line.join(p, &p.sw.account)
 		}
 	}
 	w.mu.Unlock()
 }
 
-// take returns the port that has waited longest, if any.
+// take returns the port whose turn it is, if any.
 func (w *workers) take(tired bool) *port {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	p := w.first
-	if p == nil || w.stopped {
+	if w.line.isEmpty() || w.stopped {
 		return nil
 	}
-	w.first, p.state = p.state.behind, portState{served: true}
-	if tired && w.first != nil && w.awake < w.size {
+	p := w.line.next()
+	if tired && !w.line.isEmpty() && w.awake < w.size {
 		w.awake++
 		w.help <- struct{}{}
 	}
 	return p
 }
 
-// giveBack ends p's turn. The ports that it sent to go first, while their frames are in the cache.
-func (w *workers) giveBack(p *port, more bool, next []*port) {
+func (w *workers) giveBack(p *port, took time.Duration, more bool, sentTo []*port) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for _, peer := range next {
-		w.enqueue(peer)
-	}
-	more = more || p.state.waiting
-	if p.state = (portState{}); more {
-		w.enqueue(p)
-	}
-}
-
-func (w *workers) enqueue(p *port) {
-	already := p.state.waiting
-	if p.state.waiting = true; already || p.state.served {
-		return
-	}
-	if w.first == nil {
-		w.first = p
-	} else {
-		w.last.state.behind = p
-	}
-	w.last = p
+	w.line.finish(p, took, more, sentTo)
 }
 
 func (w *workers) isBusy() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.first != nil
+	return !w.line.isEmpty()
 }
 
 func (w *workers) isIdle(p *port) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return p.state == portState{}
+	return p.place == place{}
 }
 
 // add has the workers serve p. Its events are edge-triggered, so that a port
