@@ -59,12 +59,23 @@ func TestShaperRates(t *testing.T) {
 	}
 }
 
+func TestBacklogThatKeepsUpStaysSmall(t *testing.T) {
+	b := backlog{size: maxBacklog}
+	for range 10000 {
+		b.push(1500)
+		b.pop()
+	}
+	if len(b.buf) != firstBacklog {
+		t.Errorf("one frame at a time took %d bytes", len(b.buf))
+	}
+}
+
 func TestBacklogAgainstASlice(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
-	b, used := backlog{size: 4000}, 0
+	b, used := backlog{size: 5 * firstBacklog}, 0
 	var want [][]byte
 	for step := range 50000 {
-		if len(want) > 0 && r.IntN(2) == 0 {
+		if len(want) > 0 && r.IntN(20) < 9 {
 			if got := b.pop(); !bytes.Equal(got.Bytes(), want[0]) {
 				t.Fatalf("step %d: a frame was overwritten", step)
 			}
