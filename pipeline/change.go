@@ -117,15 +117,11 @@ func (c *change) remove(e *entry, reason flow.RemovedReason) {
 	}
 }
 
-// removeUsers removes the entries that uses picks, until *users is zero:
-// insert_flow may add more while the lock is let go.
-func (c *change) removeUsers(users *int, uses func(*program) bool, reason flow.RemovedReason) {
-	for *users > 0 {
-		for e := range c.pick(&flow.Filter{Table: flow.TableAll}) {
-			if uses(e.prog) {
-				c.remove(e, reason)
-			}
-		}
+// removeUsers removes the entries of all tables that q picks, until *users is
+// zero: insert_flow may add more while the lock is let go.
+func (c *change) removeUsers(users *int, q *query, reason flow.RemovedReason) {
+	for q.Table = flow.TableAll; *users > 0; {
+		c.removeAll(c.search(q), reason)
 	}
 }
 

@@ -10,16 +10,16 @@ import (
 // keeps only the words of its value that the mask touches.
 type entry struct {
 	// What a lookup reads comes first, in one cache line.
-	next  *entry // in its bucket, by falling rank
+	next  *entry // in its bucket
 	words [inlineWords]uint64
+	sub   *subtable
 	more  *[]uint64 // the words after those, if any
 	hash  uint32
 	rank  uint32 // the priority, above which Outranks sets a bit
 	prog  *program
-	used  time.Duration
 
 	count          flow.Count
-	sub            *subtable
+	used           time.Duration
 	cookie         uint64
 	created, armed time.Duration // armed: when the hard timeout began to run
 	slot           uint32        // in sub.slots, or noSlot

@@ -1,24 +1,131 @@
 package pipeline
 
-import "tagway/flow"
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	"tagway/flow"
+)
 
 // explain returns what lookup would, and counts nothing. It adds to rested the
 // bits of the key that the answer rested on: every key that agrees in them gets
 // the same entry.
+//
+// Those are the entry's own mask and, for each entry that would have beaten it,
+// a field in which that one differs from the packet. Fields that are in rested
+// already come first, and then the outermost.
 func (x *run) explain(number uint8, rested *flow.WideKey) *entry {
-	var best *entry
-	for _, s := range x.p.tables[number].subtables {
-		if best != nil && s.top <= best.rank {
-			break
-		}
-		x.parse(s.parse)
-		for i, bits := range &s.mask {
-			rested[i] |= bits
-		}
-		if e := s.lookup(&x.key); e != nil && (best == nil || e.rank > best.rank) {
-			best = e
+	t := &x.p.tables[number]
+	best := x.classify(&t.classifier)
+	x.table = number
+	var needed uint64
+	if best != nil {
+		best.sub.addTo(rested)
+		needed = best.order() + 1
+	} else if t.labels != nil {
+		t.span.addTo(rested)
+	}
+	for _, u := range t.tuples {
+		if u.top >= needed {
+			x.ruleOut(u, needed, rested)
 		}
 	}
-	x.table = number
 	return best
+}
+
+// maxExamined is the most buckets that a tuple may have for explain to go through all of them.
+const maxExamined = 256
+
+// ruleOut adds to rested what shows that no entry of u with this order or above matches.
+func (x *run) ruleOut(u *tuple, needed uint64, rested *flow.WideKey) {
+	chain := func(e *entry) {
+		for ; e != nil && e.order() >= needed; e = e.next {
+			x.tellFrom(&e.sub.stencil, e, rested)
+		}
+	}
+	if u.buckets.len <= maxExamined {
+		for i := range u.buckets.len {
+			chain(*u.buckets.at(i))
+		}
+		return
+	}
+	link, alike := u.link(), entry{words: u.summary.words}
+	switch word, bit := u.summary.linkBit(link.hash(&x.key, u.seed)); {
+	case *word&bit == 0:
+		if !x.tellFrom(&stencil{at: u.at, bits: u.summary.alikeIn(&link)}, &alike, rested) {
+			link.addTo(rested)
+		}
+	case x.tellFrom(&stencil{at: u.at, bits: u.summary.alike}, &alike, rested):
+	default:
+		u.addTo(rested)
+		chain(u.chain(u.hash(&x.key, u.seed)))
+	}
+}
+
+// tellFrom reports whether the key differs from e's words under s. If so, it sees
+// to it that rested has a bit in which they differ.
+func (x *run) tellFrom(s *stencil, e *entry, rested *flow.WideKey) bool {
+	var best maskWord
+	bestDepth := -1
+	for n := range s.wordCount() {
+		w := s.word(n)
+		differing := (x.key[w.at] ^ e.word(n)) & w.bits
+		if differing&rested[w.at] != 0 {
+			return true
+		}
+		for _, c := range clues()[w.at] {
+			if differing&c.bits != 0 && (bestDepth < 0 || c.depth < bestDepth) {
+				best, bestDepth = maskWord{w.at, c.bits & w.bits}, c.depth
+			}
+		}
+	}
+	rested[best.at] |= best.bits
+	return bestDepth >= 0
+}
+
+// A clue is bits that explain takes together: a field, or the start of an address.
+// Single bits would make fewer, but a different mask for nearly every packet.
+type clue struct {
+	bits  uint64
+	depth int // the deeper, the more likely to differ between flows that are treated alike
+}
+
+// clues returns the clues in each word of the key.
+var clues = sync.OnceValue(func() *[len(flow.WideKey{})][]clue {
+	var byWord [len(flow.WideKey{})][]clue
+	infos := slices.Collect(flow.Fields())
+	slices.SortStableFunc(infos, func(a, b *flow.FieldInfo) int { return cmp.Compare(layer(a), layer(b)) })
+	depth := 0
+	for _, info := range infos {
+		size, step := info.Field.Bits(), info.Field.Bits()
+		if info.Format == flow.FormatIPv4 || info.Format == flow.FormatIPv6 {
+			step = size / 2
+		}
+		for n := step; n <= size; n += step {
+			var mask flow.WideKey
+			mask.Set(info.Field, flow.Ones(n).Shift(size-n))
+			for at, bits := range mask {
+				if bits != 0 {
+					byWord[at], depth = append(byWord[at], clue{bits, depth}), depth+1
+				}
+			}
+		}
+	}
+	return &byWord
+})
+
+func layer(info *flow.FieldInfo) int {
+	switch {
+	case info.Field == flow.InPort:
+		return -2
+	case info.Field == flow.EthType:
+		return -1
+	case info.Field == flow.IPProto:
+		return 3
+	}
+	return [...]int{
+		flow.HeaderNone: 0, flow.HeaderEthType: 0, flow.HeaderVLAN: 1, flow.HeaderShim: 1, flow.HeaderEthernet: 2,
+		flow.HeaderAddress: 4, flow.HeaderIP: 5, flow.HeaderARP: 6, flow.HeaderTransport: 7, flow.HeaderNDOption: 7,
+	}[info.Header]
 }

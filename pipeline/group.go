@@ -86,7 +86,7 @@ func (tx *Tx) DeleteGroup(id uint32) error {
 	if id == flow.GroupAll {
 		all := c.groups
 		for _, g := range all {
-			c.removeUsers(&g.entries, func(prog *program) bool { return len(prog.groups) > 0 }, flow.RemovedGroupDelete)
+			c.removeUsers(&g.entries, usersOfGroup(g.ID), flow.RemovedGroupDelete)
 		}
 		c.groups = map[uint32]*group{}
 		c.onFailure(func() { c.groups = all })
@@ -99,10 +99,14 @@ func (tx *Tx) DeleteGroup(id uint32) error {
 	if g.parents > 0 {
 		return flow.ErrChainedGroup.Because("another group hands packets to group %d: change that one first", id)
 	}
-	c.removeUsers(&g.entries, func(prog *program) bool { return slices.Contains(prog.groups, id) }, flow.RemovedGroupDelete)
+	c.removeUsers(&g.entries, usersOfGroup(id), flow.RemovedGroupDelete)
 	c.setGroup(id, nil)
 	c.onFailure(func() { c.setGroup(id, g) })
 	return nil
+}
+
+func usersOfGroup(id uint32) *query {
+	return &query{Filter: flow.Filter{Using: flow.Using{Group: id, HasGroup: true}}}
 }
 
 // Groups returns a group, or all for flow.GroupAll, in order.

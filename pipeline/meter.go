@@ -1,7 +1,6 @@
 package pipeline
 
 import (
-	"slices"
 	"time"
 
 	"tagway/flow"
@@ -90,10 +89,9 @@ func (tx *Tx) DeleteMeter(id uint32) error {
 	if err := checkMeterID(id); err != nil && !all {
 		return err
 	}
-	uses := func(prog *program) bool { return slices.Contains(prog.meters, id) || all && len(prog.meters) > 0 }
 	for _, id := range pickIDs(c.Pipeline, c.meters, id, all) {
 		if m := c.meters[id]; m != nil {
-			c.removeUsers(&m.entries, uses, flow.RemovedMeterDelete)
+			c.removeUsers(&m.entries, &query{meter: id}, flow.RemovedMeterDelete)
 			c.setMeter(id, nil)
 			c.onFailure(func() { c.setMeter(id, m) })
 		}

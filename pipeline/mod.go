@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"iter"
-	"slices"
 	"time"
 
 	"tagway/flow"
@@ -73,6 +72,7 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 				return err
 			}
 		}
+		c.tidy(c.now, 2*int(queue.len))
 		return nil
 	})
 	return failed, err
@@ -131,13 +131,11 @@ func (c *change) picked(m *flow.Mod) (picked []*entry) {
 		f.Using = m.Using
 	}
 	if m.Command == flow.Modify || m.Command == flow.Delete {
-		return slices.Collect(c.pick(&f))
+		return c.search(&query{Filter: f})
 	}
-	for i := range c.tables {
-		if m.Table == flow.TableAll || int(m.Table) == i {
-			if e := c.tables[i].find(&m.Match, m.Priority); e != nil && e.passes(&f) {
-				picked = append(picked, e)
-			}
+	for t := range c.tablesOf(m.Table) {
+		if e := t.find(&m.Match, m.Priority); e != nil && e.passes(&f) {
+			picked = append(picked, e)
 		}
 	}
 	return picked
@@ -147,12 +145,8 @@ func (c *change) add(table uint8, m *flow.Match, e *entry) error {
 	if err := c.checkReferences(e.prog); err != nil {
 		return err
 	}
-	if e.flags&flow.CheckOverlap != 0 {
-		for other := range c.walk(table, m, func(s *subtable) bool { return s.top >= e.rank }) {
-			if other.rank == e.rank {
-				return flow.ErrOverlap.Because("an entry of priority %d in table %d matches some of the same packets", e.priority(), table)
-			}
-		}
+	if e.flags&flow.CheckOverlap != 0 && c.overlaps(table, m, e.rank) {
+		return flow.ErrOverlap.Because("an entry of priority %d in table %d matches some of the same packets", e.priority(), table)
 	}
 	if old := c.tables[table].find(m, e.priority()); old != nil {
 		c.disown(old)

@@ -19,6 +19,14 @@ func (a *labelArray) get(label uint32) *entry {
 	return nil
 }
 
+// match returns the entry that a key matches, as if in an ordinary table.
+func (a *labelArray) match(key *flow.WideKey) *entry {
+	if key.Uint(flow.EthType) != flow.EthTypeMPLS {
+		return nil
+	}
+	return a.get(uint32(key.Uint(flow.MPLSLabel)))
+}
+
 func (a *labelArray) place(label uint32) **entry {
 	page := int(label / pageSize)
 	for len(a.pages) <= page {

@@ -50,6 +50,7 @@ type Pipeline struct {
 	tables    [flow.TableLabel + 1]table
 	labels    labelArray
 	entries   int
+	untidy    []*table
 	timers    wheel
 	evicted   []removal // by packets, and not yet told of
 	watch     watch

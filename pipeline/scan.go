@@ -3,7 +3,6 @@ package pipeline
 import (
 	"iter"
 	"runtime"
-	"slices"
 	"time"
 
 	"tagway/flow"
@@ -19,35 +18,30 @@ func (p *Pipeline) breathe(step int) {
 	}
 }
 
-// walk yields the entries that agree with m, from those subtables of a table
-// (or of all) that wanted picks. It is called with the lock, and lets go of it
-// now and then, as its caller may too: entries that come or go meanwhile may
-// be missed, and all others are seen once.
-func (p *Pipeline) walk(number uint8, m *flow.Match, wanted func(*subtable) bool) iter.Seq[*entry] {
+// walk yields the entries of a table that q picks, and counts those that it
+// looks at. It is called with the lock, and lets go of it now and then, as its
+// caller may too: entries that come or go meanwhile may be missed, and all
+// others are seen once.
+func (p *Pipeline) walk(t *table, q *query, looked *int) iter.Seq[*entry] {
 	return func(yield func(*entry) bool) {
-		step := 0
-		for i := range p.tables {
-			if number != flow.TableAll && int(number) != i {
-				continue
-			}
-			for _, s := range slices.Clone(p.tables[i].subtables) {
-				step++
-				p.breathe(step)
-				if !wanted(s) {
-					continue
-				}
-				if s.mask == *m.Masks() {
-					for _, e := range s.sameValue(m) {
-						if e.inTable() && !yield(e) {
-							return
-						}
+		offer := func(e *entry) bool {
+			*looked++
+			ok := e == nil || !e.inTable() || !q.picks(e) || yield(e)
+			p.breathe(*looked)
+			return ok
+		}
+		for _, s := range p.subtables(t) {
+			switch offer(nil); {
+			case s.len() == 0 || !q.mayPickFrom(s):
+			case s.within(q.region().Masks()):
+				for _, e := range t.sameMatch(s, q.region().Values()) {
+					if !offer(e) {
+						return
 					}
-					continue
 				}
+			default:
 				for slot := uint32(0); slot < s.slots.len; slot++ {
-					step++
-					p.breathe(step)
-					if e := *s.slots.at(slot); e != nil && s.agrees(e, m) && !yield(e) {
+					if !offer(*s.slots.at(slot)) {
 						return
 					}
 				}
@@ -56,41 +50,18 @@ func (p *Pipeline) walk(number uint8, m *flow.Match, wanted func(*subtable) bool
 	}
 }
 
-// sameValue returns the entries whose match is m, which has the subtable's mask.
-func (s *subtable) sameValue(m *flow.Match) (found []*entry) {
-	for e := s.lookup(m.Values()); e != nil; e = e.next {
-		if s.agrees(e, m) {
-			found = append(found, e)
-		}
-	}
-	return found
-}
-
 // pick yields the entries that f picks, under walk's rules.
 func (p *Pipeline) pick(f *flow.Filter) iter.Seq[*entry] {
-	asSpecific := func(s *subtable) bool {
-		for i, bits := range f.Match.Masks() {
-			if bits&^s.mask[i] != 0 {
-				return false
-			}
-		}
-		return true
-	}
 	return func(yield func(*entry) bool) {
-		for e := range p.walk(f.Table, &f.Match, asSpecific) {
-			if e.passes(f) && !yield(e) {
-				return
+		q, looked := query{Filter: *f}, 0
+		for t := range p.tablesOf(f.Table) {
+			for e := range p.walk(t, &q, &looked) {
+				if !yield(e) {
+					return
+				}
 			}
 		}
 	}
-}
-
-// passes applies the parts of a filter that are not about the match.
-func (e *entry) passes(f *flow.Filter) bool {
-	using := f.Using
-	return (e.cookie^f.Cookie)&f.CookieMask == 0 &&
-		(using.Port == 0 || using.Port == flow.PortAny || slices.Contains(e.prog.ports, using.Port)) &&
-		(!using.HasGroup || slices.Contains(e.prog.groups, using.Group))
 }
 
 // Flows yields the entries that f picks, table by table. Forwarding goes on

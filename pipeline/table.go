@@ -1,101 +1,53 @@
 package pipeline
 
 import (
-	"slices"
-	"sort"
+	"iter"
 	"time"
 
 	"tagway/flow"
 )
 
-// A table is a classifier: a subtable for each mask in use, tried in order of
-// their best priority until none can beat the entry found. A lookup costs one
-// probe a mask at worst, however many entries there are.
+// A table is a flow table or the label table. Only link, unlink and rewrite
+// change what it holds.
 type table struct {
-	subtables        []*subtable // by falling top
 	lookups, matches uint64
-	byMask           map[flow.WideKey]*subtable
-	entries          int
-	settings         *tableSettings
-	evictor          *evictor
+	classifier
+	entries  int
+	settings *tableSettings
+	evictor  *evictor
+
+	indexes []*index
+	wasted  int // by searches, since an index was last built
 }
 
-// lookup returns the best entry of a table for the packet, or nil.
-func (x *run) lookup(number uint8) *entry {
-	if x.draft() != nil {
-		return x.dryLookup(number)
-	}
-	t := &x.p.tables[number]
-	t.lookups += x.count.Packets
-	var best *entry
-	for _, s := range t.subtables {
-		if best != nil && s.top <= best.rank {
-			break
+// tablesOf yields the table with this number, or all for flow.TableAll, if they have entries.
+func (p *Pipeline) tablesOf(number uint8) iter.Seq[*table] {
+	return func(yield func(*table) bool) {
+		tables := p.tables[:]
+		if number != flow.TableAll {
+			tables = tables[min(int(number), len(tables)):min(int(number)+1, len(tables))]
 		}
-		x.parse(s.parse)
-		var e *entry
-		if w := &s.inline[0]; s.tiny != nil {
-			for e = *s.tiny; e != nil && e.words[0] != x.key[w.at]&w.bits; {
-				e = e.next
+		for i := range tables {
+			if tables[i].entries > 0 && !yield(&tables[i]) {
+				return
 			}
-		} else {
-			e = s.lookup(&x.key)
-		}
-		if e != nil && (best == nil || e.rank > best.rank) {
-			best = e
 		}
 	}
-	if best != nil {
-		t.matches += x.count.Packets
-	}
-	x.table = number
-	return best
-}
-
-// find returns the entry with exactly this match and priority, or nil.
-func (t *table) find(m *flow.Match, priority uint16) *entry {
-	if s := t.byMask[*m.Masks()]; s != nil {
-		return s.find(m.Values(), priority)
-	}
-	return nil
-}
-
-// raise makes sure that s is tried early enough for an entry of this rank.
-func (t *table) raise(s *subtable, rank uint32) {
-	if s.len() > 0 {
-		if rank <= s.top {
-			return
-		}
-		t.unlist(s)
-	}
-	s.top = rank
-	at := sort.Search(len(t.subtables), func(i int) bool { return t.subtables[i].top < rank })
-	t.subtables = slices.Insert(t.subtables, at, s)
-}
-
-func (t *table) unlist(s *subtable) {
-	at := slices.Index(t.subtables, s)
-	t.subtables = slices.Delete(t.subtables, at, at+1)
 }
 
 // link puts e, whose match is m, into a table.
 func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	t := &p.tables[number]
-	s := t.byMask[*m.Masks()]
-	if s == nil {
-		s = newSubtable(number, m.Masks(), p.seed)
+	if t.byMask == nil {
+		t.byMask, t.seed = map[flow.WideKey]*subtable{}, p.seed
 		if number == flow.TableLabel {
-			s.labels = &p.labels
+			t.labels = &p.labels
 		}
-		if t.byMask == nil {
-			t.byMask = map[flow.WideKey]*subtable{}
-		}
-		t.byMask[*m.Masks()] = s
 	}
-	t.raise(s, e.rank)
-	s.insert(e, m.Values())
+	t.add(number, m, e)
 	t.entries++
 	p.entries++
+	p.upkeep(t, e)
 	p.reference(e.prog, +1)
 	p.timers.schedule(e)
 	p.overrule(number, m, e.rank)
@@ -110,15 +62,11 @@ func (p *Pipeline) insert(number uint8, m *flow.Match, e *entry, now time.Durati
 
 // unlink takes e out of its table.
 func (p *Pipeline) unlink(e *entry, why flow.RemovedReason) {
-	s := e.sub
-	t := &p.tables[s.table]
-	s.remove(e)
-	if s.len() == 0 {
-		t.unlist(s)
-		delete(t.byMask, s.mask)
-	}
+	t := &p.tables[e.sub.table]
+	t.remove(e)
 	t.entries--
 	p.entries--
+	p.upkeep(t, nil)
 	p.reference(e.prog, -1)
 	p.disown(e)
 	p.record(e, flow.UpdateRemoved, why, nil)
@@ -133,14 +81,25 @@ func (p *Pipeline) rewrite(e, to *entry) {
 	p.reference(e.prog, -1)
 	e.prog, e.cookie, e.flags, e.idle, e.hard = to.prog, to.cookie, to.flags, to.idle, to.hard
 	e.count, e.created, e.armed, e.used, e.importance = to.count, to.created, to.armed, to.used, to.importance
+	t := &p.tables[e.sub.table]
 	if e.rank != to.rank {
-		e.sub.unchain(e)
-		e.rank = to.rank
-		e.sub.chain(e)
-		p.tables[e.sub.table].raise(e.sub, e.rank)
+		t.rerank(e, to.rank)
+	}
+	if e.prog != old.prog || e.cookie != old.cookie || e.rank != old.rank {
+		p.upkeep(t, e)
 	}
 	p.timers.schedule(e)
 	p.recordRewrite(e, &old)
+}
+
+// upkeep follows a change to a table. e is the entry that has come or is different, or nil.
+func (p *Pipeline) upkeep(t *table, e *entry) {
+	if len(t.indexes) > 0 {
+		t.reindex(e)
+	}
+	if d := t.tidying; d != nil && !d.queued {
+		d.queued, p.untidy = true, append(p.untidy, t)
+	}
 }
 
 // Tables returns the counters of every table, the label table last.

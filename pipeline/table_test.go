@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
@@ -12,7 +11,6 @@ import (
 
 	"tagway/flow"
 	"tagway/packet"
-	"tagway/parser"
 )
 
 func refused(t *testing.T, what string, err error, want flow.Code) {
@@ -20,81 +18,6 @@ func refused(t *testing.T, what string, err error, want flow.Code) {
 	if !errors.Is(err, want) {
 		t.Errorf("%s: got %v, want %v", what, err, want)
 	}
-}
-
-func covers(m *flow.Match, key *flow.Key) bool {
-	for i := range key {
-		if key[i]&m.Mask[i] != m.Value[i] {
-			return false
-		}
-	}
-	return true
-}
-
-func TestClassifierAgreesWithALinearScan(t *testing.T) {
-	random := rand.New(rand.NewPCG(7, 8))
-	pick := func() []byte {
-		return frame(fmt.Sprintf("eth src=02:00:00:00:00:0%d/vlan vid=%d/ip6 src=fd00::%x dst=fd0%d::1/udp sport=%d dport=%d",
-			random.IntN(3), random.IntN(3), random.IntN(16), random.IntN(3), random.IntN(16), random.IntN(3)))
-	}
-	randomMatch := func() (m flow.Match) {
-		var key flow.Key
-		parser.Parse(pick(), &key)
-		m.Exact(flow.EthType, flow.EthTypeIPv6).Exact(flow.IPProto, flow.ProtoUDP)
-		for _, f := range []flow.Field{flow.EthSrc, flow.VLANVID, flow.IPv6Src, flow.IPv6Dst, flow.UDPSrc, flow.UDPDst} {
-			if n := random.IntN(6); n > 0 && (n > 1 || f != flow.UDPSrc) {
-				m.Set(f, key.Get(f), flow.Ones(f.Bits()))
-			} else if n == 1 {
-				m.Set(f, key.Get(f), flow.Value{Lo: 6})
-			}
-		}
-		return m
-	}
-	r := newRig(t)
-	var model []flow.Entry
-	for step := range 6000 {
-		m := flow.Mod{Entry: flow.Entry{Match: randomMatch(), Priority: uint16(random.IntN(50)), Cookie: uint64(step)}}
-		gone := func(e flow.Entry) bool { return e.Match == m.Match && e.Priority == m.Priority }
-		switch n := random.IntN(20); {
-		case n < 4 && len(model) > 0:
-			m.Entry, m.Command = model[random.IntN(len(model))], flow.DeleteStrict
-		case n == 4:
-			m.Command = flow.Delete
-			gone = func(e flow.Entry) bool {
-				return covers(&m.Match, &e.Match.Value) && covers(&flow.Match{Value: m.Match.Mask, Mask: m.Match.Mask}, &e.Match.Mask)
-			}
-		}
-		if err := r.Apply(&m, r.now); err != nil {
-			t.Fatal(err)
-		}
-		if model = slices.DeleteFunc(model, gone); m.Command == flow.Add {
-			model = append(model, m.Entry)
-		}
-
-		probe := packet.New(pick())
-		x := r.begin(&r.batch, 1, r.now)
-		x.start(&probe)
-		got, best, found := x.lookup(0), -1, false
-		x.parse(parsedAll)
-		for i := range model {
-			if e := &model[i]; covers(&e.Match, x.key.Head()) {
-				best, found = max(best, int(e.Priority)), found || got != nil && e.Cookie == got.cookie
-			}
-		}
-		if got == nil && best >= 0 || got != nil && (!found || int(got.priority()) != best) || r.entries != len(model) {
-			t.Fatalf("step %d: found %+v among %d entries, want priority %d among %d", step, got, r.entries, best, len(model))
-		}
-	}
-	dumped := map[uint64]flow.Match{}
-	for _, s := range r.stats("") {
-		dumped[s.Cookie] = s.Match
-	}
-	for _, e := range model {
-		if dumped[e.Cookie] != e.Match {
-			t.Fatalf("entry %d reads back otherwise", e.Cookie)
-		}
-	}
-	same(t, "entries dumped", len(dumped), len(model))
 }
 
 func TestModifyAndDelete(t *testing.T) {

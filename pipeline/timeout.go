@@ -56,8 +56,9 @@ func (w *wheel) advance(to uint32) (lists [][]*entry) {
 	return lists
 }
 
-// Expire removes the entries, addresses and fragments whose time is up. Call it
-// several times a second: it costs next to nothing when there are none.
+// Expire removes the entries, addresses and fragments whose time is up, and
+// rearranges tables whose masks have changed so that lookups stay quick. Call it
+// several times a second: it costs next to nothing when there is nothing to do.
 func (p *Pipeline) Expire(now time.Time) {
 	c := change{Pipeline: p, now: p.clock(now)}
 	p.mu.Lock()
@@ -79,6 +80,7 @@ func (p *Pipeline) Expire(now time.Time) {
 			}
 		}
 	}
+	p.tidy(c.now, movesPerExpiry)
 	c.removed, p.evicted, c.watched = append(c.removed, p.evicted...), nil, p.watch.pending()
 	p.mu.Unlock()
 	c.announce()

@@ -1,0 +1,64 @@
+package pipeline
+
+// lookup returns the best entry of a table for the packet, or nil.
+func (x *run) lookup(number uint8) *entry {
+	if x.draft() != nil {
+		return x.dryLookup(number)
+	}
+	t := &x.p.tables[number]
+	best := x.classify(&t.classifier)
+	if t.lookups += x.count.Packets; best != nil {
+		t.matches += x.count.Packets
+	}
+	x.table = number
+	return best
+}
+
+// classify probes the tuples, best first, until none can beat the entry found.
+func (x *run) classify(c *classifier) *entry {
+	if c.labels != nil {
+		x.parse(parsedLink)
+		return c.labels.match(&x.key)
+	}
+	var best *entry
+	var needed uint64 // the least order that would beat it
+	for _, u := range c.tuples {
+		if u.top < needed {
+			break
+		}
+		x.parse(u.parse)
+		var e *entry
+		if u.only != nil {
+			e = *u.only
+		} else {
+			a, b, c := u.inline(&x.key)
+			hash := u.hashMore(hashWords(a, b, c, u.seed), &x.key)
+			i, m := u.bucket(hash), mark(hash)
+			if *u.marks.at(i)&m != m {
+				continue
+			}
+			e = *u.buckets.at(i)
+		}
+		for ; e != nil && e.order() >= needed; e = e.next {
+			if e.differs(e.sub.inline(&x.key)) == 0 && (e.more == nil || e.matchesMore(&x.key)) {
+				best, needed = e, e.order()+1
+				break
+			}
+		}
+	}
+	return best
+}
+
+// matching visits every entry of a flow table that matches the packet, in no order.
+func (x *run) matching(number uint8, visit func(*entry)) {
+	t := &x.p.tables[number]
+	for _, u := range t.tuples {
+		x.parse(u.parse)
+		for e := u.chain(u.hash(&x.key, u.seed)); e != nil; e = e.next {
+			if e.matches(&x.key) {
+				visit(e)
+				t.piles[e].each(visit)
+			}
+		}
+	}
+}

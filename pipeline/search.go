@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"slices"
+
+	"tagway/flow"
+)
+
+// A query is a filter with what only changes ask besides.
+type query struct {
+	flow.Filter
+	meter uint32 // if not 0, one that the entries use
+	// If overlaps is set, the entries have this rank and match some of its packets.
+	overlaps *flow.Match
+	rank     uint32
+}
+
+// mayPickFrom reports whether any entry of a subtable could be picked.
+func (q *query) mayPickFrom(s *subtable) bool {
+	for i, bits := range q.Match.Masks() {
+		if bits&^s.mask[i] != 0 {
+			return false
+		}
+	}
+	return q.overlaps == nil || s.bottom <= q.rank && q.rank <= s.top
+}
+
+// region returns the match that picked entries agree with.
+func (q *query) region() *flow.Match {
+	if q.overlaps != nil {
+		return q.overlaps
+	}
+	return &q.Match
+}
+
+// picks reports whether q picks e, given that it may pick from e's subtable.
+func (q *query) picks(e *entry) bool {
+	return e.passes(&q.Filter) && e.agrees(q.region()) &&
+		(q.meter == 0 || slices.Contains(e.prog.meters, q.meter)) && (q.overlaps == nil || e.rank == q.rank)
+}
+
+// passes applies the parts of a filter that are not about the match.
+func (e *entry) passes(f *flow.Filter) bool {
+	return (e.cookie^f.Cookie)&f.CookieMask == 0 &&
+		(!namesPort(f.Using) || slices.Contains(e.prog.ports, f.Using.Port)) &&
+		(!f.Using.HasGroup || slices.Contains(e.prog.groups, f.Using.Group))
+}
+
+func namesPort(u flow.Using) bool { return u.Port != 0 && u.Port != flow.PortAny }
+
+// search returns the entries that q picks, table by table, under walk's rules.
+// Over many searches, it costs in proportion to what it finds.
+func (c *change) search(q *query) (found []*entry) {
+	for t := range c.tablesOf(q.Table) {
+		before, looked := len(found), 0
+		if ix := t.indexFor(q); ix != nil {
+			candidates := ix.candidates(c.Pipeline, q, &looked)
+			for i, e := range candidates {
+				if c.breathe(i); q.mayPickFrom(e.sub) && q.picks(e) {
+					found = append(found, e)
+				}
+			}
+		} else {
+			found = slices.AppendSeq(found, c.walk(t, q, &looked))
+		}
+		c.charge(t, q, looked-2*(len(found)-before))
+	}
+	return found
+}
+
+// overlaps reports whether a table has an entry of this rank that matches some of m's packets.
+func (c *change) overlaps(table uint8, m *flow.Match, rank uint32) bool {
+	// Such an entry has m's value in the bits that all the likely masks share,
+	// which gives an index something to go by.
+	q := query{Filter: flow.Filter{Table: table, Match: *m}, overlaps: m, rank: rank}
+	for _, s := range c.tables[table].byMask {
+		if s.bottom <= rank && rank <= s.top {
+			narrow(q.Match.Masks(), &s.mask)
+		}
+	}
+	return len(c.search(&q)) > 0
+}

@@ -1,0 +1,115 @@
+package pipeline
+
+import "math/bits"
+
+// A tuple is a hash table of entries, hashed on bits that all their masks have.
+// Entries that are alike in those bits share a chain, and make a crowd.
+//
+// It grows by linear hashing: each insertion splits at most two buckets, so no
+// insertion ever rehashes the table.
+type tuple struct {
+	// top is at least the order of every entry. It is not lowered when entries
+	// go, which would take a search; too high only costs a needless probe.
+	top  uint64
+	seed uint64
+	stencil
+	// only is the chain, while there is just one and so nothing to hash.
+	only    **entry
+	buckets paged[*entry] // chains, by falling order
+	// Each bucket has a byte here, in which its entries' hashes set bits. These
+	// stay in the nearest cache, and most probes that miss read nothing else.
+	marks paged[uint8]
+
+	entries int
+	summary summary
+}
+
+// smallTuple is the size up to which comparing every entry beats hashing.
+const smallTuple = 2
+
+func newTuple(s stencil, seed uint64) *tuple {
+	u := &tuple{stencil: s, seed: seed}
+	u.buckets.push(nil)
+	u.marks.push(0)
+	u.only = u.buckets.at(0)
+	return u
+}
+
+// mark returns the bits that a hash sets in its bucket's byte.
+func mark(hash uint32) uint8 { return 1<<(hash>>29) | 1<<(hash>>26&7) }
+
+// bucket returns the number of the bucket for a hash.
+func (u *tuple) bucket(hash uint32) uint32 {
+	mask := uint32(1)<<bits.Len32(u.buckets.len) - 1
+	i := hash & mask
+	if i >= u.buckets.len { // that bucket has not been split off yet
+		i &= mask >> 1
+	}
+	return i
+}
+
+// chain returns a chain that has every entry with this hash.
+func (u *tuple) chain(hash uint32) *entry {
+	if i, m := u.bucket(hash), mark(hash); *u.marks.at(i)&m == m {
+		return *u.buckets.at(i)
+	}
+	return nil
+}
+
+// crowd returns how many entries have this hash.
+func (u *tuple) crowd(hash uint32) (n int) {
+	for e := u.chain(hash); e != nil; e = e.next {
+		if e.hash == hash {
+			n++
+		}
+	}
+	return n
+}
+
+func (u *tuple) insert(e *entry, hash uint32) {
+	i := u.bucket(hash)
+	link := u.buckets.at(i)
+	for *link != nil && (*link).order() > e.order() {
+		link = &(*link).next
+	}
+	e.hash, e.next, *link = hash, *link, e
+	*u.marks.at(i) |= mark(hash)
+	for u.entries++; u.entries > smallTuple && int(u.buckets.len) < 2*u.entries; {
+		u.split()
+	}
+}
+
+func (u *tuple) remove(e *entry) {
+	i := u.bucket(e.hash)
+	link := u.buckets.at(i)
+	for *link != e {
+		link = &(*link).next
+	}
+	*link, e.next = e.next, nil
+	u.entries--
+	var marks uint8
+	for e := *u.buckets.at(i); e != nil; e = e.next {
+		marks |= mark(e.hash)
+	}
+	*u.marks.at(i) = marks
+}
+
+// split adds a bucket, and moves to it its share of the one that it extends.
+func (u *tuple) split() {
+	added := u.buckets.len
+	bit := uint32(1) << (bits.Len32(added) - 1)
+	u.buckets.push(nil)
+	u.only = nil
+	var stayed, moved uint8
+	from, to := u.buckets.at(added-bit), u.buckets.at(added)
+	for *from != nil {
+		if e := *from; e.hash&bit != 0 {
+			*from, *to, e.next = e.next, e, nil
+			to, moved = &e.next, moved|mark(e.hash)
+		} else {
+			from, stayed = &e.next, stayed|mark(e.hash)
+		}
+	}
+	*u.marks.at(added - bit) = stayed
+	u.marks.push(moved)
+}
