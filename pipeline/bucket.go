@@ -32,7 +32,7 @@ func (x *run) runBucket(g *group, i int, last bool) {
 	b := &g.buckets[i]
 	x.add(&b.count)
 	if x.trace != nil {
-		x.noteNumber("bucket %d", uint32(i))
+		x.mark(StepBucket, "bucket %d", uint32(i))
 		x.noteCount(&b.count)
 	}
 	do := func() {

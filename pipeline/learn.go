@@ -64,15 +64,8 @@ func (x *run) learnSource(spec *flow.LearnSpec) flow.Value {
 // learn adds an entry as insert_flow does, or replaces it. Mostly it finds the
 // same entry there, and only starts its timeouts afresh, without allocating.
 func (x *run) learn(a *flow.Learn) {
-	learnt := flow.Entry{Table: a.Table, Priority: a.Priority, IdleTimeout: a.IdleTimeout, HardTimeout: a.HardTimeout, Cookie: a.Cookie}
-	if a.SendRemoved {
-		learnt.Flags = flow.SendRemoved
-	}
-	for i := range a.Specs {
-		if spec := &a.Specs[i]; spec.Kind == flow.LearnMatch {
-			matchBits(&learnt.Match, spec.Dst, x.learnSource(spec))
-		}
-	}
+	var learnt flow.Entry
+	x.learntMatch(a, &learnt)
 	p := x.p
 	old := p.tables[a.Table].find(&learnt.Match, a.Priority)
 	if old == nil {
@@ -84,6 +77,19 @@ func (x *run) learn(a *flow.Learn) {
 		to.prog, to.armed, to.used = x.learntProgram(a, old.prog), x.now, x.now
 		to.cookie, to.flags, to.idle, to.hard = a.Cookie, learnt.Flags, a.IdleTimeout, a.HardTimeout
 		p.rewrite(old, &to)
+	}
+}
+
+// learntMatch makes learnt the entry that a learns from the packet, but for its instructions.
+func (x *run) learntMatch(a *flow.Learn, learnt *flow.Entry) {
+	*learnt = flow.Entry{Table: a.Table, Priority: a.Priority, IdleTimeout: a.IdleTimeout, HardTimeout: a.HardTimeout, Cookie: a.Cookie}
+	if a.SendRemoved {
+		learnt.Flags = flow.SendRemoved
+	}
+	for i := range a.Specs {
+		if spec := &a.Specs[i]; spec.Kind == flow.LearnMatch {
+			matchBits(&learnt.Match, spec.Dst, x.learnSource(spec))
+		}
 	}
 }
 
@@ -101,7 +107,12 @@ func (x *run) learntProgram(a *flow.Learn, old *program) *program {
 			return old
 		}
 	}
-	var in flow.Instructions
+	in := x.learntInstructions(a)
+	prog, _ := x.p.programs.compile(&in) // checkLearn and learntActions have ruled out every refusal
+	return prog
+}
+
+func (x *run) learntInstructions(a *flow.Learn) (in flow.Instructions) {
 	x.learntActions(a, func(load flow.Load, output flow.Output) {
 		if output.Port != 0 {
 			in.Apply = append(in.Apply, output)
@@ -109,8 +120,7 @@ func (x *run) learntProgram(a *flow.Learn, old *program) *program {
 			in.Apply = append(in.Apply, load)
 		}
 	})
-	prog, _ := x.p.programs.compile(&in) // checkLearn and learntActions have ruled out every refusal
-	return prog
+	return in
 }
 
 // learntActions calls each with every learnt action: one of its arguments is

@@ -66,7 +66,7 @@ func (x *run) normal() {
 	}
 	if x.draft() != nil {
 		x.dryBridge(stationKey(vlan, src), in.Number, stationKey(vlan, dst))
-	} else if in.present && x.trace == nil {
+	} else if in.present && x.mayLearn() {
 		x.learnStation(stationKey(vlan, src), number)
 	}
 	if in.STP == flow.STPLearning {

@@ -156,7 +156,9 @@ func (x *run) runTables() {
 
 func (x *run) finishSet() {
 	if x.stop != halted {
-		x.note("action set")
+		if x.trace != nil {
+			x.record(Step{Kind: StepActionSet, Note: "action set"})
+		}
 		set := x.set
 		x.set, x.stop = set[len(set):], running // a resubmit from the set must not write into it
 		x.runSet(set)
@@ -226,7 +228,7 @@ func (x *run) hit(e *entry) {
 
 func (x *run) miss() {
 	x.entry = nil
-	x.noteNumber("table %d: no entry matches", uint32(x.table))
+	x.noteMiss(x.table)
 	if x.p.reportMisses {
 		x.toController(flow.PacketInNoMatch, flow.NoBuffer, true)
 	}
@@ -277,7 +279,7 @@ func (x *run) resubmit(a flow.Resubmit) {
 	e := x.lookup(a.Table)
 	x.key.SetUint(flow.InPort, inPort)
 	if e == nil {
-		x.noteNumber("table %d: no entry matches", uint32(a.Table))
+		x.noteMiss(a.Table)
 		x.fail(dropTableMiss)
 	}
 	x.enter(e)
@@ -289,7 +291,7 @@ func (x *run) resubmit(a flow.Resubmit) {
 func (x *run) fail(why drop) {
 	x.drop = why
 	if x.trace != nil && x.trace.dry == nil {
-		x.note("not sent: " + dropNames[why])
+		x.record(Step{Kind: StepNotSent, Note: "not sent: " + dropNames[why]})
 	}
 }
 

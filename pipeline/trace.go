@@ -17,6 +17,7 @@ type Trace struct {
 
 	frame []byte  // as last shown
 	dry   *dryRun // if set, nothing is shown
+	probe *Probe  // that it is part of, if any
 }
 
 // A Step is an entry that matched, an action that ran, or a note.
@@ -26,7 +27,24 @@ type Step struct {
 	Action flow.Action
 	Note   string
 	Frame  []byte // after the step, if it is not as last shown
+
+	Kind   StepKind    // of a note
+	Number uint32      // the table, bucket or port that the kind speaks of
+	Learnt *flow.Entry // in a [Probe], what the learn action before it makes
 }
+
+// StepKind tells apart the notes that give a trace its shape.
+type StepKind uint8
+
+// The kinds.
+const (
+	StepRemark StepKind = iota
+	StepMiss
+	StepBucket
+	StepActionSet
+	StepSent
+	StepNotSent
+)
 
 // A TraceOutput is a frame that would be sent by a port, or to flow.PortController.
 type TraceOutput struct {
@@ -40,18 +58,25 @@ const maxTraceSteps = 10000
 // Trace runs a frame through the real pipeline as if it had come in by a port.
 // It sends nothing and changes nothing: no counter, meter, entry or learnt address.
 func (p *Pipeline) Trace(inPort uint32, frame []byte, now time.Time) Trace {
-	t, pkt := Trace{frame: frame}, packet.New(frame)
+	var t Trace
+	p.trace(&t, &flow.PacketIn{Frame: frame, InPort: inPort}, now)
+	return t
+}
+
+func (p *Pipeline) trace(t *Trace, in *flow.PacketIn, now time.Time) {
+	pkt := packet.New(in.Frame)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	x := p.begin(new(Batch), inPort, now)
+	x := p.begin(new(Batch), in.InPort, now)
 	x.start(&pkt)
-	x.trace, x.count = &t, flow.Count{}
+	x.restoreMetadata(in)
+	x.trace, x.count, t.frame = t, flow.Count{}, in.Frame
 	x.receive()
+	x.probeEnd()
 	if !x.sent {
 		t.Drop = dropNames[x.drop]
 	}
 	t.frame = nil
-	return t
 }
 
 // record adds a step, with the frame if it has changed.
@@ -88,10 +113,24 @@ func (x *run) noteNumber(format string, n uint32) {
 	}
 }
 
-func (x *run) recordNumber(format string, n uint32) {
+func (x *run) recordNumber(format string, n uint32) { x.mark(StepRemark, format, n) }
+
+// mark notes a step of a kind that has a number.
+func (x *run) mark(kind StepKind, format string, n uint32) {
 	if x.trace.dry == nil {
-		x.record(Step{Note: fmt.Sprintf(format, n)})
+		x.record(Step{Kind: kind, Number: n, Note: fmt.Sprintf(format, n)})
 	}
+}
+
+func (x *run) noteMiss(table uint8) {
+	if x.trace != nil {
+		x.traceMiss(table)
+	}
+}
+
+func (x *run) traceMiss(table uint8) {
+	x.probeLookup(table)
+	x.mark(StepMiss, "table %d: no entry matches", uint32(table))
 }
 
 // traceEntry shows an entry, and runs all of its instructions but the one that leads on.
@@ -102,6 +141,7 @@ func (x *run) traceEntry(e *entry) {
 	}
 	var s flow.Stats
 	e.stats(&s, x.now)
+	x.probeLookup(s.Table)
 	x.record(Step{Entry: &s.Entry})
 	x.instruct(e.prog)
 }
@@ -113,7 +153,12 @@ func (x *run) traceOp(o *op) {
 	}
 	x.record(Step{Action: o.source})
 	steps := len(x.trace.Steps)
-	if o.do(x); len(x.trace.Steps) == steps {
+	if probe := x.probe(); probe != nil {
+		probe.do(x, o)
+	} else {
+		o.do(x)
+	}
+	if len(x.trace.Steps) == steps {
 		x.showFrame()
 	}
 }
@@ -128,10 +173,10 @@ func (x *run) traceOutput(port uint32, pkt *packet.Packet) {
 	}
 	switch port {
 	case flow.PortController:
-		x.note("sent to the controllers")
+		x.record(Step{Kind: StepSent, Number: port, Note: "sent to the controllers"})
 	case flow.PortLocal:
-		x.note("sent by port LOCAL")
+		x.record(Step{Kind: StepSent, Number: port, Note: "sent by port LOCAL"})
 	default:
-		x.noteNumber("sent by port %d", port)
+		x.mark(StepSent, "sent by port %d", port)
 	}
 }

@@ -1,0 +1,22 @@
+package pipeline
+
+import (
+	"testing"
+
+	"tagway/flow"
+)
+
+func TestProbeLearnsOnlyWhenAsked(t *testing.T) {
+	for _, learns := range []bool{false, true} {
+		r := newRig(t, "reg1=7,udp,actions=learn(table=5,eth_dst=eth_src,output:in_port),load:9->reg2,resubmit(,4),normal")
+		in := flow.PacketIn{InPort: 1, Frame: frame("ip/udp"), Registers: [flow.Registers]uint32{1: 7}}
+		probe := r.Probe(&in, learns, r.now)
+
+		kept := map[bool]int{true: 1}[learns]
+		same(t, "entries and stations kept", []int{len(r.stats("table=5")), len(r.FDB(r.now))}, []int{kept, kept})
+		same(t, "frames counted", r.stats("table=0")[0].Packets+r.Counters().Received, 0)
+		same(t, "learnt", probe.Steps[2].Learnt.Apply, []flow.Action{flow.Output{Port: 1}})
+		same(t, "final reg2", probe.Final.Uint(flow.Reg(2)), 9)
+		same(t, "bits read", []uint64{probe.Read.Uint(flow.IPProto), probe.Read.Uint(flow.EthSrc), probe.Read.Uint(flow.UDPDst)}, []uint64{0xff, 1<<48 - 1, 0})
+	}
+}
