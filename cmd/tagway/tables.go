@@ -28,6 +28,7 @@ var tableCommands = []struct{ form, alias, short, example string }{
 	{"dump-group-stats SWITCH [ID]", "", "Print the counters of groups", "s1 group_id=1"},
 
 	{"add-meter SWITCH METER", "", "Add a meter", "s1 'meter=1,kbps,band=type=drop,rate=20000'"},
+	{"add-meters SWITCH FILE", "", "Add a file's meters, all or none", "s1 meters.txt"},
 	{"mod-meter SWITCH METER", "mod-meters", "Replace a meter's bands", "s1 'meter=1,pktps,band=type=drop,rate=100'"},
 	{"del-meters SWITCH [ID]", "del-meter", "Delete a meter, or all, and the entries that use it", "s1 meter=1"},
 	{"dump-meters SWITCH [ID]", "dump-meter", "Print meters", "s1"},

@@ -34,7 +34,7 @@ var verbs = map[string]func(*call) error{
 	"add-groups": (*call).addGroups,
 	"mod-group":  func(c *call) error { return then(c.group(c.Text))(c.p.ModifyGroup) },
 	"del-groups": func(c *call) error {
-		return then(flowtext.ParseGroupID(c.Text))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
+		return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
 	},
 	"dump-groups": func(c *call) error {
 		return c.dumpGroups(func(s flow.GroupStats) string { return flowtext.FormatGroup(s.Group) })
@@ -44,6 +44,7 @@ var verbs = map[string]func(*call) error{
 	"add-meter": func(c *call) error {
 		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.AddMeter(m, c.now) })
 	},
+	"add-meters": (*call).addMeters,
 	"mod-meter": func(c *call) error {
 		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.ModifyMeter(m, c.now) })
 	},
@@ -110,17 +111,6 @@ func printAll[T any](c *call, indent string, items []T, format func(T) string) e
 	return nil
 }
 
-// readAll returns all of a file's values, or its first error.
-func readAll[T any](file *flowtext.File[T]) (values []T, err error) {
-	for value, err := range file.All() {
-		if err != nil {
-			return nil, err
-		}
-		values = append(values, value)
-	}
-	return values, nil
-}
-
 func (c *call) modFlow(command flow.Command) error {
 	return then(flowtext.ParseMod(c.Text, command, c.ports))(func(m *flow.Mod) error { return c.p.Apply(m, c.now) })
 }
@@ -161,22 +151,8 @@ func (c *call) group(text string) (flow.Group, error) { return flowtext.ParseGro
 
 func (c *call) addGroup(g flow.Group) error { return c.p.AddGroup(g, c.now) }
 
-func (c *call) addGroups() error {
-	file := flowtext.Read(strings.NewReader(c.Text), c.group)
-	groups, err := readAll(file)
-	for i, g := range groups {
-		if err := c.addGroup(g); err != nil {
-			for _, added := range slices.Backward(groups[:i]) { // a later group may use an earlier one
-				_ = c.p.DeleteGroup(added.ID, c.now)
-			}
-			return file.Locate(i, err)
-		}
-	}
-	return err
-}
-
 func (c *call) dumpGroups(format func(flow.GroupStats) string) error {
-	return then(flowtext.ParseGroupID(c.Text))(func(id uint32) error { return printAll(c, " ", c.p.Groups(id, c.now), format) })
+	return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return printAll(c, " ", c.p.Groups(id, c.now), format) })
 }
 
 func (c *call) dumpMeters(format func(flow.MeterStats) string) error {
@@ -208,7 +184,7 @@ func (c *call) deleteQueues() error {
 func (c *call) gate(text string) (flow.Gate, error) { return flowtext.ParseGate(text, c.ports) }
 
 func (c *call) addGates() error {
-	return then(readAll(flowtext.Read(strings.NewReader(c.Text), c.gate)))(func(gates []flow.Gate) error { return c.p.AddGates(gates...) })
+	return then(flowtext.Read(strings.NewReader(c.Text), c.gate).Collect())(func(gates []flow.Gate) error { return c.p.AddGates(gates...) })
 }
 
 func (c *call) deleteGates() error {

@@ -58,6 +58,12 @@ func (p *reader) mod(list span, command flow.Command) *flow.Mod {
 	}
 	m.Match = match.finish()
 	switch picks := command >= flow.Delete; {
+	case command == flow.DeleteStrict && actions.hasValue: // a line of a dump, which leaves out table=0
+		if !slices.Contains(seen, "table") {
+			m.Table = 0
+		}
+		p.instructions(actions.rest)
+		return m
 	case picks && actions.hasValue:
 		p.fail(actions.name, "entries are picked by their match: remove the actions")
 	case !picks && !actions.hasValue:
@@ -70,7 +76,7 @@ func (p *reader) mod(list span, command flow.Command) *flow.Mod {
 // stray explains an item before actions= that is neither a field nor a setting.
 func (p *reader) stray(it item) {
 	switch {
-	case slices.Contains([]string{"ovs-ofctl", "tagway", "sudo", "sh", "dpctl", "add-flow"}, it.key):
+	case slices.Contains([]string{"ovs-ofctl", "tagway", "sudo", "sh", "dpctl", "add-flow", "add-flows", "dump-flows"}, it.key):
 		p.fail(it.name, "this is a command, not a flow: keep only the text after the switch's name")
 	case it.key == "actions" || it.key != "" && slices.Contains(actionWords(), it.key):
 		p.fail(it.name, "actions go last, after actions=, as in in_port=1,actions=output:2")

@@ -5,17 +5,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
 	"slices"
-	"strings"
 
 	"tagway/flow"
-	"tagway/internal/format/textfile"
 )
 
-// A File is text with an entry, a group or a gate on each line. It may be in
-// any encoding that package textfile reads, and have comments, blank lines and
-// the header lines of a dump.
+// A File is text with an entry, a group, a meter or a gate on each line. It may
+// be in any encoding that package textfile reads, and have comments, blank lines,
+// lines that a backslash continues, and the header lines of a dump.
 type File[T any] struct {
 	r     io.Reader
 	parse func(string) (T, error)
@@ -36,62 +33,58 @@ var commands = []string{
 func ReadMods(r io.Reader, command flow.Command, ports Ports) *File[*flow.Mod] {
 	return Read(r, func(line string) (*flow.Mod, error) {
 		return parse(line, ports, func(p *reader, list span) *flow.Mod {
-			word := list.until(separators)
-			if i := slices.Index(commands, word.lower()); i >= 0 && command == flow.Add {
-				return p.mod(list.from(len(word.s)), flow.Command(i))
+			if command != flow.Add {
+				return p.mod(list, command)
 			}
-			return p.mod(list, command)
+			named, rest := leadingCommand(list, "flow", commands)
+			return p.mod(rest, flow.Command(named))
 		})
 	})
 }
 
-var dumpHeader = regexp.MustCompile(`^(NXST|OFPST)_[A-Z_]+ reply( \(OF1\.\d\))?( \(xid=0x[0-9a-f]+\))?:( flags=\[more\])?$`)
+// leadingCommand returns the index of the word that a line starts with, or 0,
+// and the rest. In ovs-ofctl's bundle files, the kind of line comes before it.
+func leadingCommand(list span, kind string, words []string) (index int, rest span) {
+	if word := list.until(spaces); word.lower() == kind {
+		list = list.from(len(word.s)).skip(spaces)
+	}
+	word := list.until(separators)
+	if i := slices.Index(words, word.lower()); i >= 0 {
+		return i, list.from(len(word.s))
+	}
+	return 0, list
+}
 
 // All yields the values as it reads them, once, and stops after an error.
 func (f *File[T]) All() iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var none T
-		banners := 0
-		for line, err := range textfile.Lines(f.r) {
+		for r, err := range records(f.r) {
 			if err != nil {
-				yield(none, located{err})
+				yield(none, err)
 				return
 			}
-			text := uncomment(textfile.Plain(line.Text))
-			trimmed := strings.TrimSpace(text)
-			if trimmed == "" || strings.Contains(trimmed, " reply") && dumpHeader.MatchString(trimmed) {
-				continue
-			}
-			// Mininet's dpctl puts "*** s1 ---" before each switch's dump.
-			if strings.HasPrefix(trimmed, "*** ") && strings.HasSuffix(trimmed, "---") {
-				if banners++; banners > 1 {
-					yield(none, locate(line.Number, errors.New("a second switch's dump starts here: give each switch its own file")))
-					return
-				}
-				continue
-			}
-			value, err := f.parse(text)
+			value, err := f.parse(string(r.text))
 			if err != nil {
-				yield(none, locate(line.Number, err))
+				yield(none, r.locate(err))
 				return
 			}
-			if f.lines = append(f.lines, int32(line.Number)); !yield(value, nil) {
+			if f.lines = append(f.lines, int32(r.pieces[0].line)); !yield(value, nil) {
 				return
 			}
 		}
 	}
 }
 
-// uncomment cuts a line at a # that is outside quotes.
-func uncomment(line string) string {
-	for i := 0; i < len(line); i++ {
-		if line[i] == '#' {
-			return line[:i]
-		} else if isQuote(line[i]) {
-			i += strings.IndexByte(line[i+1:], line[i]) + 1
+// Collect returns all the values, or the first error.
+func (f *File[T]) Collect() (values []T, err error) {
+	for value, err := range f.All() {
+		if err != nil {
+			return nil, err
 		}
+		values = append(values, value)
 	}
-	return line
+	return values, nil
 }
 
 // Locate adds the line to an error that the index-th value of All led to.

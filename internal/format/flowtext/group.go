@@ -17,9 +17,16 @@ func ParseGroup(text string, ports Ports) (flow.Group, error) {
 	return parse(text, ports, (*reader).group)
 }
 
-// ParseGroupID reads group_id=N or N. Empty text and "all" give flow.GroupAll.
-func ParseGroupID(text string) (uint32, error) {
-	return parse(text, nil, func(p *reader, list span) uint32 { return p.onlyID(list, "group_id", flow.GroupAll) })
+// ParseGroupID reads group_id=N, N, or a whole group. Empty text and "all" give flow.GroupAll.
+func ParseGroupID(text string, ports Ports) (uint32, error) {
+	return parse(text, ports, (*reader).whichGroup)
+}
+
+func (p *reader) whichGroup(list span) uint32 {
+	if strings.Contains(list.lower(), "type") {
+		return p.group(list).ID
+	}
+	return p.onlyID(list, "group_id", flow.GroupAll)
 }
 
 // onlyID reads key=N or N, with nothing after it.

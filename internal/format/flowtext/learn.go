@@ -27,7 +27,7 @@ func (p *reader) learn(action item) flow.Action {
 		case "hard_timeout":
 			l.HardTimeout = unsigned[uint16](p, it)
 		case "cookie":
-			l.Cookie = unsigned[uint64](p, it)
+			l.Cookie = p.number64(it.value, it.key)
 		case "send_flow_rem":
 			p.bare(it)
 			l.SendRemoved = true

@@ -3,6 +3,7 @@ package flowtext
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"tagway/flow"
 )
@@ -17,9 +18,14 @@ const meterExample = "meter=1,kbps,band=type=drop,rate=1000"
 // ParseMeter reads a meter, such as meter=1,kbps,band=type=drop,rate=1000.
 func ParseMeter(text string) (flow.Meter, error) { return parse(text, nil, (*reader).meter) }
 
-// ParseMeterID reads meter=N or N. Empty text and "all" give flow.MeterAll.
+// ParseMeterID reads meter=N, N, or a whole meter. Empty text and "all" give flow.MeterAll.
 func ParseMeterID(text string) (uint32, error) {
-	return parse(text, nil, func(p *reader, list span) uint32 { return p.onlyID(list, "meter", flow.MeterAll) })
+	return parse(text, nil, func(p *reader, list span) uint32 {
+		if strings.Contains(list.lower(), "band") {
+			return p.meter(list).ID
+		}
+		return p.onlyID(list, "meter", flow.MeterAll)
+	})
 }
 
 func (p *reader) meter(list span) (m flow.Meter) {

@@ -66,11 +66,19 @@ func hex(v flow.Value) string {
 // maskedNumber reads a 64-bit value[/mask].
 func (p *reader) maskedNumber(it item) (value, mask uint64, masked bool) {
 	v, m, masked := it.value.cut("/")
-	value, mask = p.number(v, it.key, ^uint64(0)), ^uint64(0)
-	if masked && m.s != "-1" {
-		mask = p.number(m, it.key+" mask", mask)
+	value, mask = p.number64(v, it.key), ^uint64(0)
+	if masked {
+		mask = p.number64(m, it.key+" mask")
 	}
 	return value & mask, mask, masked
+}
+
+// number64 reads a 64-bit number, for which C's strtoull also takes -1.
+func (p *reader) number64(t span, what string) uint64 {
+	if t.s == "-1" {
+		return ^uint64(0)
+	}
+	return p.number(t, what, ^uint64(0))
 }
 
 func (p *reader) table(t span) uint8 {

@@ -39,8 +39,8 @@ func TestGroupsMetersGatesAndQueues(t *testing.T) {
 		{queue("port=2,queue=1,max_rate=5MB"), `column 25: bad max_rate "5MB": give bit/s, as in 5000000 or 5M`},
 		{queues("s1-eth2 3"), "port=2,queue=3"},
 		{queues("ALL"), "port=ANY,queue=4294967295"},
-		{id(ParseGroupID("")), "0xfffffffc <nil>"},
-		{id(ParseGroupID("group_id=7")), "0x7 <nil>"},
+		{id(ParseGroupID("", nil)), "0xfffffffc <nil>"},
+		{id(ParseGroupID("group_id=7", nil)), "0x7 <nil>"},
 		{id(ParseMeterID("meter=all")), "0xffffffff <nil>"},
 		{id(ParseMeterID("meter=1,kbps")), "0x0 column 9: only meter=N is wanted here: remove \"kbps\""},
 	} {

@@ -15,7 +15,6 @@ import (
 	"unicode/utf8"
 
 	"tagway/flow"
-	"tagway/internal/format/textfile"
 )
 
 // Ports are the ports that text may call by name. With none, it needs numbers.
@@ -96,7 +95,7 @@ type reader struct {
 
 // parse runs one rule of the grammar on the text.
 func parse[T any](text string, ports Ports, rule func(*reader, span) T) (T, error) {
-	p := &reader{text: textfile.Plain(text), ports: ports}
+	p := &reader{text: unpaste(text), ports: ports}
 	all := span{s: p.text}.trim()
 	// A shell leaves curly quotes on its arguments, and files keep pasted ones.
 	// But "a",output:"b" starts and ends with the names of ports.
@@ -106,6 +105,7 @@ func parse[T any](text string, ports Ports, rule func(*reader, span) T) (T, erro
 	result := rule(p, all)
 	if p.err != nil {
 		var zero T
+		p.blamePrompt(all)
 		return zero, p.err
 	}
 	return result, nil
