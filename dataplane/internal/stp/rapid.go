@@ -27,6 +27,10 @@ type Rapid struct {
 
 	news     news       // what it passes on, but for the sending port
 	rootPort *rapidPort // nil at the root
+
+	// The offer that it last had to take back, and until when it distrusts what may be an echo of it.
+	withdrawn offer
+	waryUntil time.Time
 }
 
 // RapidOptions are the settings that only the rapid protocol has.
@@ -167,7 +171,7 @@ func (b *Rapid) Run(now time.Time) (next time.Time) {
 		if !p.Up {
 			continue
 		}
-		for _, at := range []time.Time{b.speak(p), p.expiresAt, p.advanceAt, p.edgeAt, p.wasBackupUntil} {
+		for _, at := range []time.Time{b.speak(p), p.expiresAt, p.advanceAt, p.edgeAt, p.wasBackupUntil, b.waryUntil} {
 			if at.After(now) && at.Before(next) {
 				next = at
 			}

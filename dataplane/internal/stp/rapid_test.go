@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// instant is less than any timer.
-const instant = time.Millisecond
+// instant is less than any of the standard's timers.
+const instant = 100 * time.Millisecond
 
 // quicken makes nodes rapid: those that are named, or else all.
 func (net *network) quicken(indexes ...int) *network {
@@ -25,6 +25,9 @@ func (net *network) quicken(indexes ...int) *network {
 	}
 	return net
 }
+
+// rest lets the ports earn back the messages that they have sent.
+func (net *network) rest() { net.run(20 * time.Second) }
 
 // host gives a node a link on which no bridge answers.
 func (net *network) host(index int, like Port) *link {
@@ -58,16 +61,28 @@ func TestRapidRingWaitsForNoTimer(t *testing.T) {
 	net.run(instant)
 	net.nodes[1].has("root/forwarding designated/forwarding")
 	net.nodes[2].has("root/forwarding alternate/blocking")
+	net.rest()
 	for _, l := range net.links[:2] {
 		for _, l.down = range []bool{true, false} {
 			net.run(instant)
 			net.checkTree()
-			net.run(10 * time.Second)
+			net.rest()
 		}
 	}
 	net.links[1].mute = true
 	net.run(6*time.Second + instant) // three hellos
 	net.nodes[2].has("designated/listening root/forwarding")
+}
+
+func TestNewsOfALostRootDoesNotGoRoundACycle(t *testing.T) {
+	net := newNetwork(t, 0, 1, 2, 3, 4).quicken()
+	for _, l := range [][3]int{{0, 1, 1}, {1, 2, 1}, {2, 3, 1}, {3, 4, 1}, {4, 1, 4}, {2, 4, 3}} {
+		net.join(l[0], l[1], uint32(l[2]))
+	}
+	net.rest()
+	net.links[0].down = true
+	net.run(instant)
+	net.checkTree()
 }
 
 func TestRapidChangesFlushButEdgePortsDoNot(t *testing.T) {

@@ -37,10 +37,11 @@ func (b *Rapid) settle(now time.Time) {
 // chooseRoot finds the root port, and with it the news that the bridge passes on.
 func (b *Rapid) chooseRoot() {
 	best := news{offer: offer{root: b.id}, Timers: b.own}
+	old := b.rootPort
 	b.rootPort = nil
 	for _, p := range b.ports {
-		if !p.heard || p.best.bridge.address() == b.id.address() || p.best.root.address() == b.id.address() {
-			continue // its own news, come back
+		if !p.heard || b.echoes(p, p == old) {
+			continue
 		}
 		through := p.through()
 		order := through.compare(best.offer)
@@ -49,7 +50,26 @@ func (b *Rapid) chooseRoot() {
 		}
 	}
 	best.bridge, best.port, best.Hello = b.id, 0, b.own.Hello
+	if old != nil && best.compare(b.news.offer) > 0 {
+		if !b.now.Before(b.waryUntil) {
+			b.withdrawn = b.news.offer
+		}
+		b.waryUntil = b.now.Add(b.second() / 20)
+	}
 	b.news = best
+}
+
+// echoes reports whether a neighbour's offer may be this bridge's own, come back.
+//
+// When a root is cut off, the standard lets its last news go round any cycle until
+// it is too old, for many seconds and at times with a loop open. So for a moment
+// after taking an offer back, a bridge changes only to a neighbour that was nearer
+// that root than itself. By then the others have taken theirs back too.
+func (b *Rapid) echoes(p *rapidPort, isRootPort bool) bool {
+	if p.best.bridge.address() == b.id.address() || p.best.root.address() == b.id.address() {
+		return true
+	}
+	return !isRootPort && b.now.Before(b.waryUntil) && p.best.root == b.withdrawn.root && p.best.compare(b.withdrawn) > 0
 }
 
 // assign gives a port its role, and stops it if it has none in the tree.
