@@ -131,7 +131,12 @@ func TestSpanningTreeRingCarriesEachFrameOnceAndHeals(t *testing.T) {
 }
 
 // The ring is s0, s1 and a bridge of the kernel's, with a host on s0 and one on the bridge.
-func TestSpanningTreeWithTheLinuxBridge(t *testing.T) {
+func TestSpanningTreeWithTheLinuxBridge(t *testing.T) { withTheLinuxBridge(t, false) }
+
+// The kernel knows only 802.1D-1998.
+func TestRapidTreeWithTheLinuxBridge(t *testing.T) { withTheLinuxBridge(t, true) }
+
+func withTheLinuxBridge(t *testing.T, rapid bool) {
 	t.Parallel()
 	ringWith := func(t *testing.T, priority uint16) (s []*dataplane.Switch, h1, h2 *lab.Host) {
 		labtest.Need(t, "ip")
@@ -148,7 +153,8 @@ func TestSpanningTreeWithTheLinuxBridge(t *testing.T) {
 			labtest.Check(t, err)
 		}
 		slow := func(priority uint16) *dataplane.STPConfig { // the kernel sends a BPDU a second at most
-			return &dataplane.STPConfig{Priority: priority, HelloTime: time.Second, MaxAge: 6 * time.Second, ForwardDelay: time.Second}
+			return &dataplane.STPConfig{Priority: priority, HelloTime: time.Second, MaxAge: 6 * time.Second, ForwardDelay: time.Second, Rapid: rapid,
+				Ports: map[string]dataplane.STPPortConfig{"s1s0": {Cost: 2}}} // on the kernel's scale
 		}
 		s = bridges(t, slow(0x1000), slow(0x2000))
 		plug(t, s[0], dataplane.PortSpec{Name: "s0b"}, dataplane.PortSpec{Name: "s0s1"}, dataplane.PortSpec{Name: h1.Port})

@@ -51,7 +51,8 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 	}
 	fmt.Fprintf(out, "%s: dpid %s, %s, %s, entries %d\n", s.Name, s.DPID, strings.Join(s.Protocols, " "), mode, s.Entries)
 	if s.Tree != nil {
-		fmt.Fprintf(out, "  spanning tree: bridge %s, root %s, cost %d\n", s.Tree.Bridge, s.Tree.Root, s.Tree.RootCost)
+		kind := map[bool]string{false: "spanning tree", true: "rapid spanning tree"}[s.Tree.Rapid]
+		fmt.Fprintf(out, "  %s: bridge %s, root %s, cost %d\n", kind, s.Tree.Bridge, s.Tree.Root, s.Tree.RootCost)
 	}
 	for _, c := range s.Controllers {
 		fmt.Fprintf(out, "  controller %s: %s\n", c.Target, connectionState(c))
@@ -102,6 +103,8 @@ func portState(p *daemon.PortStatus) string {
 		}
 	}
 	note(p.STP != "", p.STP)
+	note(p.STPEdge, "edge")
+	note(p.STPLegacy, "802.1D")
 	note(p.TAP, "tap")
 	note(p.Patch != "", "patch="+p.Patch)
 	if p.Tag != nil {

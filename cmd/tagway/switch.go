@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"path/filepath"
 	"strings"
 
@@ -61,16 +60,6 @@ tcp:HOST[:PORT], ssl:HOST[:PORT], unix:PATH, or ptcp:, pssl: or punix: to listen
 			return client.Configure(args[0], map[string]any{"fail_mode": args[1]})
 		},
 	})
-	manage(groupSwitches, &cobra.Command{
-		Use: "set-stp SWITCH on|off", Short: "Turn a switch's 802.1D spanning tree on or off",
-		Example: "  tagway set-stp s1 on", Args: arguments(2, 2),
-		RunE: func(_ *cobra.Command, args []string) error {
-			if args[1] != "on" && args[1] != "off" {
-				return fmt.Errorf("the spanning tree is on or off, not %q", args[1])
-			}
-			return client.Configure(args[0], map[string]any{"stp": args[1] == "on"})
-		},
-	})
 }
 
 // switchFlags are add-switch's flags, which run has too.
@@ -89,6 +78,8 @@ func (f *switchFlags) bind(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.ports, "port", nil, "attach an interface, as `[N=]IFACE` (repeatable)")
 	flags.IntVar(&f.MaxEntries, "max-entries", 0, "the most flow entries (default 1000000)")
 	flags.BoolVar(&f.STP, "stp", false, "run 802.1D spanning tree")
+	flags.BoolVar(&f.RSTP, "rstp", false, "run rapid spanning tree")
+	bindTree(cmd, &f.SwitchConfig)
 	f.bindConnections(cmd)
 }
 

@@ -40,7 +40,10 @@ type SwitchConfig struct {
 	PacketInRate int                  `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
 	MaxEntries   int                  `json:"max_entries,omitempty"`
 	STP          bool                 `json:"stp,omitempty"`
-	Tree         *dataplane.STPConfig `json:"-"` // for STP, in place of 802.1D's defaults
+	RSTP         bool                 `json:"rstp,omitempty"`         // it wins over STP
+	TreePriority *uint16              `json:"stp_priority,omitempty"` // the lowest is the root; 32768 by default
+	EdgePorts    []string             `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
+	Tree         *dataplane.STPConfig `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
 	Ports        []PortConfig         `json:"ports,omitempty"`
 
 	// These mean what they do in [ofagent.Config].

@@ -32,13 +32,6 @@ type SwitchStatus struct {
 	Events      map[string]uint64  `json:"events"`  // what the schemes, learn and NORMAL did or refused
 }
 
-// TreeStatus is a switch's place in the spanning tree.
-type TreeStatus struct {
-	Bridge   string `json:"bridge"`
-	Root     string `json:"root"`
-	RootCost uint32 `json:"root_cost"`
-}
-
 // ControllerStatus is the state of one controller target.
 type ControllerStatus struct {
 	Target    string `json:"target"`
@@ -61,6 +54,8 @@ type PortStatus struct {
 	Config    []string `json:"config,omitempty"`  // what a port-mod has turned off: no-flood and so on
 	STP       string   `json:"stp,omitempty"`
 	STPRole   string   `json:"stp_role,omitempty"`
+	STPEdge   bool     `json:"stp_edge,omitempty"`   // in RSTP: no bridge is on its link
+	STPLegacy bool     `json:"stp_legacy,omitempty"` // in RSTP: its neighbour has only 802.1D
 	RxPackets uint64   `json:"rx_packets"`
 	RxBytes   uint64   `json:"rx_bytes"`
 	RxDropped uint64   `json:"rx_dropped"`

@@ -154,6 +154,9 @@ func (d *Daemon) Configure(name string, edit func(*SwitchConfig)) error {
 	return d.changeSwitch(name, func(h *hosted) error {
 		config := h.config
 		config.Protocols, config.Controllers, config.Listen = slices.Clone(config.Protocols), slices.Clone(config.Controllers), slices.Clone(config.Listen)
+		if config.EdgePorts = slices.Clone(config.EdgePorts); config.TreePriority != nil {
+			config.TreePriority = new(*config.TreePriority)
+		}
 		edit(&config)
 		config.Name = name
 		return d.configure(h, config)

@@ -8,15 +8,33 @@ import (
 
 const defaultBridgePriority = 0x8000
 
+// TreeStatus is a switch's place in the spanning tree.
+type TreeStatus struct {
+	Bridge   string `json:"bridge"`
+	Root     string `json:"root"`
+	RootCost uint32 `json:"root_cost"`
+	Rapid    bool   `json:"rapid,omitempty"`
+
+	Detail dataplane.STPStatus `json:"-"`
+}
+
 // tree returns the spanning tree that the settings ask for, or nil.
 func (c *SwitchConfig) tree() *dataplane.STPConfig {
-	switch {
-	case !c.STP:
+	if !c.STP && !c.RSTP {
 		return nil
-	case c.Tree == nil:
-		return &dataplane.STPConfig{Priority: defaultBridgePriority}
 	}
-	return c.Tree
+	tree := dataplane.STPConfig{Priority: defaultBridgePriority, Ports: map[string]dataplane.STPPortConfig{}}
+	if c.TreePriority != nil {
+		tree.Priority = *c.TreePriority
+	}
+	for _, name := range c.EdgePorts {
+		tree.Ports[name] = dataplane.STPPortConfig{Edge: true}
+	}
+	if c.Tree != nil {
+		tree = *c.Tree
+	}
+	tree.Rapid = c.RSTP
+	return &tree
 }
 
 // setTree changes a switch's spanning tree, and leaves one that is as wanted alone.
@@ -32,12 +50,13 @@ func (h *hosted) describeTree(s *SwitchStatus) {
 	if !on {
 		return
 	}
-	s.Tree = &TreeStatus{tree.Bridge, tree.Root, tree.RootCost}
-	roles := map[uint32]string{}
+	s.Tree = &TreeStatus{tree.Bridge, tree.Root, tree.RootCost, tree.Rapid, tree}
+	places := map[uint32]dataplane.STPPortStatus{}
 	for _, p := range tree.Ports {
-		roles[p.Number] = p.Role
+		places[p.Number] = p
 	}
 	for i := range s.Ports {
-		s.Ports[i].STPRole = roles[s.Ports[i].Number]
+		p := &s.Ports[i]
+		p.STPRole, p.STPEdge, p.STPLegacy = places[p.Number].Role, places[p.Number].Edge, places[p.Number].Legacy
 	}
 }

@@ -44,7 +44,7 @@ def main(script: str) -> int:
             kind, *settings = options.switch.split(",")
             named = {setting.partition("=")[0] for setting in settings}
             if not options.controller and kind in ("default", "tagway") and named & {"stp", "rstp"}:
-                options.controller = ["none"]  # only a standalone switch runs a spanning tree
+                options.controller = ["none"]  # the tree is for switches that forward by themselves
                 options.switch = ",".join([kind, "failMode=standalone", *settings])
             options.controller = options.controller or ["tagway,scheme=learning"]
             super().begin()

@@ -45,9 +45,10 @@ class TagwaySwitch(Switch):
     def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
                  stp: bool = False, batch: bool = False, buffers: Optional[str] = None,
                  private_key: Optional[str] = None, certificate: Optional[str] = None, ca_cert: Optional[str] = None,
-                 **params: Any) -> None:
+                 rstp: bool = False, stpPriority: Optional[int] = None, **params: Any) -> None:
         """failMode: secure or standalone. protocols: OpenFlow10, OpenFlow13 or both. stp: spanning tree, if standalone.
 
+        rstp: rapid spanning tree, in either mode, with the links to hosts as edge ports. stpPriority: lowest is root.
         buffers: auto, always or never, for which packet-ins carry a buffer id.
         private_key, certificate and ca_cert are the PEM files for a controller with protocol="ssl".
         datapath, inband and reconnectms are accepted and mean nothing here.
@@ -55,7 +56,7 @@ class TagwaySwitch(Switch):
         if params.get("inNamespace"):
             raise ValueError(f"switch {name}: a tagway switch cannot have a namespace of its own")
         self.failMode, self.protocols, self.stp, self.batch = failMode, _usable(name, protocols), stp, batch
-        self.buffers = buffers
+        self.buffers, self.rstp, self.stpPriority = buffers, rstp, stpPriority
         files = {"private_key": private_key, "certificate": certificate, "ca_cert": ca_cert}
         self._tls = {key: os.path.abspath(path) for key, path in files.items() if path}
         self._targets: Optional[List[str]] = None  # the controllers, from start until the daemon has the switch
@@ -160,6 +161,8 @@ class TagwaySwitch(Switch):
                 warn(f"*** {self.name}: starting without {intf}, which no longer exists\n")
         return {"name": self.name, "dpid": dpid, "protocols": _usable(self.name, self.protocols),
                 "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
+                "rstp": _truth(self.rstp), "stp_priority": self.stpPriority,
+                "edge_ports": [intf.name for intf in present if _leads_to_host(intf)],
                 "controllers": self._targets, "listen": listen, "tls": self._tls, "buffers": self.buffers,
                 "ports": [self._port(intf) for intf in present if self.ports[intf] and not intf.IP()]}
 
@@ -296,6 +299,11 @@ def _exists(interface: str) -> bool:
 def _peer(intf: Intf) -> Optional[Intf]:
     link = intf.link
     return link and (link.intf2 if link.intf1 is intf else link.intf1)
+
+
+def _leads_to_host(intf: Intf) -> bool:
+    peer = _peer(intf)
+    return bool(peer and not isinstance(peer.node, Switch))
 
 
 def _raise_mtu(name: str) -> None:

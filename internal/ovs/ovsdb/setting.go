@@ -35,6 +35,7 @@ var settings = []setting{
 	mtus,
 	vlans,
 	spanningTree,
+	rapidTree,
 	controllers,
 	shaping,
 }

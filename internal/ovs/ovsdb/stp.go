@@ -22,7 +22,7 @@ var spanningTree = setting{
 
 func readTree(p planner, b *bridge) {
 	r := b.row
-	if r.text("stp_enable") != "true" {
+	if r.text("stp_enable") != "true" || r.text("rstp_enable") == "true" {
 		return
 	}
 	hello := p.option(r, "stp-hello-time", 1, 10, 2)
@@ -37,7 +37,7 @@ func readTree(p planner, b *bridge) {
 	for _, port := range b.ports {
 		config := dataplane.STPPortConfig{
 			Cost:     uint32(p.option(port.portRow, "stp-path-cost", 0, math.MaxUint16, 0)),
-			Priority: uint8(p.option(port.portRow, "stp-port-priority", 0, math.MaxUint8, 0)),
+			Priority: p.portPriority(port, "stp-port-priority"),
 			Disabled: port.portRow["other_config"]["stp-enable"] == "false" || port.row.text("type") == "internal",
 		}
 		if config != (dataplane.STPPortConfig{}) {
@@ -47,16 +47,25 @@ func readTree(p planner, b *bridge) {
 	b.config.STP, b.config.Tree = true, tree
 }
 
+// portPriority reads a port's priority, of which the top 4 bits count. 0 stands for the default, so 1 stands for 0.
+func (p planner) portPriority(port *port, key string) uint8 {
+	if _, given := port.portRow["other_config"][key]; !given {
+		return 0
+	}
+	return uint8(max(p.option(port.portRow, key, 0, math.MaxUint8, 128), 1))
+}
+
 func reportTree(r *reporter, b *bridge, s *daemon.SwitchStatus) {
 	var status map[string]string
-	if s.Tree != nil {
+	classic := s.Tree != nil && !s.Tree.Rapid
+	if classic {
 		status = map[string]string{"stp_bridge_id": s.Tree.Bridge, "stp_designated_root": s.Tree.Root, "stp_root_path_cost": fmt.Sprint(s.Tree.RootCost)}
 	}
 	r.set("Bridge", b.uuid, columns{"status": mapOf(status)})
 	open := portsByName(s)
 	for _, p := range b.ports {
 		status = nil
-		if s := open[p.config.Name]; s != nil && s.STP != "" {
+		if s := open[p.config.Name]; classic && s != nil && s.STP != "" {
 			status = map[string]string{"stp_state": s.STP, "stp_role": s.STPRole}
 		}
 		r.set("Port", p.portUUID, columns{"status": mapOf(status)})
