@@ -174,6 +174,7 @@ func tableLoad(entries, masks int) (*load, error) {
 		}
 		err = l.Apply(mod, l.now)
 	}
+	l.Expire(l.now) // as the daemon does ten times a second
 	l.frames = flowFrames(entries)
 	return l, err
 }

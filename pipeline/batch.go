@@ -12,6 +12,7 @@ type Batch struct {
 	Upcalls []Upcall
 
 	run      run
+	ahead    *lookahead
 	dry      dryRun
 	dryTrace Trace
 	chunks   [][]byte // room for copies of frames

@@ -6,7 +6,12 @@ func (x *run) lookup(number uint8) *entry {
 		return x.dryLookup(number)
 	}
 	t := &x.p.tables[number]
-	best := x.classify(&t.classifier)
+	var best *entry
+	if t == x.foreseen {
+		best = x.recall(t)
+	} else {
+		best = x.classify(&t.classifier)
+	}
 	if t.lookups += x.count.Packets; best != nil {
 		t.matches += x.count.Packets
 	}

@@ -50,6 +50,7 @@ type Pipeline struct {
 	tables    [flow.TableLabel + 1]table
 	labels    labelArray
 	entries   int
+	outlook   outlook
 	untidy    []*table
 	timers    wheel
 	evicted   []removal // by packets, and not yet told of
@@ -89,6 +90,15 @@ func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	x := p.begin(b, inPort, now)
+	if p.outlook.largest == nil {
+		x.process(packets)
+	} else {
+		x.processAhead(packets)
+	}
+	x.end()
+}
+
+func (x *run) process(packets []packet.Packet) {
 	straight := x.straightToTables()
 	for i := range packets {
 		if x.start(&packets[i]); straight {
@@ -98,7 +108,6 @@ func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now
 		}
 		x.account()
 	}
-	x.end()
 }
 
 // Execute runs a packet-out: the actions on a copy of in.Frame, which has in's

@@ -20,6 +20,8 @@ type run struct {
 	whole  *datagram // what the packet was reassembled from, if anything
 	trace  *Trace    // if set, nothing in the pipeline may change
 
+	foreseen *table // the one that the batch has been looked up in already, if any
+
 	count flow.Count // the packet as it came in; zero in a trace
 	set   actionSet
 	depth int // of resubmits and groups

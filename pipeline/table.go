@@ -47,6 +47,7 @@ func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 	t.add(number, m, e)
 	t.entries++
 	p.entries++
+	p.outlook.grown(t)
 	p.upkeep(t, e)
 	p.reference(e.prog, +1)
 	p.timers.schedule(e)
