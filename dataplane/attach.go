@@ -12,14 +12,6 @@ import (
 	"tagway/ports"
 )
 
-// An opening is a port that is not yet part of a switch.
-type opening struct {
-	PortSpec
-	dev  ports.Port
-	link iface.Link
-	err  error
-}
-
 // AddPorts adds all of the ports or none, and returns their numbers. Many open
 // in little more time than one, and so do those of concurrent calls. A port
 // whose interface has gone gives way to a new port with its name or number.
@@ -35,15 +27,31 @@ func (s *Switch) AddPorts(specs ...PortSpec) ([]uint32, error) {
 	for i, spec := range specs {
 		openings[i] = &opening{PortSpec: spec}
 	}
-	inParallel(openings, (*opening).open)
-	numbers, err := s.commit(specs, openings)
-	if err != nil {
-		inParallel(openings, (*opening).close)
+	inParallel(openings, d.open)
+	if i := slices.IndexFunc(openings, func(o *opening) bool { return o.err != nil }); i >= 0 {
+		s.release(openings...)
+		return nil, fmt.Errorf("port %s: %w", specs[i].Name, openings[i].err)
 	}
-	return numbers, err
+	for _, o := range openings {
+		s.borrow(o)
+	}
+	added, err := s.commit(specs, openings)
+	if err != nil {
+		s.release(openings...)
+		return nil, err
+	}
+	numbers := make([]uint32, len(added))
+	for i, p := range added {
+		if numbers[i] = p.Number; p.Prepare != nil {
+			p.Prepare(p.Number)
+		}
+	}
+	s.settle(added, openings)
+	return numbers, nil
 }
 
-func (s *Switch) commit(specs []PortSpec, openings []*opening) ([]uint32, error) {
+// commit gives the ports their names and numbers, after which nothing can fail.
+func (s *Switch) commit(specs []PortSpec, openings []*opening) ([]*port, error) {
 	d := s.d
 	d.admin.Lock()
 	defer d.unlock()
@@ -51,14 +59,9 @@ func (s *Switch) commit(specs []PortSpec, openings []*opening) ([]uint32, error)
 	if err != nil {
 		return nil, err
 	}
-	for _, o := range openings {
-		if o.err != nil {
-			return nil, fmt.Errorf("port %s: %w", o.Name, o.err)
-		}
-	}
 	added := make([]*port, len(openings))
 	for i, o := range openings {
-		p := &port{PortSpec: o.PortSpec, sw: s, link: o.link}
+		p := &port{PortSpec: o.PortSpec, sw: s}
 		p.Number, added[i] = numbers[i], p
 		for _, gone := range [...]*port{d.byName[p.Name], s.added[p.Number]} {
 			if gone != nil {
@@ -66,13 +69,52 @@ func (s *Switch) commit(specs []PortSpec, openings []*opening) ([]uint32, error)
 			}
 		}
 		d.byName[p.Name] = p
-		d.publish(func() { s.added[p.Number] = p })
+		d.expect(p, o)
 	}
-	d.readShaping(added)
-	for i, p := range added {
-		d.attach(p, openings[i].dev)
+	d.publish(func() {
+		for _, p := range added {
+			s.added[p.Number] = p
+		}
+	})
+	return added, nil
+}
+
+// expect has the news of o's interface kept for p, until settle. The caller holds admin.
+func (d *Dataplane) expect(p *port, o *opening) {
+	p.link, p.small, p.arriving = o.link, o.small, true
+	if p.Kind == Interface {
+		if renamed := d.byIndex[p.link.Index]; renamed != nil && renamed.isPresent() {
+			d.refresh(renamed)
+		}
+		d.byIndex[p.link.Index] = p
 	}
-	return numbers, nil
+}
+
+// settle makes expected ports present. It takes admin for one at a time, so
+// that a thousand do not keep a link's failure waiting.
+func (s *Switch) settle(list []*port, openings []*opening) {
+	d := s.d
+	var links []iface.Link
+	for _, o := range openings {
+		if o.Kind == Interface {
+			links = append(links, o.link)
+		}
+	}
+	shaping, err := d.links.Shaping(links)
+	var deleted []*opening
+	for i, p := range list {
+		d.admin.Lock()
+		if p.arriving = false; d.byName[p.Name] != p {
+			deleted = append(deleted, openings[i])
+		} else {
+			if p.Kind == Interface {
+				d.setShaping(p, shaping, err)
+			}
+			d.attach(p, openings[i])
+		}
+		d.unlock()
+	}
+	s.release(deleted...)
 }
 
 // number checks specs against the dataplane, and returns their numbers. The caller holds admin.
@@ -131,60 +173,33 @@ func (s *Switch) check(spec PortSpec) error {
 		return errors.New("the local port's number is LOCAL")
 	case spec.Number > flow.PortMax && (spec.Number != flow.PortLocal || spec.Kind != Local && spec.Kind != Memory):
 		return fmt.Errorf("number %d is out of range: use 1 to %d", spec.Number, flow.PortMax)
-	case other != nil && other.isPresent():
+	case other.holdsItsPlace():
 		return fmt.Errorf("it is port %d of switch %s already", other.Number, other.sw.name)
-	case s.present[spec.Number] != nil:
-		return fmt.Errorf("number %d is taken by %s", spec.Number, s.present[spec.Number].Name)
+	case s.added[spec.Number].holdsItsPlace():
+		return fmt.Errorf("number %d is taken by %s", spec.Number, s.added[spec.Number].Name)
 	}
 	return nil
 }
 
 func (p *port) isPresent() bool { return p.sw.present[p.Number] == p }
 
-// open takes no lock and changes no setting, so it can wait beside others and is easily undone.
-func (o *opening) open() {
-	switch o.Kind {
-	case Interface:
-		if o.link, o.err = iface.Lookup(o.Name); o.err == nil {
-			o.dev, o.err = ports.Open(o.link.Index)
-		}
-	case TAP, Local:
-		if o.dev, o.err = ports.OpenTAP(o.Name, o.Kind == TAP); o.err == nil {
-			o.link, o.err = iface.Lookup(o.Name)
-		}
-		if o.err == nil && o.Kind == TAP {
-			o.err = o.link.SetUp(true)
-		}
-	default:
-		o.link = madeUpLink(o.Name)
-	}
-}
+func (p *port) holdsItsPlace() bool { return p != nil && (p.isPresent() || p.arriving) }
 
-func (o *opening) close() {
+// attach makes p present. The caller holds admin.
+func (d *Dataplane) attach(p *port, o *opening) {
 	if o.dev != nil {
-		_ = o.dev.Close()
-	}
-}
-
-// attach makes p present, with dev open on p.link. The caller holds admin.
-func (d *Dataplane) attach(p *port, dev ports.Port) {
-	if dev != nil {
-		// The watcher ignored whatever happened since the opening.
-		if link, err := iface.Lookup(p.Name); err == nil && link.Index == p.link.Index && dev.Attached() {
+		// Whatever happened since the opening has been ignored.
+		link, err := d.links.Lookup(p.Name)
+		if err == nil && link.Index == p.link.Index && o.dev.Attached() {
 			p.link = link
-		} else {
-			defer d.refresh(p)
+		}
+		if p.link != link || link.Qdisc != o.link.Qdisc || d.stale[p] {
+			defer d.look(map[*port]bool{p: true})
 		}
 	}
-	if p.Kind == Interface {
-		d.byIndex[p.link.Index] = p
-		var err error
-		if p.loan, err = iface.Borrow(p.link, d.stateDir); err != nil {
-			p.sw.log.Warn("this machine's own stack may answer frames on the port", "port", p.Name, "error", err)
-		}
-	}
+	p.loan, p.troubled, p.stretcher.failed = o.loan, false, false
 	d.publish(func() {
-		p.dev, p.since, p.counters = dev, time.Now(), portCounters{}
+		p.dev, p.since, p.counters = o.dev, time.Now(), portCounters{}
 		p.desc, p.path = flow.Port{}, ports.Path{}
 	})
 	d.pair(p)
@@ -218,28 +233,25 @@ func (s *Switch) DeletePorts(numbers ...uint32) error {
 			return s.noPort(flow.ErrBadPort, number)
 		}
 	}
-	s.d.removeAndUnlock(doomed)
+	s.removeAndUnlock(doomed)
 	return nil
 }
 
-// removeAndUnlock releases admin before the slow part, which is closing.
-func (d *Dataplane) removeAndUnlock(doomed []*port) {
-	var open []ports.Port
+// removeAndUnlock releases admin before the slow part, which is closing and restoring.
+func (s *Switch) removeAndUnlock(doomed []*port) {
+	var open []*opening
 	for _, p := range doomed {
-		if dev := d.detach(p); dev != nil {
-			open = append(open, dev)
+		if p.isPresent() {
+			open = append(open, s.d.detach(p))
 		}
-		d.forget(p)
+		s.d.forget(p)
 	}
-	d.unlock()
-	inParallel(open, func(dev ports.Port) { _ = dev.Close() })
+	s.d.unlock()
+	s.release(open...)
 }
 
-// detach ends p's presence, and returns what the caller must close, if anything.
-func (d *Dataplane) detach(p *port) ports.Port {
-	if !p.isPresent() {
-		return nil
-	}
+// detach ends p's presence, and returns what the caller must release.
+func (d *Dataplane) detach(p *port) *opening {
 	dev, peer, s := p.dev, p.peer, p.sw
 	s.pipe.UnplugPort(p.Number)
 	if dev != nil {
@@ -259,21 +271,28 @@ func (d *Dataplane) detach(p *port) ports.Port {
 		peer.lowerMTU()
 		peer.update(true)
 	}
-	if p.loan != nil {
-		if err := p.loan.Return(); err != nil {
-			s.log.Warn("cannot restore the interface's settings", "port", p.Name, "error", err)
-		}
-		if p.loan = nil; d.byIndex[p.link.Index] == p {
-			delete(d.byIndex, p.link.Index)
-		}
+	if p.downed { // its next interface will not hold that bit
+		p.config, p.downed = p.config|flow.PortDown, false
 	}
-	return dev
+	gone := &opening{PortSpec: p.PortSpec, dev: dev, loan: p.loan}
+	p.loan = nil
+	d.setAway(p, false)
+	d.unindex(p)
+	return gone
+}
+
+func (d *Dataplane) unindex(p *port) {
+	if d.byIndex[p.link.Index] == p {
+		delete(d.byIndex, p.link.Index)
+	}
 }
 
 // forget drops a port that is not present.
 func (d *Dataplane) forget(p *port) {
 	p.dropShaper()
 	p.sw.pipe.DeletePort(p.Number)
+	d.unindex(p)
+	delete(d.stale, p)
 	delete(d.byName, p.Name)
 	d.publish(func() { delete(p.sw.added, p.Number) })
 }

@@ -38,22 +38,25 @@ type Options struct {
 
 // A Dataplane is a set of switches and the workers that they share.
 type Dataplane struct {
-	log      *slog.Logger
-	stateDir string
-	workers  *workers
-	watcher  *iface.Watcher
-	spare    chan *forwarder // for callers that are not workers
-	stop     chan struct{}
-	running  sync.WaitGroup
+	log     *slog.Logger
+	links   *iface.Namespace
+	workers *workers
+	watcher *iface.Watcher
+	spare   chan *forwarder // for callers that are not workers
+	stop    chan struct{}
+	running sync.WaitGroup
 
 	// admin orders all changes to switches and ports, which may be slow.
 	// Release it with unlock.
 	admin    sync.Mutex
 	closed   bool
 	byName   map[string]*port
-	byIndex  map[int]*port // the Interface ports that are present
-	news     []func()      // calls to listeners, which wait for admin's release
-	notifier bool          // some goroutine is making those calls
+	byIndex  map[int]*port   // the Interface ports that are present or arriving
+	abroad   map[*port]bool  // the TAPs that are away
+	stale    map[*port]bool  // those whose news is yet to be handled
+	said     map[string]bool // by warnOnce
+	news     []func()        // calls to listeners, which wait for admin's release
+	notifier bool            // some goroutine is making those calls
 
 	// mu is held for reading during a batch. What a batch reads is written
 	// with both admin and mu held, so either is enough to read it.
@@ -64,7 +67,6 @@ type Dataplane struct {
 const (
 	maxWorkers = 256
 	tick       = 200 * time.Millisecond // of entries' timeouts
-	ringTicks  = 5                      // between looks at the rings' drops
 )
 
 var errClosed = errors.New("the switch is closed")
@@ -75,25 +77,30 @@ func New(o Options) (*Dataplane, error) {
 		return nil, fmt.Errorf("%d workers: use 1 to %d", o.Workers, maxWorkers)
 	}
 	d := &Dataplane{
-		log: cmp.Or(o.Logger, slog.Default()), stateDir: o.StateDir,
+		log:   cmp.Or(o.Logger, slog.Default()),
 		spare: make(chan *forwarder, 4), stop: make(chan struct{}),
 		byName: map[string]*port{}, byIndex: map[int]*port{}, switches: map[string]*Switch{},
-	}
-	if d.stateDir != "" {
-		if err := iface.Recover(d.stateDir); err != nil {
-			d.log.Warn("cannot restore an interface that an earlier run left changed", "error", err)
-		}
+		abroad: map[*port]bool{}, stale: map[*port]bool{}, said: map[string]bool{},
 	}
 	var err error
+	if d.links, err = iface.Open(o.StateDir); err != nil {
+		return nil, err
+	}
+	if err := d.links.Recover(); err != nil {
+		d.log.Warn("cannot restore an interface that an earlier run left changed", "error", err)
+	}
 	if d.watcher, err = iface.Watch(); err != nil {
+		d.links.Close()
 		return nil, err
 	}
 	cpus := runtime.GOMAXPROCS(0)
 	if d.workers, err = startWorkers(d, cmp.Or(o.Workers, min(max(cpus/2, 2), cpus, 8))); err != nil {
 		_ = d.watcher.Close()
+		d.links.Close()
 		return nil, err
 	}
 	d.running.Go(d.followLinks)
+	d.running.Go(d.audit)
 	d.running.Go(d.keepTime)
 	return d, nil
 }
@@ -112,6 +119,7 @@ func (d *Dataplane) Close() {
 	_ = d.watcher.Close()
 	d.workers.stop()
 	d.running.Wait()
+	d.links.Close()
 }
 
 // SwitchOptions configure a [Switch]. The zero value works.
@@ -146,7 +154,7 @@ func (d *Dataplane) list() []*Switch {
 func (d *Dataplane) keepTime() {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	for n := 1; ; n++ {
+	for {
 		select {
 		case <-d.stop:
 			return
@@ -154,9 +162,6 @@ func (d *Dataplane) keepTime() {
 		}
 		for _, s := range d.list() {
 			s.pipe.Expire(time.Now())
-			if n%ringTicks == 0 {
-				s.checkRings()
-			}
 		}
 	}
 }

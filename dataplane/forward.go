@@ -148,6 +148,9 @@ func (f *forwarder) send(p *port, packets []packet.Packet) {
 		if p.peer != nil && tally.Frames > 0 {
 			f.next = append(f.next, p.peer)
 		}
+		if tally.Lost[ports.TooLong] > 0 && p.stretcher.possible.Load() {
+			tally.Lost[ports.TooLong] -= p.holdBack(packets)
+		}
 		if tally.Segmented > 0 && p.raisable.CompareAndSwap(true, false) {
 			p.sw.d.running.Go(p.raiseMTU)
 		}

@@ -2,11 +2,8 @@ package dataplane
 
 import (
 	"errors"
-	"maps"
-	"slices"
 
 	"tagway/dataplane/internal/iface"
-	"tagway/ports"
 )
 
 // followLinks keeps the ports in step with their interfaces.
@@ -17,51 +14,75 @@ func (d *Dataplane) followLinks() {
 			return
 		}
 		d.admin.Lock()
-		changed, reshaped := map[*port]bool{}, []*port(nil)
-		if changes.All {
-			reshaped = slices.Collect(maps.Values(d.byIndex))
-			for name := range d.byName {
-				changes.Names[name] = true
-			}
-		}
+		changed := map[*port]bool{}
 		for name := range changes.Names {
-			changed[d.byName[name]] = true
+			changed[d.byName[name]] = false
 		}
 		for index := range changes.Indexes {
-			changed[d.byIndex[index]] = true // it may have been renamed
+			changed[d.byIndex[index]] = false // it may have been renamed
 		}
 		for index := range changes.Shaping {
-			if p := d.byIndex[index]; p != nil {
-				changed[p], reshaped = true, append(reshaped, p)
+			changed[d.byIndex[index]] = true
+		}
+		if changes.All {
+			for _, p := range d.byName {
+				changed[p] = true
 			}
 		}
 		delete(changed, nil)
-		d.readShaping(reshaped)
-		for p := range changed {
-			d.refresh(p)
-		}
+		d.look(changed)
 		d.unlock()
 	}
 }
 
-// readShaping sets the ports' shaped rates. The caller holds admin.
-func (d *Dataplane) readShaping(list []*port) {
-	indexes := map[int]bool{}
-	for _, p := range list {
-		if p.Kind == Interface {
-			indexes[p.link.Index] = true
+// look reads the interfaces of the ports in changed, and the shaping of those
+// that map to true. It adds the TAPs abroad that have changed. The caller holds admin.
+func (d *Dataplane) look(changed map[*port]bool) {
+	for p := range d.abroad {
+		if !p.dev.Attached() || iface.Abroad(p.link, p.dev.FD()) != p.link {
+			changed[p] = false
 		}
 	}
-	if len(indexes) == 0 {
-		return
+	var reshaped []*port
+	var links []iface.Link
+	for p, shaping := range changed {
+		if p.arriving && shaping {
+			d.stale[p] = true
+		} else if !p.arriving && d.byName[p.Name] == p {
+			shaping = shaping || d.stale[p]
+			delete(d.stale, p)
+			if d.refresh(p); shaping && p.Kind == Interface && p.dev != nil {
+				reshaped, links = append(reshaped, p), append(links, p.link)
+			}
+		}
 	}
-	rates, err := iface.ShapedRates(indexes)
+	all, err := d.links.Shaping(links)
+	for _, p := range reshaped {
+		d.setShaping(p, all, err)
+		p.update(true)
+	}
+	for p := range changed {
+		if !d.stale[p] && !p.reopening {
+			p.troubled = false
+		}
+	}
+}
+
+// setShaping takes what [iface.Namespace.Shaping] returned. The caller holds admin.
+func (d *Dataplane) setShaping(p *port, all map[int]iface.Shaping, err error) {
 	if err != nil {
-		d.log.Warn("cannot read the links' shaping", "error", err)
+		d.retry(p, "cannot read the link's shaping", err)
 		return
 	}
-	for _, p := range list {
-		p.shaped = rates[p.link.Index]
+	p.shaped, p.ingress = all[p.link.Index].Rate, all[p.link.Index].Ingress
+	p.advise()
+}
+
+// retry leaves p to the audit, and says why the first time. The caller holds admin.
+func (d *Dataplane) retry(p *port, trouble string, err error) {
+	if d.stale[p] = true; !p.troubled {
+		p.troubled = true
+		p.sw.log.Warn(trouble, "port", p.Name, "error", err)
 	}
 }
 
@@ -70,17 +91,18 @@ func (d *Dataplane) refresh(p *port) {
 	if p.Kind == Patch || p.Kind == Memory {
 		return
 	}
-	link, err := iface.Lookup(p.Name)
+	link, err := d.links.Lookup(p.Name)
 	if err != nil && !errors.Is(err, iface.ErrNoInterface) {
-		p.sw.log.Warn("cannot read the link's state", "port", p.Name, "error", err)
+		d.retry(p, "cannot read the link's state", err)
 		return
 	}
 	if p.dev != nil {
 		same := err == nil && link.Index == p.link.Index
 		if p.dev.Attached() && (same || p.Kind != Interface) {
-			if p.away = !same; same {
-				p.link = link
+			if d.setAway(p, !same); !same {
+				link = iface.Abroad(p.link, p.dev.FD())
 			}
+			p.link, p.downed = link, p.downed && same && !link.Up
 			p.update(true)
 			if p.peer != nil {
 				p.peer.update(true)
@@ -88,66 +110,47 @@ func (d *Dataplane) refresh(p *port) {
 			return
 		}
 		p.sw.log.Debug("the port's interface has gone", "port", p.Name)
-		dev := d.detach(p)
-		d.running.Go(func() { _ = dev.Close() })
+		gone := d.detach(p)
+		d.running.Go(func() { p.sw.release(gone) })
 	}
-	if err == nil && p.Kind == Interface {
-		d.reopen(p)
+	if err == nil && p.Kind != Local && !p.reopening {
+		p.reopening = true
+		d.running.Go(p.reopen)
 	}
 }
 
-// reopen gives p a new socket on the interface that has its name. The caller holds admin.
-func (d *Dataplane) reopen(p *port) {
-	if p.reopening {
-		return
+// setAway notes whether a TAP has left this namespace or its name. The caller holds admin.
+func (d *Dataplane) setAway(p *port, away bool) {
+	if p.away = away; !away {
+		delete(d.abroad, p)
+	} else if !d.abroad[p] {
+		d.abroad[p] = true
+		d.watcher.Widen()
 	}
-	p.reopening = true
-	d.running.Go(func() {
-		o := &opening{PortSpec: p.PortSpec}
-		o.open()
-		defer o.close() // whichever is left over
-		d.admin.Lock()
-		defer d.unlock()
-		p.reopening = false
-		switch {
-		case d.byName[p.Name] != p:
-		case o.err != nil:
-			if link, err := iface.Lookup(p.Name); err == nil && link.Index != o.link.Index {
-				d.reopen(p) // replaced again meanwhile
-			} else if err == nil {
-				p.sw.log.Warn("cannot open the port again", "port", p.Name, "error", o.err)
-			}
-		case p.dev == nil:
-			p.link = o.link
-			d.readShaping([]*port{p})
-			d.attach(p, o.dev)
-			o.dev = nil
-		case o.link.Index == p.link.Index: // in place of a ring that is stuck
-			d.workers.remove(p.dev.FD())
-			p.countOverruns()
-			d.publish(func() { p.dev, o.dev = o.dev, p.dev })
-			d.serve(p)
-		}
-	})
 }
 
-// checkRings reads the kernel's drops before their 32-bit count can wrap, and
-// replaces any ring that drops every frame though it is empty. Linux leaves a
-// ring so for good after one super-frame that the virtio header cannot describe.
-func (s *Switch) checkRings() {
-	s.d.admin.Lock()
-	defer s.d.unlock()
-	for _, p := range s.present {
-		if p.Kind != Interface {
-			continue
-		}
-		p.countOverruns()
-		last := p.lastCheck
-		p.lastCheck.frames, p.lastCheck.overruns = p.counters.rx.frames.Load(), p.counters.lost.in[ports.Overrun].Load()
-		if p.lastCheck.frames == last.frames && p.lastCheck.overruns > last.overruns && s.d.workers.isIdle(p) {
-			s.log.Warn("replacing a ring that the kernel has stopped filling; if the host sends SCTP or UDP super-frames, "+
-				"turn off its tx-sctp-segmentation and tx-udp-segmentation with ethtool -K", "port", p.Name)
-			s.d.reopen(p)
-		}
+// reopen brings p back on the interface that has its name.
+func (p *port) reopen() {
+	s, d, o := p.sw, p.sw.d, &opening{PortSpec: p.PortSpec}
+	if d.open(o); o.err == nil {
+		s.borrow(o)
+	}
+	d.admin.Lock()
+	p.reopening = false
+	wanted := d.byName[p.Name] == p
+	switch {
+	case !wanted:
+	case o.err == nil:
+		d.expect(p, o)
+	case errors.Is(o.err, iface.ErrNoInterface):
+		d.refresh(p) // which may have been put off meanwhile
+	default:
+		d.retry(p, "cannot open the port again", o.err)
+	}
+	d.unlock()
+	if wanted && o.err == nil {
+		s.settle([]*port{p}, []*opening{o})
+	} else {
+		s.release(o)
 	}
 }

@@ -3,6 +3,7 @@ package dataplane
 import (
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 
 	"tagway/dataplane/internal/iface"
 	"tagway/ports"
@@ -18,7 +19,7 @@ func (d *Dataplane) pair(p *port) {
 			return
 		}
 	case Interface:
-		if peer = d.byIndex[p.link.Peer]; peer == nil || peer.link.Peer != p.link.Index {
+		if peer = d.byIndex[p.link.Peer]; peer == nil || peer.link.Peer != p.link.Index || !peer.isPresent() {
 			return
 		}
 		var random [8]byte
@@ -30,17 +31,22 @@ func (d *Dataplane) pair(p *port) {
 	d.publish(func() { p.peer, peer.peer, p.key, peer.key = peer, p, key, key })
 }
 
+// hasQdisc reports whether tc may drop, count or change what crosses p. The caller holds admin.
+func (p *port) hasQdisc() bool { return p.link.Qdisc != "" || p.ingress }
+
 // route returns how p sends. Frames are held to the MTU that the link's owner
-// chose, also while the real one is greater. A shaped link carries nothing whole,
-// since its qdisc would not count the segments' headers. The caller holds admin.
+// chose, also while the real one is greater. A link with any qdisc carries nothing
+// whole, since that would take it for one frame. The caller holds admin.
 func (p *port) route() ports.Path {
 	if p.away {
 		return ports.Path{MTU: ports.MaxMTU}
-	} else if p.loan == nil {
+	} else if p.Kind != Interface {
 		return ports.Path{MTU: p.link.MTU}
 	}
 	path := ports.Path{MTU: p.loan.OwnMTU(p.link)}
-	possible := p.peer != nil && p.shaped == 0
+	path.Tight = path.MTU == p.link.MTU
+	p.stretcher.possible.Store(path.Tight && p.link.Veth && path.MTU < ports.MaxMTU && !p.stretcher.failed)
+	possible := p.peer != nil && !p.hasQdisc()
 	if possible && p.link.MTU == ports.MaxMTU && p.peer.link.MTU == ports.MaxMTU {
 		path.Key = p.key
 	}
@@ -59,19 +65,31 @@ func (p *port) raiseMTU() {
 	}
 	ends := [...]*port{p, p.peer}
 	for _, end := range ends {
-		link, err := iface.Lookup(end.Name)
-		if err != nil || link.Index != end.link.Index {
+		if err := end.raiseOwnMTU(); errors.Is(err, iface.ErrNoInterface) {
 			return // the watcher is about to detach it
-		}
-		if err := end.loan.RaiseMTU(link); err != nil {
+		} else if err != nil {
 			end.sw.log.Warn("tagged TCP is slower on this link, as its MTU cannot be raised", "port", end.Name, "error", err)
 			return
 		}
-		end.link.MTU = ports.MaxMTU
 	}
 	for _, end := range ends {
 		end.update(true)
 	}
+}
+
+// raiseOwnMTU raises that of p's end to the greatest. The caller holds admin.
+func (p *port) raiseOwnMTU() error {
+	link, err := p.sw.d.links.Lookup(p.Name) // its owner may just have set it
+	if err == nil && link.Index != p.link.Index {
+		err = iface.ErrNoInterface
+	}
+	if err == nil {
+		err = p.loan.RaiseMTU(link)
+	}
+	if err == nil {
+		p.link.MTU = ports.MaxMTU
+	}
+	return err
 }
 
 // lowerMTU undoes raiseMTU at one end. The caller holds admin.

@@ -42,6 +42,8 @@ type PortSpec struct {
 	// Sink, which may be nil, gets the finished frames that a Memory port sends.
 	// It is called like a [Listener]'s functions.
 	Sink func(frame []byte)
+	// Prepare, which may be nil, is told the port's number before its first frame, to set its VLANs.
+	Prepare func(number uint32)
 }
 
 type port struct {
@@ -50,9 +52,14 @@ type port struct {
 
 	// Under Dataplane.admin.
 	link      iface.Link
-	loan      *iface.Loan // of an Interface
+	loan      *iface.Loan // of an Interface or a persistent TAP
 	away      bool        // a TAP that has moved to another namespace
 	reopening bool
+	arriving  bool // it is open, and about to be present
+	troubled  bool // a failure to follow its interface has been logged
+	downed    bool // its interface is down because ConfigurePort said so
+	small     smallBuffers
+	ingress   bool // it has an ingress qdisc
 	config    flow.PortConfig
 	stp       flow.STPState
 	shaped    uint64 // the qdisc's rate in bit/s, or 0
@@ -71,8 +78,9 @@ type port struct {
 	place      place       // under workers.mu
 	batchLimit int         // of the worker that serves it
 	raisable   atomic.Bool // a greater MTU would let super-frames cross whole
+	stretcher  stretcher
 	counters   portCounters
-	lastCheck  struct{ frames, overruns uint64 } // of checkRings
+	lastCheck  struct{ frames, overruns uint64 } // of checkRing
 }
 
 // Ports describes the switch's ports in order, but for those whose interface has gone.
@@ -133,6 +141,7 @@ func (s *Switch) ConfigurePort(number uint32, config, mask flow.PortConfig) (flo
 		if err := p.setUp(config&flow.PortDown == 0); err != nil {
 			return p.desc, flow.ErrPortNotPermitted.Because("port %s: %v", p.Name, err)
 		}
+		p.downed = config&flow.PortDown != 0
 		config &^= flow.PortDown // the interface holds that bit
 	}
 	p.config = config
@@ -153,7 +162,7 @@ func (p *port) setUp(up bool) (err error) {
 	default:
 		err = p.link.SetUp(up)
 	}
-	if link, err := iface.Lookup(p.Name); err == nil && link.Index == p.link.Index {
+	if link, err := p.sw.d.links.Lookup(p.Name); err == nil && link.Index == p.link.Index {
 		p.link = link
 	}
 	return err
@@ -169,7 +178,11 @@ func (p *port) update(toListener bool) {
 	if desc == old {
 		return
 	}
-	p.sw.pipe.SetPort(desc)
+	inner := desc
+	if p.config&flow.PortDown != 0 { // no interface is down to keep frames out
+		inner.Config |= flow.PortNoReceive | flow.PortNoReceiveSTP
+	}
+	p.sw.pipe.SetPort(inner)
 	if p.shaper != nil {
 		p.shaper.setLinkRate(p.linkRate())
 	}
@@ -188,8 +201,8 @@ func (p *port) describe() flow.Port {
 	switch {
 	case p.Kind == Patch:
 		desc.LinkDown = p.peer == nil || p.peer.config&flow.PortDown != 0
-	case p.Kind == Memory || p.away:
-	case !p.link.Up:
+	case p.Kind == Memory:
+	case !p.link.Up && !p.away:
 		desc.Config |= flow.PortDown
 	default:
 		desc.LinkDown = !p.link.Carrier

@@ -66,7 +66,7 @@ func (s *Switch) Close() {
 			delete(s.d.switches, s.name)
 		})
 	}
-	s.d.removeAndUnlock(slices.Collect(maps.Values(s.added)))
+	s.removeAndUnlock(slices.Collect(maps.Values(s.added)))
 }
 
 // PacketOut applies actions to in.Frame, as if it had come in by in.InPort.

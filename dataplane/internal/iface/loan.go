@@ -2,6 +2,7 @@ package iface
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -27,58 +28,67 @@ var silence = map[string]string{
 
 // A Loan is an interface's settings as they were before it became a port. It is
 // noted in a file before anything changes, so that it outlives a killed
-// process. It is not safe for concurrent use.
+// process. Only Return may be called beside another method.
 type Loan struct {
-	file string
-	note note
+	from    *Namespace
+	holders int // under from.lending; a port may be added while the last is still being removed
+	file    string
+	note    note
 }
 
+// A note is a Loan's file. Later versions may only add to it.
 type note struct {
 	Name      string
 	Index     int
 	MAC       [6]byte
 	Sysctls   map[string]string
-	Addresses []string // static IPv6 addresses, which go when IPv6 is disabled
+	Addresses []string `json:",omitempty"` // what version 1 kept in place of IPv6
 	MTU       int      // 0 if it was not raised
 	Downed    bool
+	IPv6      *flushed `json:",omitempty"` // by disabling it
+	IPv4      *flushed `json:",omitempty"` // by taking the interface down
+	TAP       *tapNote `json:",omitempty"`
 }
 
-// Borrow silences the namespace's own stack on an interface, and notes how to
-// undo that in dir, unless dir is "". The Loan is to be returned even after an error.
-func Borrow(link Link, dir string) (*Loan, error) {
-	l := &Loan{note: note{Name: link.Name, Index: link.Index, MAC: link.MAC, Sysctls: map[string]string{}}}
-	if dir != "" {
-		l.file = filepath.Join(dir, fmt.Sprintf("%d.json", link.Index))
+// lend returns the interface's loan, and whether it is new. The caller holds lending.
+func (n *Namespace) lend(link Link) (l *Loan, first bool) {
+	if l = n.loans[link.Index]; l == nil {
+		l = &Loan{from: n, note: note{Name: link.Name, Index: link.Index, MAC: link.MAC, Sysctls: map[string]string{}}}
+		if n.dir != "" {
+			l.file = filepath.Join(n.dir, fmt.Sprintf("%d.json", link.Index))
+		}
+		n.loans[link.Index] = l
 	}
+	l.holders++
+	return l, l.holders == 1
+}
+
+// Borrow silences the namespace's own stack on an interface, which can take
+// milliseconds. The Loan is to be returned even after an error.
+func (n *Namespace) Borrow(link Link) (*Loan, error) {
+	n.lending.Lock()
+	defer n.lending.Unlock()
+	l, first := n.lend(link)
+	loud := map[string]string{}
 	for setting, quiet := range silence {
 		// A kernel without IPv6 lacks its settings.
 		if old, err := readSysctl(link.Name, setting); err == nil && old != quiet {
-			l.note.Sysctls[setting] = old
+			loud[setting] = old
 		}
 	}
-	if l.note.Sysctls["ipv6/disable_ipv6"] != "" {
-		l.note.Addresses = staticIPv6(link.Index)
-	}
-	if err := l.save(); err != nil {
-		return l, err
-	}
-	var failed error
-	for setting := range l.note.Sysctls {
-		if err := writeSysctl(link.Name, setting, silence[setting]); err != nil {
-			failed = err
+	var err error
+	if first {
+		if l.note.Sysctls = loud; loud["ipv6/disable_ipv6"] != "" {
+			l.note.IPv6, err = n.aboutToFlush(link.Index, unix.AF_INET6)
+		}
+		if err = errors.Join(err, l.save()); err != nil {
+			return l, err
 		}
 	}
-	return l, failed
-}
-
-func staticIPv6(index int) (static []string) {
-	addresses, _ := netlink.AddrList(device(index), netlink.FAMILY_V6)
-	for _, a := range addresses {
-		if a.Flags&unix.IFA_F_PERMANENT != 0 && !a.IP.IsLinkLocalUnicast() {
-			static = append(static, a.IPNet.String())
-		}
+	for setting := range loud {
+		err = cmp.Or(writeSysctl(link.Name, setting, silence[setting]), err)
 	}
-	return static
+	return l, err
 }
 
 // RaiseMTU sets the MTU of the interface, whose state is link, to [ports.MaxMTU].
@@ -119,49 +129,83 @@ func (l *Loan) RestoreMTU() error {
 	return l.save()
 }
 
-// SetUp is [Link.SetUp], and has Return bring up an interface that it took down.
-func (l *Loan) SetUp(link Link, up bool) error {
-	l.note.Downed = !up
+// SetUp is [Link.SetUp]. An interface that it takes down gets its routes back
+// when it brings it up, as Return does too.
+func (l *Loan) SetUp(link Link, up bool) (err error) {
+	if up {
+		if err := link.SetUp(true); err != nil {
+			return err
+		}
+		err = l.from.restore(l.note.IPv4)
+		l.note.Downed, l.note.IPv4 = false, nil
+		return errors.Join(err, l.save())
+	}
+	if l.note.IPv4, err = l.from.aboutToFlush(link.Index, unix.AF_INET); err != nil {
+		return err
+	}
+	l.note.Downed = true
 	if err := l.save(); err != nil {
 		return err
 	}
-	return link.SetUp(up)
+	return link.SetUp(false)
 }
 
 // Return puts back the settings, but for those that somebody else has changed
 // since. An interface that has gone needs nothing.
 func (l *Loan) Return() error {
-	var errs []error
+	l.from.lending.Lock()
+	defer l.from.lending.Unlock()
+	if l.holders--; l.holders > 0 {
+		return nil
+	}
+	delete(l.from.loans, l.note.Index)
 	link, err := netlink.LinkByIndex(l.note.Index)
 	if err == nil && (link.Attrs().Name == l.note.Name || bytes.Equal(link.Attrs().HardwareAddr, l.note.MAC[:])) {
-		errs = append(errs, l.RestoreMTU())
-		for setting, quiet := range silence {
-			old, changed := l.note.Sysctls[setting]
-			if now, _ := readSysctl(link.Attrs().Name, setting); changed && now == quiet {
-				errs = append(errs, writeSysctl(link.Attrs().Name, setting, old))
+		if err = l.putBack(link); err != nil {
+			if _, now := netlink.LinkByIndex(l.note.Index); isGone(now) {
+				err = nil
 			}
 		}
-		if l.note.Downed {
-			errs = append(errs, netlink.LinkSetUp(link))
-		}
-		for _, text := range l.note.Addresses {
-			if address, err := netlink.ParseAddr(text); err == nil {
-				errs = append(errs, netlink.AddrReplace(link, address))
-			}
-		}
+	} else if isGone(err) {
+		err = nil
+	} else if err != nil {
+		return err // the note stays, for the next start
 	}
 	if l.file != "" {
 		_ = os.Remove(l.file)
 	}
-	if _, err := netlink.LinkByIndex(l.note.Index); errors.As(err, new(netlink.LinkNotFoundError)) {
-		return nil
+	return err
+}
+
+func isGone(err error) bool { return errors.As(err, new(netlink.LinkNotFoundError)) }
+
+func (l *Loan) putBack(link netlink.Link) error {
+	errs := []error{l.RestoreMTU()}
+	for setting, quiet := range silence {
+		if old, changed := l.note.Sysctls[setting]; changed {
+			if now, _ := readSysctl(link.Attrs().Name, setting); now == quiet {
+				errs = append(errs, writeSysctl(link.Attrs().Name, setting, old))
+			}
+		}
+	}
+	if l.note.Downed {
+		errs = append(errs, netlink.LinkSetUp(link))
+	}
+	for _, text := range l.note.Addresses {
+		if address, err := netlink.ParseAddr(text); err == nil {
+			errs = append(errs, netlink.AddrReplace(link, address))
+		}
+	}
+	errs = append(errs, l.from.restore(l.note.IPv4), l.from.restore(l.note.IPv6))
+	if l.note.TAP != nil {
+		errs = append(errs, l.note.TAP.restore(link))
 	}
 	return errors.Join(errs...)
 }
 
-// Recover returns the loans that a killed process left in dir.
-func Recover(dir string) error {
-	entries, err := os.ReadDir(dir)
+// Recover returns the loans that a killed process left noted.
+func (n *Namespace) Recover() error {
+	entries, err := os.ReadDir(n.dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
@@ -170,12 +214,17 @@ func Recover(dir string) error {
 		if filepath.Ext(entry.Name()) != ".json" {
 			continue
 		}
-		l := Loan{file: filepath.Join(dir, entry.Name())}
+		l := Loan{from: n, holders: 1, file: filepath.Join(n.dir, entry.Name())}
 		text, err := os.ReadFile(l.file)
 		if err == nil {
 			err = json.Unmarshal(text, &l.note)
 		}
-		if err = errors.Join(err, l.Return()); err != nil {
+		if err != nil {
+			_ = os.Remove(l.file)
+		} else {
+			err = l.Return()
+		}
+		if err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", l.file, err))
 		}
 	}

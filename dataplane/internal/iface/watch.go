@@ -11,7 +11,7 @@ import (
 )
 
 // A Watcher tells which interfaces have changed. It does not tell how: news
-// can be stale by the time it is read, so the reader asks [Lookup].
+// can be stale by the time it is read, so the reader asks [Namespace.Lookup].
 type Watcher struct {
 	file *os.File
 	raw  syscall.RawConn
@@ -42,6 +42,12 @@ func Watch() (*Watcher, error) {
 		return nil, fmt.Errorf("subscribing to link events: %w", err)
 	}
 	return w, nil
+}
+
+// Widen adds the news of the namespaces that interfaces have moved to. It looks
+// like news of this one's, which costs no more than a needless Lookup.
+func (w *Watcher) Widen() {
+	_ = w.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_NETLINK, unix.NETLINK_LISTEN_ALL_NSID, 1) })
 }
 
 // Next waits for news, and returns all that there is. It fails after Close.

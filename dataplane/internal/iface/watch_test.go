@@ -16,9 +16,10 @@ func TestWatcherNamesChangesAndAdmitsLosingThem(t *testing.T) {
 	w, err := Watch()
 	labtest.Check(t, err)
 	labtest.Check(t, lab.Veth("a", "b", 1500))
-	a, b := lookup(t, "a"), lookup(t, "b")
-	if a.Peer != b.Index || claimedKbps("a") != VirtualKbps {
-		t.Errorf("a's peer is %d, not %d, or its driver claims %d kbit/s", a.Peer, b.Index, claimedKbps("a"))
+	n := open(t, "")
+	a, b := lookup(t, n, "a"), lookup(t, n, "b")
+	if a.Peer != b.Index || n.claimedKbps("a") != VirtualKbps {
+		t.Errorf("a's peer is %d, not %d, or its driver claims %d kbit/s", a.Peer, b.Index, n.claimedKbps("a"))
 	}
 	if c, err := w.Next(); err != nil || c.All || !c.Names["a"] || !c.Indexes[b.Index] {
 		t.Fatalf("%+v, %v", c, err)

@@ -1,0 +1,78 @@
+package dataplane
+
+import (
+	"tagway/dataplane/internal/iface"
+	"tagway/ports"
+)
+
+// An opening is what a port holds of the kernel's, before it is part of a switch
+// or after. Getting it and giving it back are slow, so neither holds admin.
+type opening struct {
+	PortSpec
+	dev   ports.Port
+	link  iface.Link
+	loan  *iface.Loan
+	small smallBuffers
+	err   error
+}
+
+// open leaves the interface's addresses alone, so it is easily undone. It waits beside others.
+func (d *Dataplane) open(o *opening) {
+	switch o.Kind {
+	case Interface:
+		if o.link, o.err = d.links.Lookup(o.Name); o.err == nil {
+			o.dev, o.err = ports.Open(o.link.Index)
+		}
+		o.small.receive, o.small.send = ports.SmallBuffers(o.dev)
+	case TAP, Local:
+		o.err = d.openTAP(o)
+	default:
+		o.link = madeUpLink(o.Name)
+	}
+}
+
+func (d *Dataplane) openTAP(o *opening) (err error) {
+	if o.Kind == TAP {
+		if o.loan, err = d.links.BorrowTAP(o.Name); err != nil {
+			return err
+		}
+	}
+	if o.dev, err = ports.OpenTAP(o.Name, o.Kind == TAP); err != nil {
+		return err
+	}
+	if o.link, err = d.links.Lookup(o.Name); err != nil || o.Kind == Local {
+		return err
+	}
+	return o.link.SetUp(true)
+}
+
+// borrow keeps this machine's own stack off an interface that has been opened.
+func (s *Switch) borrow(o *opening) {
+	if o.Kind != Interface {
+		return
+	}
+	var err error
+	if o.loan, err = s.d.links.Borrow(o.link); err != nil {
+		s.log.Warn("this machine's own stack may answer frames on the port", "port", o.Name, "error", err)
+	}
+}
+
+// release closes the devices, and restores their settings.
+func (s *Switch) release(list ...*opening) {
+	inParallel(list, func(o *opening) {
+		if o.dev != nil && o.loan != nil {
+			o.loan.Closing(o.dev.FD())
+		}
+		if o.dev != nil {
+			_ = o.dev.Close()
+		}
+	})
+	for _, o := range list {
+		if o.loan == nil {
+			continue
+		}
+		if err := o.loan.Return(); err != nil {
+			s.log.Warn("cannot restore the interface's settings", "port", o.Name, "error", err)
+		}
+	}
+}
