@@ -14,9 +14,10 @@ const (
 // A wheel holds the entries that can time out, each under the tick at which it
 // is next worth a look. A hit only stamps its entry, so the look may find that
 // the entry has longer to live, and put it back; so does one beyond the wheel's
-// reach. An entry that has gone stays in its slot until then.
+// reach. An entry that has gone stays in its slot until then, or until a sweep.
 type wheel struct {
 	slots *[wheelSlots][]*entry
+	held  int    // in all slots
 	done  uint32 // the last tick that has been emptied
 }
 
@@ -41,7 +42,7 @@ func (w *wheel) schedule(e *entry) {
 	if w.slots == nil {
 		w.slots = new([wheelSlots][]*entry)
 	}
-	e.due = due
+	e.due, w.held = due, w.held+1
 	w.slots[due%wheelSlots] = append(w.slots[due%wheelSlots], e)
 }
 
@@ -49,11 +50,32 @@ func (w *wheel) schedule(e *entry) {
 func (w *wheel) advance(to uint32) (lists [][]*entry) {
 	for t := w.done + 1; w.slots != nil && t <= min(to, w.done+wheelSlots); t++ {
 		if slot := &w.slots[t%wheelSlots]; *slot != nil {
+			w.held -= len(*slot)
 			lists, *slot = append(lists, *slot), nil
 		}
 	}
 	w.done = max(w.done, to)
 	return lists
+}
+
+// sweepTimers lets go of the entries that have gone, once they are most of the
+// wheel. Each keeps its program and its subtable in memory too.
+func (p *Pipeline) sweepTimers() {
+	w := &p.timers
+	if w.held <= 2*p.entries {
+		return
+	}
+	lists, step := *w.slots, 0
+	*w.slots, w.held = [wheelSlots][]*entry{}, 0
+	for slot, list := range lists {
+		for _, e := range list {
+			step++
+			if p.breathe(step); e.inTable() && e.due != 0 && int(e.due%wheelSlots) == slot {
+				e.due = 0
+				w.schedule(e)
+			}
+		}
+	}
 }
 
 // Expire removes the entries, addresses and fragments whose time is up, and
@@ -80,6 +102,7 @@ func (p *Pipeline) Expire(now time.Time) {
 			}
 		}
 	}
+	p.sweepTimers()
 	p.tidy(c.now, movesPerExpiry)
 	c.removed, p.evicted, c.watched = append(c.removed, p.evicted...), nil, p.watch.pending()
 	p.mu.Unlock()

@@ -136,6 +136,9 @@ func (b *Batch) flush(w writer, t *Tally) {
 			next++
 		}
 	}
+	for i := range b.queued {
+		b.parts[i].iov[0].Base, b.parts[i].iov[1].Base = nil, nil // or they would keep a deleted queue's buffer in memory
+	}
 	b.queued, b.segments.used = 0, 0
 }
 
