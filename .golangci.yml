@@ -25,7 +25,7 @@ linters:
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
-          files: ["**/parser/*.go", "**/ports/*.go", "**/internal/decision/*.go", "**/dataplane/internal/stp/*.go", "**/internal/format/ofwire/*.go", "!$test"]
+          files: ["**/parser/*.go", "**/ports/*.go", "**/internal/decision/*.go", "**/dataplane/internal/stp/*.go", "**/internal/format/ofwire/*.go", "**/internal/format/respell/*.go", "!$test"]
           list-mode: lax
           allow: [tagway/flow, tagway/packet]
           deny: *upwards
@@ -47,7 +47,7 @@ linters:
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/system/ratelog]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/respell, tagway/internal/system/ratelog]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]
@@ -62,7 +62,7 @@ linters:
         daemon:
           files: ["**/internal/daemon/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/system/safedir]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/safedir]
           deny: *upwards
         ovsdb:
           files: ["**/internal/ovs/ovsdb/*.go", "!$test"]

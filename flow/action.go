@@ -34,13 +34,14 @@ type (
 		Value, Mask Value
 	}
 	// ModField sets a field as OpenFlow 1.0's actions do (mod_nw_src and the
-	// like, and the set-TTL actions, by IPTTL and MPLSTTL): it needs no
+	// like, set_tunnel, set_mpls_label and the set-TTL actions): it needs no
 	// prerequisite and passes over a packet that lacks the field. TCPSrc and
 	// TCPDst stand for UDP and SCTP too, IPTOS leaves the ECN bits alone, and
 	// a VLANVID is given without VLANPresent.
 	ModField struct {
 		Field Field
 		Value uint64
+		Wide  bool // for TunnelID: it is set_tunnel64 although its value fits set_tunnel
 	}
 	// Load writes a constant to a subfield.
 	Load struct {

@@ -2,7 +2,7 @@ package pipeline
 
 import "tagway/flow"
 
-// checkMod refuses a mod whose command, table, flags or match make no sense.
+// checkMod refuses a mod whose command, table, flags or match make no sense. It normalizes the match.
 func checkMod(m *flow.Mod) error {
 	const known = flow.SendRemoved | flow.CheckOverlap | flow.ResetCounts | flow.NoPacketCounts | flow.NoByteCounts | flow.Outranks
 	switch {
@@ -13,7 +13,7 @@ func checkMod(m *flow.Mod) error {
 	case m.Flags&^known != 0 && m.Command < flow.Delete:
 		return flow.ErrBadFlags.Because("unknown flow-mod flags %#x", uint16(m.Flags&^known))
 	}
-	if m.Command == flow.Add && m.Table == flow.TableLabel {
+	if normalize(&m.Match); m.Command == flow.Add && m.Table == flow.TableLabel {
 		return checkLabelMatch(&m.Match)
 	}
 	return m.Match.Check()

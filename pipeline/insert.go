@@ -90,5 +90,6 @@ func (x *run) matchFlow(m *flow.Match, key flow.InsertKey) {
 		if !fragment && (m.Meets(flow.NeedsTCP) || m.Meets(flow.NeedsUDP) || m.Meets(flow.NeedsSCTP)) {
 			exact(flow.TCPSrc, flow.TCPDst)
 		}
+		normalize(m)
 	}
 }

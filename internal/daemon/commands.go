@@ -10,6 +10,7 @@ import (
 	"tagway/dataplane"
 	"tagway/flow"
 	"tagway/internal/format/flowtext"
+	"tagway/internal/format/respell"
 	"tagway/pipeline"
 )
 
@@ -139,7 +140,7 @@ func (c *call) dumpFlows() error {
 	if c.NoStats {
 		format = func(s *flow.Stats) string { return flowtext.FormatEntry(&s.Entry) }
 	}
-	for s := range c.p.Flows(filter, c.now) {
+	for s := range respell.Tagway.Dump(c.p.Flows(filter, c.now)) {
 		if err := c.out.line(" ", format(s)); err != nil {
 			return err
 		}

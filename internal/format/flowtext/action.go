@@ -26,7 +26,7 @@ var modFields = map[string]flow.Field{
 
 var synonyms = map[string]string{
 	"strip_vlan": "pop_vlan", "dec_nw_ttl": "dec_ttl", "set_nw_ttl": "mod_nw_ttl",
-	"set_vlan_vid": "mod_vlan_vid", "set_vlan_pcp": "mod_vlan_pcp", "set_tunnel64": "set_tunnel",
+	"set_vlan_vid": "mod_vlan_vid", "set_vlan_pcp": "mod_vlan_pcp",
 }
 
 // actionParsers read the other actions.
@@ -48,9 +48,7 @@ var actionParsers = map[string]func(*reader, item) flow.Action{
 		}
 		return flow.PopMPLS{EthType: unsigned[uint16](p, it)}
 	},
-	"set_tunnel": func(p *reader, it item) flow.Action {
-		return flow.SetField{Field: flow.TunnelID, Value: flow.Value{Lo: unsigned[uint64](p, it)}}
-	},
+	"set_tunnel": (*reader).setTunnel, "set_tunnel64": (*reader).setTunnel,
 }
 
 func actionWords() []string {
@@ -193,6 +191,29 @@ func (p *reader) modField(it item, f flow.Field) flow.Action {
 	return flow.ModField{Field: f, Value: value}
 }
 
+func (p *reader) setTunnel(it item) flow.Action {
+	id := unsigned[uint64](p, it)
+	return flow.ModField{Field: flow.TunnelID, Value: id, Wide: it.key == "set_tunnel64" && id>>32 == 0}
+}
+
+func formatModField(a flow.ModField) string {
+	value := flow.Value{Lo: a.Value}
+	switch {
+	case a.Field == flow.TunnelID && (a.Wide || a.Value>>32 != 0):
+		return "set_tunnel64:" + hex(value)
+	case a.Field == flow.TunnelID:
+		return "set_tunnel:" + hex(value)
+	}
+	for name, f := range modFields {
+		if text := formatScalar(f.Info().Format, value); f == a.Field && f.Info().Header == flow.HeaderShim {
+			return name + "(" + text + ")"
+		} else if f == a.Field {
+			return name + ":" + text
+		}
+	}
+	return formatSetField(flow.SetField{Field: a.Field, Value: value})
+}
+
 func (p *reader) arrow(it item, example string) (from, to span) {
 	from, to, ok := it.value.cut("->")
 	if !ok {
@@ -316,14 +337,7 @@ func formatAction(action flow.Action) string {
 	case flow.SetField:
 		return formatSetField(a)
 	case flow.ModField:
-		for name, f := range modFields {
-			if value := formatScalar(f.Info().Format, flow.Value{Lo: a.Value}); f == a.Field && f.Info().Header == flow.HeaderShim {
-				return name + "(" + value + ")"
-			} else if f == a.Field {
-				return name + ":" + value
-			}
-		}
-		return formatSetField(flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}})
+		return formatModField(a)
 	case flow.Load:
 		return "load:" + hex(a.Value) + "->" + formatSubfield(a.Dst)
 	case flow.Move:

@@ -1,0 +1,146 @@
+package respell
+
+import (
+	"slices"
+
+	"tagway/flow"
+)
+
+// ofctl reports whether the reader is ovs-ofctl.
+func (r Reader) ofctl() bool { return r != Tagway }
+
+func (w *writer) meets(f flow.Field) bool {
+	needs := f.Info().Needs
+	return needs == flow.NeedsVLAN || w.known.Meets(needs)
+}
+
+func (w *writer) setField(a flow.SetField) bool {
+	whole := a.Mask == flow.Ones(a.Field.Bits())
+	if whole && w.unchecked(a.Field, a.Value.Lo) {
+		return true
+	}
+	// In 1.0 ovs-ofctl sends what has no action of its own as a load.
+	asLoad := w.Reader == Ofctl10 && (a.Field.Bits() > 64 || a.Field == flow.InPort) || !whole && w.Reader != Ofctl15
+	if !w.ofctl() || whole && w.Reader == Ofctl10 && (a.Field == flow.VLANVID || a.Field == flow.VLANPCP) {
+		w.tags |= 1 // mod_vlan_vid and mod_vlan_pcp add one
+		return false
+	}
+	w.write(a.Field, a.Value, a.Mask, asLoad)
+	return true
+}
+
+func (w *writer) load(a flow.Load) bool {
+	if a.Dst.Bits == a.Dst.Field.Bits() && w.unchecked(a.Dst.Field, a.Value.Lo) {
+		return true
+	}
+	if !w.ofctl() {
+		return false
+	}
+	value, mask := a.Value.Shift(a.Dst.Offset), a.Dst.Mask()
+	if a.Dst.Field == flow.InPort && a.Dst.Bits >= 16 && a.Dst.Offset == 0 {
+		value.Lo, mask = widePort(value.Lo), flow.Ones(32)
+	}
+	w.write(a.Dst.Field, value, mask, w.Reader != Ofctl15)
+	return true
+}
+
+func widePort(n uint64) uint64 {
+	if n &= 0xffff; n >= flow.PortIn&0xffff {
+		return n | 0xffff0000
+	}
+	return n
+}
+
+// write puts a write to some bits of a field in one of ovs-ofctl's two forms.
+// It sends either as a set-field in 1.5, and before that one with a mask as loads.
+func (w *writer) write(f flow.Field, value, mask flow.Value, asLoad bool) {
+	w.needTag(f)
+	all := flow.Ones(f.Bits())
+	switch {
+	case f == flow.VLANTCI: // ovs-ofctl goes by the value, whatever the mask
+		w.tags = w.tags&^1 | uint(value.Lo/flow.VLANPresent&1)
+	case f == flow.VLANVID && w.Reader == Ofctl15: // and wants this bit in a set-field
+		value.Lo, mask.Lo = value.Lo|flow.VLANPresent, mask.Lo|flow.VLANPresent
+	case f == flow.VLANVID && (asLoad || mask != all): // but has no such bit to load
+		mask.Lo &^= flow.VLANPresent
+	}
+	switch {
+	case mask == all && !asLoad:
+		w.put(flow.SetField{Field: f, Value: value})
+	case !asLoad && f.Info().Maskable:
+		w.put(flow.SetField{Field: f, Value: value.And(mask), Mask: mask})
+	case f == flow.InPort:
+		w.loads(f, value, mask.And(flow.Ones(16)))
+	default:
+		w.loads(f, value, mask)
+	}
+}
+
+// loads puts a load for each run of bits in the mask.
+func (w *writer) loads(f flow.Field, value, mask flow.Value) {
+	set := func(bit int) bool { return mask.Shift(-bit).Lo&1 != 0 }
+	for at := 0; at < f.Bits(); at++ {
+		dst := flow.Subfield{Field: f, Offset: at}
+		for ; at < f.Bits() && set(at); at++ {
+			dst.Bits++
+		}
+		if dst.Bits > 0 {
+			w.put(flow.Load{Dst: dst, Value: value.Shift(-dst.Offset).And(flow.Ones(dst.Bits))})
+		}
+	}
+}
+
+// modifiable are the fields of OpenFlow 1.0's and 1.1's actions that have a prerequisite.
+var modifiable = []flow.Field{
+	flow.IPv4Src, flow.IPv4Dst, flow.IPTOS, flow.IPECN, flow.IPTTL, flow.TCPSrc, flow.TCPDst, flow.MPLSLabel, flow.MPLSTC, flow.MPLSTTL,
+}
+
+// unchecked puts the action that sets a field where a packet has it, if the
+// match lacks the field's prerequisite and there is such an action.
+func (w *writer) unchecked(f flow.Field, value uint64) bool {
+	if w.meets(f) {
+		return false
+	}
+	switch f {
+	case flow.IPDSCP:
+		f, value = flow.IPTOS, value<<2
+	case flow.IPTOS:
+		value &^= 3
+	case flow.UDPSrc, flow.SCTPSrc:
+		f = flow.TCPSrc
+	case flow.UDPDst, flow.SCTPDst:
+		f = flow.TCPDst
+	}
+	if !slices.Contains(modifiable, f) {
+		return false
+	}
+	w.put(flow.ModField{Field: f, Value: value})
+	return true
+}
+
+// modField turns one of the older actions into a set-field, from 1.3 on, where the match allows one.
+func (w *writer) modField(a flow.ModField) bool {
+	f, value := a.Field, a.Value
+	switch {
+	case f == flow.VLANVID:
+		value |= flow.VLANPresent
+	case f == flow.IPTOS:
+		f, value = flow.IPDSCP, value>>2
+	case f == flow.TCPSrc && w.known.Meets(flow.NeedsUDP):
+		f = flow.UDPSrc
+	case f == flow.TCPDst && w.known.Meets(flow.NeedsUDP):
+		f = flow.UDPDst
+	case f == flow.TCPSrc && w.known.Meets(flow.NeedsSCTP):
+		f = flow.SCTPSrc
+	case f == flow.TCPDst && w.known.Meets(flow.NeedsSCTP):
+		f = flow.SCTPDst
+	}
+	if w.Reader < Ofctl13 && f.Info().Header == flow.HeaderVLAN {
+		w.tags |= 1
+	}
+	if w.Reader < Ofctl13 || f == flow.IPTTL || f == flow.MPLSTTL || !w.meets(f) {
+		return false
+	}
+	w.write(f, flow.Value{Lo: value}, flow.Ones(f.Bits()), false)
+	return true
+}

@@ -1,0 +1,120 @@
+// Package respell rewrites the actions of a dump so that it can be added again.
+//
+// An entry may come from one version of OpenFlow, or from learn, and be dumped
+// in another. ovs-ofctl refuses some of what each version allows, and changes
+// the form of more on its way to the switch. So each action is put in a form
+// that does the same, that the dump's reader takes, and that comes back as it
+// is, which diff-flows needs. Controllers get what they sent, not this.
+package respell
+
+import (
+	"iter"
+
+	"tagway/flow"
+)
+
+// A Reader is what reads the dump back.
+type Reader uint8
+
+// The readers: tagway's commands, and ovs-ofctl in each version. It treats 1.4 as it does 1.3.
+const (
+	Tagway Reader = iota
+	Ofctl10
+	Ofctl13
+	Ofctl15
+)
+
+// Dump yields the entries respelt. Each is valid until the next.
+func (r Reader) Dump(entries iter.Seq[*flow.Stats]) iter.Seq[*flow.Stats] {
+	return func(yield func(*flow.Stats) bool) {
+		var w writer
+		for s := range entries {
+			if !onlyOutputs(&s.Instructions) {
+				w.entry(r, &s.Entry)
+			}
+			if !yield(s) {
+				return
+			}
+		}
+	}
+}
+
+func onlyOutputs(in *flow.Instructions) bool {
+	for _, a := range in.Apply {
+		if _, ok := a.(flow.Output); !ok {
+			return false
+		}
+	}
+	return len(in.Write) == 0 && in.MetadataMask == 0
+}
+
+// A writer follows a list of actions, knowing of the packet what the reader will.
+type writer struct {
+	Reader
+	known flow.Match
+	tags  uint // a bit for each VLAN tag that is known of, the outer lowest
+	inSet bool
+	out   []flow.Action
+}
+
+func (w *writer) entry(r Reader, e *flow.Entry) {
+	*w = writer{Reader: r, known: e.Match, out: w.out[:0]}
+	if e.Match.Value.Uint(flow.VLANTCI)&flow.VLANPresent != 0 {
+		w.tags = 1
+	}
+	w.list(e.Apply)
+	if r == Ofctl10 && e.Next == flow.GotoTable && e.MetadataMask != 0 {
+		// The goto becomes a resubmit, and no action may follow write_metadata.
+		w.write(flow.Metadata, flow.Value{Lo: e.Metadata}, flow.Value{Lo: e.MetadataMask}, true)
+		e.Metadata, e.MetadataMask = 0, 0
+	}
+	applied := len(w.out)
+	w.inSet = true
+	w.list(e.Write)
+	e.Apply, e.Write = w.out[:applied:applied], w.out[applied:]
+}
+
+func (w *writer) put(a flow.Action) { w.out = append(w.out, a) }
+
+func (w *writer) list(actions []flow.Action) {
+	for _, a := range actions {
+		if !w.rewrites(a) {
+			w.put(a)
+		}
+	}
+}
+
+// rewrites reports whether it has put something in the action's place.
+func (w *writer) rewrites(action flow.Action) bool {
+	switch a := action.(type) {
+	case flow.SetField:
+		if a.Mask == (flow.Value{}) {
+			a.Mask = flow.Ones(a.Field.Bits())
+		}
+		return w.setField(a)
+	case flow.Load:
+		return w.load(a)
+	case flow.ModField:
+		return w.modField(a)
+	case flow.Move:
+		a.Src = w.source(a.Src)
+		w.needTag(a.Dst.Field)
+		w.put(a)
+		return true
+	case flow.OutputField:
+		a.Src = w.source(a.Src)
+		w.put(a)
+		return true
+	case flow.PushMPLS:
+		w.known.Exact(flow.EthType, uint64(a.EthType))
+	case flow.PopMPLS:
+		w.known.Exact(flow.EthType, uint64(a.EthType))
+	case flow.PushVLAN:
+		if w.Reader != Ofctl10 { // which has no such action to show
+			w.tags = w.tags<<1 | 1
+		}
+	case flow.Verb:
+		return a == flow.PopVLAN && w.popVLAN()
+	}
+	return false
+}
