@@ -17,10 +17,11 @@ type lookahead struct {
 	current int    // the packet being run
 	used    int    // answers
 
-	inPort uint32 // of all the keys
-	keys   [aheadSize]flow.WideKey
-	best   [aheadSize]*entry
-	needed [aheadSize]uint64 // the least order that would beat best
+	inPort  uint32 // of all the keys
+	keys    [aheadSize]flow.WideKey
+	layouts [aheadSize]parser.Layout
+	best    [aheadSize]*entry
+	needed  [aheadSize]uint64 // the least order that would beat best
 
 	// The chains that are being gone through, and for which packets.
 	chains  [4 * aheadSize]*entry
@@ -31,6 +32,7 @@ type lookahead struct {
 }
 
 const (
+	headerWords    = 15 // of a key: those that a parser sets
 	aheadSize      = 64
 	minAheadBatch  = 8
 	minAheadTable  = 4096
@@ -65,7 +67,11 @@ func (x *run) processAhead(packets []packet.Packet) {
 		a.look(o.largest, x.inPort, packets[:n])
 		x.foreseen = o.largest
 		for a.current = range n {
-			x.process(packets[a.current : a.current+1])
+			x.start(&packets[a.current])
+			*(*[headerWords]uint64)(x.key[:]) = [headerWords]uint64(a.keys[a.current][:])
+			x.layout, x.parsed = a.layouts[a.current], parsedAll
+			x.receive()
+			x.account()
 		}
 		if x.foreseen, packets = nil, packets[n:]; a.used < n/2 {
 			o.resting = restAfterWaste
@@ -103,9 +109,8 @@ func (a *lookahead) look(t *table, inPort uint32, packets []packet.Packet) {
 		}
 	}
 	var list [aheadSize]uint8
-	var layout parser.Layout
 	for i := range packets {
-		parser.All(packets[i].Bytes(), a.keys[i].Head(), &layout)
+		parser.All(packets[i].Bytes(), a.keys[i].Head(), &a.layouts[i])
 		list[i], a.needed[i] = uint8(i), 0
 	}
 	open := list[:len(packets)] // the packets for which a better entry may yet be found

@@ -32,23 +32,27 @@ func (x *run) classify(c *classifier) *entry {
 			break
 		}
 		x.parse(u.parse)
+		w0, w1, w2 := u.inline(&x.key)
 		var e *entry
 		if u.only != nil {
 			e = *u.only
 		} else {
-			a, b, c := u.inline(&x.key)
-			hash := u.hashMore(hashWords(a, b, c, u.seed), &x.key)
+			hash := u.hashMore(hashWords(w0, w1, w2, u.seed), &x.key)
 			i, m := u.bucket(hash), mark(hash)
 			if *u.marks.at(i)&m != m {
 				continue
 			}
 			e = *u.buckets.at(i)
 		}
-		for ; e != nil && e.order() >= needed; e = e.next {
-			if e.differs(e.sub.inline(&x.key)) == 0 && (e.more == nil || e.matchesMore(&x.key)) {
-				best, needed = e, e.order()+1
-				break
+		if u.plain {
+			for e != nil && e.differs(w0, w1, w2) != 0 {
+				e = e.next
 			}
+		} else {
+			e = e.firstMatch(&x.key, needed)
+		}
+		if e != nil && e.order() >= needed {
+			best, needed = e, e.order()+1
 		}
 	}
 	return best

@@ -34,3 +34,13 @@ func (e *entry) agrees(m *flow.Match) bool {
 // order says which of two entries wins a packet that matches both. Among equal
 // ranks it is the senior mask's, so moving entries between tuples changes nothing.
 func (e *entry) order() uint64 { return uint64(e.rank)<<32 | uint64(e.sub.seniority) }
+
+// firstMatch returns the first entry from e on that matches key, unless its order is below needed.
+func (e *entry) firstMatch(key *flow.WideKey, needed uint64) *entry {
+	for ; e != nil && e.order() >= needed; e = e.next {
+		if e.differs(e.sub.inline(key)) == 0 && (e.more == nil || e.matchesMore(key)) {
+			return e
+		}
+	}
+	return nil
+}

@@ -1,7 +1,5 @@
 package pipeline
 
-import "math/bits"
-
 // A tuple is a hash table of entries, hashed on bits that all their masks have.
 // Entries that are alike in those bits share a chain, and make a crowd.
 //
@@ -14,7 +12,10 @@ type tuple struct {
 	seed uint64
 	stencil
 	// only is the chain, while there is just one and so nothing to hash.
-	only    **entry
+	only **entry
+	// plain says that every entry has just the tuple's mask, and inline words only.
+	plain   bool
+	half    uint32        // the power of two from which buckets are being added
 	buckets paged[*entry] // chains, by falling order
 	// Each bucket has a byte here, in which its entries' hashes set bits. These
 	// stay in the nearest cache, and most probes that miss read nothing else.
@@ -28,7 +29,7 @@ type tuple struct {
 const smallTuple = 2
 
 func newTuple(s stencil, seed uint64) *tuple {
-	u := &tuple{stencil: s, seed: seed}
+	u := &tuple{stencil: s, seed: seed, half: 1}
 	u.buckets.push(nil)
 	u.marks.push(0)
 	u.only = u.buckets.at(0)
@@ -36,16 +37,21 @@ func newTuple(s stencil, seed uint64) *tuple {
 }
 
 // mark returns the bits that a hash sets in its bucket's byte.
-func mark(hash uint32) uint8 { return 1<<(hash>>29) | 1<<(hash>>26&7) }
+func mark(hash uint32) uint8 { return markBits[hash>>26] }
 
-// bucket returns the number of the bucket for a hash.
-func (u *tuple) bucket(hash uint32) uint32 {
-	mask := uint32(1)<<bits.Len32(u.buckets.len) - 1
-	i := hash & mask
-	if i >= u.buckets.len { // that bucket has not been split off yet
-		i &= mask >> 1
+var markBits = func() (table [64]uint8) {
+	for i := range table {
+		table[i] = 1<<(i/8) | 1<<(i%8)
 	}
-	return i
+	return table
+}()
+
+// bucket returns the number of the bucket for a hash. Whether that one has been
+// split off yet is a toss-up, so there is no branch on it.
+func (u *tuple) bucket(hash uint32) uint32 {
+	i := hash & (2*u.half - 1)
+	unsplit := uint32(int32(u.buckets.len-1-i) >> 31)
+	return i - u.half&unsplit
 }
 
 // chain returns a chain that has every entry with this hash.
@@ -67,6 +73,7 @@ func (u *tuple) crowd(hash uint32) (n int) {
 }
 
 func (u *tuple) insert(e *entry, hash uint32) {
+	u.plain = (u.plain || u.entries == 0) && e.more == nil && u.equal(&e.sub.stencil)
 	i := u.bucket(hash)
 	link := u.buckets.at(i)
 	for *link != nil && (*link).order() > e.order() {
@@ -97,7 +104,10 @@ func (u *tuple) remove(e *entry) {
 // split adds a bucket, and moves to it its share of the one that it extends.
 func (u *tuple) split() {
 	added := u.buckets.len
-	bit := uint32(1) << (bits.Len32(added) - 1)
+	if added == 2*u.half {
+		u.half = added
+	}
+	bit := u.half
 	u.buckets.push(nil)
 	u.only = nil
 	var stayed, moved uint8
