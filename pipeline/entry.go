@@ -10,17 +10,18 @@ import (
 // keeps only the words of its value that the mask touches.
 type entry struct {
 	// What a lookup reads comes first, in one cache line.
-	next  *entry // in its bucket
-	words [inlineWords]uint64
-	sub   *subtable
-	more  *[]uint64 // the words after those, if any
-	hash  uint32
-	rank  uint32 // the priority, above which Outranks sets a bit
-	prog  *program
+	next   *entry // in its bucket
+	words  [inlineWords]uint64
+	sub    *subtable
+	more   *[]uint64 // the words after those, if any
+	hash   uint32
+	rank   uint32 // the priority, above which Outranks sets a bit
+	cookie uint64
 
+	// What a hit needs comes in the other.
+	prog           *program
 	count          flow.Count
 	used           time.Duration
-	cookie         uint64
 	created, armed time.Duration // armed: when the hard timeout began to run
 	slot           uint32        // in sub.slots, or noSlot
 	due            uint32        // the tick at which the wheel will look at it, or 0
