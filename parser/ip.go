@@ -7,10 +7,10 @@ func ipv4(b []byte, key *flow.Key, layout *Layout) {
 		return
 	}
 	headerLen, end := int(b[0]&0xf)*4, int(be.Uint16(b[2:4]))
-	if end == 0 || end > len(b) { // a super-frame above 64 kB has no length
+	if end == 0 { // a super-frame above 64 kB has no length
 		end = len(b)
 	}
-	if headerLen < 20 || headerLen > end {
+	if headerLen < 20 || headerLen > end || end > len(b) {
 		return
 	}
 	var frag uint64
@@ -37,7 +37,9 @@ func ipv6(b []byte, key *flow.Key, layout *Layout) {
 	if len(b) < 40 || b[0]>>4 != 6 {
 		return
 	}
-	if n := 40 + int(be.Uint16(b[4:6])); n > 40 && n < len(b) { // 0 is a jumbogram
+	if n := 40 + int(be.Uint16(b[4:6])); n > len(b) {
+		return
+	} else if n > 40 { // 0 is a jumbogram
 		b = b[:n]
 	}
 	first := uint64(be.Uint32(b))

@@ -58,7 +58,7 @@ func All(frame []byte, key *flow.Key, layout *Layout) {
 		end, proto := ethernetLen+int(be.Uint16(b[16:])), uint8(second)
 		tcp := proto == flow.ProtoTCP
 		if first>>8 == ipv4NoOptions && second&0x3fff0000 == 0 && end <= len(frame) &&
-			(tcp && end >= transportAt+20 || proto == flow.ProtoUDP && end >= transportAt+8) {
+			(tcp && soundTCP(b[transportAt+12], end-transportAt) || proto == flow.ProtoUDP && end >= transportAt+8) {
 			var flags uint16
 			if tcp {
 				flags = be.Uint16(b[transportAt+12:]) & 0xfff

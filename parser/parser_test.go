@@ -3,6 +3,7 @@ package parser
 import (
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/google/gopacket"
@@ -81,7 +82,7 @@ func (r random) transport(icmp byte) (byte, []byte) {
 	message := r.bytes(24)
 	message[0] = 128
 	if kind := byte(r.IntN(3)); icmp == flow.ProtoICMPv6 && kind > 0 {
-		message[0] = flow.NDSolicit + kind - 1
+		message[0], message[1] = flow.NDSolicit+kind-1, 0
 		message = append(append(message, 14, 1), r.bytes(6)...) // a nonce comes first
 		message = append(append(message, kind, 1), r.bytes(6)...)
 	}
@@ -225,6 +226,9 @@ func TestFields(t *testing.T) {
 	ipv6 := func(next, rest string) string {
 		return fmt.Sprintf("86dd60000000%04x%s40%064x%s", len(rest)/2, next, 1, rest)
 	}
+	tcp := func(words string) string { return "03e801bb0000000000000000" + words + "002100000000000" }
+	const ipv4TCP, sll = "08004500002800000000400600000a0000010a000002", "0101020000000007"
+	solicit := func(code, options string) string { return ipv6("3a", "87"+code+fmt.Sprintf("%044x", 9)+options) }
 	type fields = map[flow.Field]uint64
 	for name, c := range map[string]struct {
 		hex  string
@@ -237,6 +241,16 @@ func TestFields(t *testing.T) {
 		"first IPv4 fragment": {"08004500001c00002000401100000a0000010a000002" + udp, fields{flow.IPFrag: flow.FragAny, flow.UDPSrc: 1000}},
 		"padding is not UDP":  {"08004500001400000000401100000a0000010a000002" + udp, fields{flow.IPProto: 17, flow.UDPSrc: 0}},
 		"bad header length":   {"08004400001c00000000401100000a0000010a000002" + udp, fields{flow.IPProto: 0, flow.IPv4Src: 0}},
+		"IPv4 cut short":      {"08004500001d00000000401100000a0000010a000002" + udp, fields{flow.IPProto: 0, flow.IPv4Src: 0, flow.UDPSrc: 0}},
+		"IPv6 cut short":      {strings.TrimSuffix(ipv6("11", udp+"00"), "00"), fields{flow.IPProto: 0, flow.UDPSrc: 0}},
+		"TCP":                 {ipv4TCP + tcp("5"), fields{flow.TCPDst: 443, flow.TCPFlags: 2}},
+		"TCP offset too low":  {ipv4TCP + tcp("4"), fields{flow.IPProto: 6, flow.TCPDst: 0, flow.TCPFlags: 0}},
+		"TCP into padding":    {ipv4TCP + tcp("6") + "00000000", fields{flow.IPProto: 6, flow.TCPDst: 0}},
+		"TCP offset, tagged":  {"81000005" + ipv4TCP + tcp("f"), fields{flow.IPProto: 6, flow.TCPDst: 0}},
+		"TCP offset in IPv6":  {ipv6("06", tcp("0")), fields{flow.IPProto: 6, flow.TCPDst: 0}},
+		"solicitation":        {solicit("00", sll), fields{flow.NDSLL: 0x020000000007}},
+		"its address twice":   {solicit("00", sll+sll), fields{flow.ICMPv6Type: flow.NDSolicit, flow.NDSLL: 0}},
+		"its code is not 0":   {solicit("01", sll), fields{flow.ICMPv6Code: 1, flow.NDSLL: 0}},
 		"first IPv6 fragment": {ipv6("2c", "1100000100000001"+udp), fields{flow.IPFrag: flow.FragAny, flow.UDPDst: 9, flow.IPv6ExtHdr: extFragment}},
 		"later IPv6 fragment": {ipv6("2c", "1100001000000001"+udp), fields{flow.IPFrag: 3, flow.UDPDst: 0, flow.IPProto: 17}},
 		"hop-by-hop, ESP":     {ipv6("00", "3200010400000000"+udp), fields{flow.IPProto: 50, flow.IPv6ExtHdr: extHopByHop | extESP}},

@@ -9,7 +9,7 @@ func transport(b []byte, at int32, key *flow.Key, layout *Layout) {
 	}
 	switch layout.Proto {
 	case flow.ProtoTCP:
-		if len(b) < 20 {
+		if len(b) < 20 || !soundTCP(b[12], len(b)) {
 			return
 		}
 		key.SetUint(flow.TCPFlags, uint64(be.Uint16(b[12:14])))
@@ -32,23 +32,41 @@ func transport(b []byte, at int32, key *flow.Key, layout *Layout) {
 	layout.Transport = at
 }
 
+// soundTCP reports whether the data offset in this byte of a TCP header lies within a segment of n bytes.
+func soundTCP(offsetByte byte, n int) bool {
+	headerLen := int(offsetByte>>4) * 4
+	return headerLen >= 20 && headerLen <= n
+}
+
 func icmp(b []byte, at int32, key *flow.Key, layout *Layout) {
 	key.SetUint(flow.ICMPv4Type, uint64(b[0]))
 	key.SetUint(flow.ICMPv4Code, uint64(b[1]))
 	layout.Transport = at
-	if layout.Proto != flow.ProtoICMPv6 || b[0] != flow.NDSolicit && b[0] != flow.NDAdvert || len(b) < 24 {
-		return
+	if layout.Proto == flow.ProtoICMPv6 && (b[0] == flow.NDSolicit || b[0] == flow.NDAdvert) && b[1] == 0 && len(b) >= 24 {
+		discovery(b, at, key, layout)
+	}
+}
+
+// discovery reads a neighbour solicitation or advertisement. One that gives a
+// link-layer address twice is malformed.
+func discovery(b []byte, at int32, key *flow.Key, layout *Layout) {
+	const source, target = 1, 2
+	var option [3]int // by type
+	for i := 24; i+8 <= len(b) && b[i+1] != 0; i += int(b[i+1]) * 8 {
+		if kind := b[i]; (kind == source || kind == target) && b[i+1] == 1 {
+			if option[kind] != 0 {
+				return
+			}
+			option[kind] = i
+		}
 	}
 	key.Set(flow.NDTarget, address(b[8:]))
-	field, wanted := flow.NDSLL, byte(1)
+	field, i := flow.NDSLL, option[source]
 	if b[0] == flow.NDAdvert {
-		field, wanted = flow.NDTLL, 2
+		field, i = flow.NDTLL, option[target]
 	}
-	for i := 24; i+8 <= len(b) && b[i+1] != 0; i += int(b[i+1]) * 8 {
-		if b[i] == wanted && b[i+1] == 1 {
-			key.SetUint(field, mac(b[i+2:]))
-			layout.NDOption = at + int32(i)
-			return
-		}
+	if i != 0 {
+		key.SetUint(field, mac(b[i+2:]))
+		layout.NDOption = at + int32(i)
 	}
 }
