@@ -114,8 +114,9 @@ func (w *match10) into(c *coder, m *flow.Match) {
 	prefix(wildSrcAt, src, w.src)
 	prefix(wildDstAt, dst, w.dst)
 	src, dst = transportFields(m)
-	exact(wildTPSrc, src, w.a)
-	exact(wildTPDst, dst, w.b)
+	low := flow.Ones(src.Bits()).Lo // ICMP's type and code are the ports' low bytes
+	exact(wildTPSrc, src, w.a&low)
+	exact(wildTPDst, dst, w.b&low)
 }
 
 // from describes as much of m as 1.0 can.
