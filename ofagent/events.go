@@ -51,6 +51,9 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	case v10 && !in.Unmatched && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
 		reason = flow.PacketInAction
 	}
+	if reason > flow.PacketInInvalidTTL && c.codec.Version <= ofwire.V13 {
+		reason = flow.PacketInAction
+	}
 	if !c.wants(c.async.PacketIn, uint8(reason)) {
 		return
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // A place is where an action goes in an action set, which runs in the order of
-// its places and holds one action in each.
+// its places and holds one action in each, but for placeField.
 type place uint32
 
 const (
@@ -22,11 +22,7 @@ const (
 	placeCopyTTLOut
 	placeDecTTL
 	placeDecMPLSTTL
-	placeField // and one more for each row of the field table
-)
-
-const (
-	placeBits place = placeField + 256 + iota // writes to parts of fields, which add up
+	placeField // writes to fields, which add up in the order in which they were written
 	placePushTF
 	placeMeter
 	placeQueue
@@ -36,18 +32,7 @@ const (
 	placeResubmit
 )
 
-func placeOfField(f flow.Field) place {
-	at := placeField
-	for info := range flow.Fields() {
-		if info.Field == f {
-			break
-		}
-		at++
-	}
-	return at
-}
-
-// maxActionSet bounds the writes to parts of fields; nothing else can reach it.
+// maxActionSet bounds the writes to fields; nothing else can reach it.
 const maxActionSet = 1024
 
 // An actionSet is in the order in which it runs.
@@ -60,7 +45,7 @@ func (s *actionSet) write(ops []op) bool {
 		for at > 0 && (*s)[at-1].place > o.place {
 			at--
 		}
-		if at > 0 && (*s)[at-1].place == o.place && o.place != placeBits {
+		if at > 0 && (*s)[at-1].place == o.place && o.place != placeField {
 			(*s)[at-1] = o
 		} else if len(*s) < maxActionSet {
 			*s = slices.Insert(*s, at, o)

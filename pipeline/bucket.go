@@ -3,9 +3,10 @@ package pipeline
 import "tagway/flow"
 
 // toGroup runs a group on a copy of the packet. last says that its entry has
-// no more use for the packet, which often saves the copy.
+// no more use for the packet, which often saves the copy. The action set is not
+// copied: an entry that a bucket resubmits to writes into the caller's.
 func (x *run) toGroup(id uint32, last bool) {
-	last = last && x.depth == 0 && len(x.set) == 0
+	last = last && x.depth == 0 && len(x.set) == 0 && !x.p.bucketsResubmit
 	if !x.descend() {
 		return
 	}
@@ -36,10 +37,8 @@ func (x *run) runBucket(g *group, i int, last bool) {
 		x.noteCount(&b.count)
 	}
 	do := func() {
-		outer := x.set
-		x.entry, x.set = nil, outer[len(outer):] // a resubmit must not reach the caller's action set
+		x.entry, x.origin = nil, flow.PacketInGroup
 		x.runSet(b.actions)
-		x.set = outer
 	}
 	if last {
 		do()
@@ -66,22 +65,18 @@ func (x *run) choose(g *group) int {
 	return -1
 }
 
-// weighted picks a bucket in proportion to its weight, or evenly if all weigh nothing.
+// weighted picks a bucket in proportion to its weight, or none if all weigh nothing.
 func (x *run) weighted(g *group, hash uint64, onlyLive bool) int {
-	var total, count uint64
+	var total uint64
 	for i := range g.buckets {
 		if !onlyLive || x.live(g, i) {
-			total, count = total+uint64(g.buckets[i].Weight), count+1
+			total += uint64(g.buckets[i].Weight)
 		}
-	}
-	var extra uint64
-	if total == 0 {
-		total, extra = count, 1
 	}
 	left := (hash >> 32) * total >> 32
 	for i := range g.buckets {
 		if !onlyLive || x.live(g, i) {
-			weight := uint64(g.buckets[i].Weight) + extra
+			weight := uint64(g.buckets[i].Weight)
 			if left < weight {
 				return i
 			}
@@ -91,13 +86,16 @@ func (x *run) weighted(g *group, hash uint64, onlyLive bool) int {
 	return -1
 }
 
-// live reports whether a bucket's watched port or group is. A select bucket
-// that watches nothing is as live as the port that it outputs to.
+// live reports whether a bucket's watched port or group is. A select bucket that
+// watches nothing is as live as the port that it outputs to, and one of weight 0 never is.
 func (x *run) live(g *group, i int) bool {
 	if g.Type != flow.GroupTypeSelect && g.Type != flow.GroupTypeFailover {
 		return true
 	}
 	b := &g.buckets[i]
+	if g.Type == flow.GroupTypeSelect && b.Weight == 0 {
+		return false
+	}
 	watchPort := b.WatchPort
 	var watched *group
 	if b.WatchGroup != flow.GroupAny && b.WatchGroup != g.ID {

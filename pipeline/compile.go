@@ -18,6 +18,7 @@ type program struct {
 
 	apply  []op
 	write  []op
+	punts  bool // it writes an output to the controllers into the action set
 	source flow.Instructions
 	// The ports, groups and meters that it names, each once.
 	ports, groups, meters []uint32
@@ -75,6 +76,10 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 	if prog.write, err = prog.compileSet(in.Write); err != nil {
 		return nil, err
 	}
+	prog.punts = slices.ContainsFunc(in.Write, func(a flow.Action) bool {
+		out, ok := a.(flow.Output)
+		return ok && out.Port == flow.PortController
+	})
 	if len(in.Apply) == 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
 		prog.only = prog.apply[0].do
 		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
@@ -156,9 +161,9 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 	case flow.ModField:
 		return compileModField(a)
 	case flow.Load:
-		return func(x *run) { x.write(a.Dst, a.Value) }, placeBits, checkWrite(a.Dst, a.Value)
+		return func(x *run) { x.write(a.Dst, a.Value) }, placeField, checkWrite(a.Dst, a.Value)
 	case flow.Move:
-		return func(x *run) { x.write(a.Dst, x.read(a.Src)) }, placeBits, checkMove(a)
+		return func(x *run) { x.write(a.Dst, x.read(a.Src)) }, placeField, checkMove(a)
 	case flow.PushVLAN:
 		return func(x *run) { x.pushVLAN(a.EthType) }, placePushVLAN, checkEthType("push_vlan", a.EthType, flow.EthTypeVLAN, flow.EthTypeQinQ)
 	case flow.PushMPLS:
@@ -174,7 +179,7 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 		}
 		return func(x *run) { x.resubmit(a) }, placeResubmit, err
 	case flow.Note:
-		return func(*run) {}, placeBits, nil
+		return func(*run) {}, placeField, nil
 	case *flow.Learn:
 		return func(x *run) { x.learn(a) }, noPlace, checkLearn(a)
 	case flow.EncPath:

@@ -100,7 +100,7 @@ func (x *run) restOnWrite(info *flow.FieldInfo, mask flow.Value) {
 	case !x.reach(info):
 		return
 	}
-	x.eachByte(info, mask, d.Overwrite)
+	x.eachByte(info, reachable(f, mask), d.Overwrite)
 	switch info.Header {
 	case flow.HeaderIP:
 		d.EditsIP(int(l.Network), 0, 0)

@@ -33,6 +33,10 @@ type bucket struct {
 	count   flow.Count
 }
 
+func (b bucket) resubmits() bool {
+	return slices.ContainsFunc(b.actions, func(o *op) bool { return o.place == placeResubmit })
+}
+
 // AddGroup adds a group. A bucket's actions are an action set, as OpenFlow has it.
 func (p *Pipeline) AddGroup(from flow.Group, now time.Time) error {
 	return p.Change(now, func(tx *Tx) error { return tx.AddGroup(from) })
@@ -202,6 +206,7 @@ func (p *Pipeline) setGroup(id uint32, g *group) {
 	if g != nil {
 		p.groups[id] = g
 		p.adopt(g, +1)
+		p.bucketsResubmit = p.bucketsResubmit || slices.ContainsFunc(g.buckets, bucket.resubmits)
 	}
 }
 

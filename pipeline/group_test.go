@@ -17,7 +17,7 @@ func TestGroups(t *testing.T) {
 		"a set":     {"group_id=1,type=indirect,bucket=output:2,dec_ttl | actions=group:1", "ip/udp", "2 ip ttl=63/udp"},
 		"TTL":       {"group_id=1,type=all,bucket=dec_ttl,output:2,bucket=output:3 | actions=group:1", "ip ttl=1/udp", "3 ip ttl=1/udp"},
 		"empty":     {"group_id=1,type=select | actions=group:1", "arp", "drop no_live_bucket"},
-		"no weight": {"group_id=1,type=select,bucket=weight:0,output:2 | actions=group:1", "arp", "2 arp"},
+		"no weight": {"group_id=1,type=select,bucket=weight:0,output:2 | actions=group:1", "arp", "drop no_live_bucket"},
 		"watchers":  {"group_id=1,type=ff,bucket=watch_group:2,output:2 | group_id=2,type=ff,bucket=watch_group:1,output:3 | actions=group:1", "arp", "drop no_live_bucket"},
 	})
 }

@@ -51,7 +51,8 @@ func matchBits(m *flow.Match, dst flow.Subfield, v flow.Value) {
 		return
 	}
 	value, mask := m.Get(dst.Field)
-	m.Set(dst.Field, value.Merge(v.Shift(dst.Offset), dst.Mask()), mask.Merge(dst.Mask(), dst.Mask()))
+	bits := reachable(dst.Field, dst.Mask())
+	m.Set(dst.Field, value.Merge(v.Shift(dst.Offset), bits), mask.Merge(bits, bits))
 }
 
 func (x *run) learnSource(spec *flow.LearnSpec) flow.Value {
@@ -61,8 +62,9 @@ func (x *run) learnSource(spec *flow.LearnSpec) flow.Value {
 	return x.read(spec.Src)
 }
 
-// learn adds an entry as insert_flow does, or replaces it. Mostly it finds the
-// same entry there, and only starts its timeouts afresh, without allocating.
+// learn adds an entry as insert_flow does, or modifies it as a flow-mod would.
+// Mostly it finds the same entry there, and only starts its hard timeout afresh,
+// without allocating.
 func (x *run) learn(a *flow.Learn) {
 	var learnt flow.Entry
 	x.learntMatch(a, &learnt)
@@ -74,8 +76,7 @@ func (x *run) learn(a *flow.Learn) {
 		}
 	} else if x.trace == nil {
 		to := *old
-		to.prog, to.armed, to.used = x.learntProgram(a, old.prog), x.now, x.now
-		to.cookie, to.flags, to.idle, to.hard = a.Cookie, learnt.Flags, a.IdleTimeout, a.HardTimeout
+		to.prog, to.armed, to.cookie = x.learntProgram(a, old.prog), x.now, a.Cookie
 		p.rewrite(old, &to)
 	}
 }

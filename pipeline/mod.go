@@ -180,7 +180,7 @@ func (c *change) modify(picked []*entry, m *flow.Mod, prog *program) error {
 		}
 		c.disown(e)
 		to := *e
-		to.prog = prog
+		to.prog, to.armed = prog, c.now
 		if m.SetCookie {
 			to.cookie = m.NewCookie
 		}

@@ -110,11 +110,7 @@ func (x *run) outputAny(number uint32, maxLen uint16) {
 	case flow.PortNormal:
 		x.normal()
 	case flow.PortController:
-		reason := flow.PacketInAction
-		if x.entry != nil && x.entry.isTableMiss() {
-			reason = flow.PacketInNoMatch
-		}
-		x.toController(reason, maxLen, false)
+		x.toController(x.reason(flow.PacketInAction), maxLen, false)
 	case flow.PortTable:
 		x.toTable()
 	default:
@@ -160,6 +156,17 @@ func portNumber(n uint64) uint32 {
 		return uint32(n) | 0xffff0000
 	}
 	return uint32(n)
+}
+
+// reason returns why an output goes to the controllers: usual, for an ordinary entry's.
+func (x *run) reason(usual flow.PacketInReason) flow.PacketInReason {
+	switch {
+	case x.entry == nil:
+		return x.origin
+	case x.entry.isTableMiss():
+		return flow.PacketInNoMatch
+	}
+	return usual
 }
 
 func (x *run) toController(reason flow.PacketInReason, maxLen uint16, unmatched bool) {
@@ -210,5 +217,5 @@ func (x *run) upcall() *Upcall {
 // restoreMetadata is the reverse of upcall, for a packet-out.
 func (x *run) restoreMetadata(in *flow.PacketIn) {
 	in.Context(&x.key)
-	x.dirty = true
+	x.dirty, x.origin = true, flow.PacketInPacketOut
 }

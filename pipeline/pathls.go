@@ -73,7 +73,7 @@ func (x *run) lookupLabel(mode flow.Next) *entry {
 		x.noteLabel(index, e)
 	}
 	if e == nil {
-		x.halt(dropNoLabel)
+		x.strand(dropNoLabel)
 		return nil
 	}
 	t.matches += x.count.Packets

@@ -67,6 +67,7 @@ type Pipeline struct {
 
 	fragMode               flow.FragMode
 	fallback, reportMisses bool
+	bucketsResubmit        bool // one has, so a group may leave an action set to run
 	counters               counters
 }
 

@@ -45,16 +45,20 @@ type state struct {
 	lastOut int32
 	queue   uint32
 	table   uint8
-	entry   *entry
-	layout  parser.Layout
-	key     flow.WideKey
+	// Without an entry, origin is the reason for a packet-in. setOrigin is what it
+	// will be for the action set.
+	origin, setOrigin flow.PacketInReason
+	entry             *entry
+	layout            parser.Layout
+	key               flow.WideKey
 }
 
 type stop uint8
 
 const (
-	running stop = iota
-	exited       // only the action set is left to run
+	running  stop = iota
+	exited        // only the action set is left to run
+	stranded      // halted, but a resubmit still returns to its caller
 	halted
 )
 
@@ -157,12 +161,13 @@ func (x *run) runTables() {
 }
 
 func (x *run) finishSet() {
-	if x.stop != halted {
+	if x.stop < stranded {
 		if x.trace != nil {
 			x.record(Step{Kind: StepActionSet, Note: "action set"})
 		}
 		set := x.set
 		x.set, x.stop = set[len(set):], running // a resubmit from the set must not write into it
+		x.entry, x.origin = nil, x.setOrigin
 		x.runSet(set)
 		x.set = set[:0]
 	}
@@ -216,6 +221,9 @@ func (x *run) instruct(prog *program) {
 	if in.Clear {
 		x.set = x.set[:0]
 	}
+	if prog.punts {
+		x.setOrigin = x.reason(flow.PacketInActionSet)
+	}
 	if len(prog.write) > 0 && !x.set.write(prog.write) {
 		x.halt(dropTooDeep)
 	} else if in.MetadataMask != 0 {
@@ -234,7 +242,7 @@ func (x *run) miss() {
 	if x.p.reportMisses {
 		x.toController(flow.PacketInNoMatch, flow.NoBuffer, true)
 	}
-	x.halt(dropTableMiss)
+	x.strand(dropTableMiss)
 }
 
 func (x *run) apply(ops []op) {
@@ -284,7 +292,9 @@ func (x *run) resubmit(a flow.Resubmit) {
 		x.noteMiss(a.Table)
 		x.fail(dropTableMiss)
 	}
-	x.enter(e)
+	if x.enter(e); x.stop == stranded {
+		x.stop = running
+	}
 	x.table, x.entry = table, entry
 	x.depth--
 }
@@ -301,6 +311,14 @@ func (x *run) fail(why drop) {
 func (x *run) halt(why drop) {
 	x.fail(why)
 	x.stop = halted
+}
+
+// strand halts a packet that has no way on from here. The caller of a resubmit may have one.
+func (x *run) strand(why drop) {
+	if x.stop != halted {
+		x.fail(why)
+		x.stop = stranded
+	}
 }
 
 func (x *run) parse(depth parsed) {

@@ -13,14 +13,21 @@ func compileSetField(a flow.SetField) (func(*run), place, error) {
 	if err := checkWrite(flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, a.Value); err != nil {
 		return nil, 0, err
 	}
-	info, value, mask, at := a.Field.Info(), a.Value, a.Mask.And(all), placeBits
-	if mask == (flow.Value{}) || mask == all {
-		mask, at = all, placeOfField(a.Field)
+	info, value, mask := a.Field.Info(), a.Value, a.Mask.And(all)
+	if mask == (flow.Value{}) {
+		mask = all
 	}
-	if a.Field == flow.IPTOS {
-		mask.Lo &^= 3 // the ECN bits are the hosts' own
+	mask = reachable(a.Field, mask)
+	return func(x *run) { x.setField(info, value, mask) }, placeField, nil
+}
+
+// reachable returns the bits of v that an action can read or write by this
+// field. nw_tos is the DSCP only: the ECN bits beside it are the hosts' own.
+func reachable(f flow.Field, v flow.Value) flow.Value {
+	if f == flow.IPTOS {
+		v.Lo &^= 3
 	}
-	return func(x *run) { x.setField(info, value, mask) }, at, nil
+	return v
 }
 
 func compileModField(a flow.ModField) (func(*run), place, error) {
@@ -64,11 +71,11 @@ func parseFor(info *flow.FieldInfo) parsed {
 
 func (x *run) read(s flow.Subfield) flow.Value {
 	x.parse(parseFor(s.Field.Info()))
-	return x.key.Get(s.Field).Shift(-s.Offset).And(flow.Ones(s.Bits))
+	return reachable(s.Field, x.key.Get(s.Field)).Shift(-s.Offset).And(flow.Ones(s.Bits))
 }
 
 func (x *run) write(s flow.Subfield, v flow.Value) {
-	x.setField(s.Field.Info(), v.Shift(s.Offset), s.Mask())
+	x.setField(s.Field.Info(), v.Shift(s.Offset), reachable(s.Field, s.Mask()))
 }
 
 func (x *run) hasPorts() bool {
@@ -119,7 +126,7 @@ func (x *run) hasRarer(needs flow.Prerequisite) bool {
 	case flow.NeedsICMPv6:
 		return carries(flow.ProtoICMPv6)
 	case flow.NeedsND:
-		return carries(flow.ProtoICMPv6) && l.End-l.Transport >= 24 && (icmpType == flow.NDSolicit || icmpType == flow.NDAdvert)
+		return carries(flow.ProtoICMPv6) && l.End-l.Transport >= 24 && (icmpType == flow.NDSolicit || icmpType == flow.NDAdvert) && x.key.Uint(flow.ICMPv6Code) == 0
 	case flow.NeedsSolicit:
 		return l.NDOption != 0 && icmpType == flow.NDSolicit
 	case flow.NeedsAdvert:
@@ -147,7 +154,7 @@ func (x *run) setField(info *flow.FieldInfo, v, mask flow.Value) {
 	case v != old && x.has(info.Needs) && x.own(0):
 		x.rewriteHeader(info, v)
 		x.key.Set(f, v)
-		if f == flow.EthType || f == flow.ICMPv6Type { // these say what comes next
+		if f == flow.EthType || f == flow.ICMPv6Type || f == flow.ICMPv6Code { // these say what comes next
 			x.parsed = parsedNone
 		}
 	}

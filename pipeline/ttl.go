@@ -24,7 +24,7 @@ func putTTL(ip []byte, at int, ttl byte) {
 
 func (x *run) expired() {
 	x.toController(flow.PacketInInvalidTTL, flow.NoBuffer, false)
-	x.halt(dropTTL)
+	x.strand(dropTTL)
 }
 
 func (x *run) decTTL() {
