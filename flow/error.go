@@ -142,8 +142,6 @@ const (
 	ErrDuplicateProperty       Code = 14<<16 + 4
 	ErrBadPropertyExperimenter Code = 14<<16 + 5
 
-	ErrBadAsyncConfig Code = 15<<16 + 0
-
 	ErrOutOfMonitors     Code = 16<<16 + 0
 	ErrMonitorExists     Code = 16<<16 + 1
 	ErrUnknownMonitor    Code = 16<<16 + 3

@@ -1,6 +1,6 @@
 // Package ofagent is a switch's OpenFlow side. It keeps the connections to
-// controllers, in OpenFlow 1.0 and 1.3, turns their requests into calls on a
-// [dataplane.Switch], and tells them what happens there.
+// controllers, in OpenFlow 1.0 and 1.3 to 1.5, turns their requests into calls
+// on a [dataplane.Switch], and tells them what happens there.
 //
 // Each connection has one goroutine, which reads a request, carries it out and
 // writes the reply, so requests take effect in order and a barrier has nothing
@@ -20,6 +20,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
+	"tagway/internal/format/ofwire"
 	"tagway/internal/system/ratelog"
 	"tagway/pipeline"
 )
@@ -31,7 +32,8 @@ type Agent struct {
 	log     *slog.Logger
 	changed func()
 
-	configuring sync.Mutex // held throughout Reconfigure and Close
+	serials     atomic.Uint32 // of connections
+	configuring sync.Mutex    // held throughout Reconfigure and Close
 
 	// These are replaced whole under mu, and read without it.
 	settings atomic.Pointer[settings]
@@ -102,10 +104,12 @@ func (a *Agent) Reconfigure(config Config) error {
 	a.mu.Lock()
 	old := a.settings.Swap(next)
 	a.endpoints = wanted
+	a.tellOfTargets(departing, ofwire.ControllerRemoved)
+	a.tellOfTargets(fresh, ofwire.ControllerAdded)
 	a.settle()
 	a.mu.Unlock()
 	for _, c := range a.connections() {
-		renamed := next.DPID != old.DPID || next.Protocols.orBoth() != old.Protocols.orBoth()
+		renamed := next.DPID != old.DPID || next.Protocols != old.Protocols
 		if !c.from.local() && renamed || c.from.tls && next.TLS != old.TLS {
 			c.fail(errReconfigured)
 		}

@@ -14,7 +14,7 @@ import (
 type Config struct {
 	DPID        uint64
 	Description string    // what the description reply says of this datapath; its name by default
-	Protocols   Protocols // for Controllers and Listeners; zero means both
+	Protocols   Protocols // for Controllers and Listeners
 	FailMode    FailMode
 	Buffers     Buffering
 
@@ -51,55 +51,6 @@ type TLS struct {
 	CACertificate           string // what must have signed the controller's certificate
 }
 
-// Protocols is a set of OpenFlow versions.
-type Protocols uint32
-
-// The versions. Each is its bit in a HELLO's bitmap.
-const (
-	OpenFlow10 Protocols = 1 << 1
-	OpenFlow13 Protocols = 1 << 4
-)
-
-// ParseProtocols reads a list such as "OpenFlow10,OpenFlow13". While one
-// version remains, those that tagway lacks are not an error: they are returned
-// for the caller to warn of. An empty list means both.
-func ParseProtocols(list string) (p Protocols, lacking []string, err error) {
-	for _, name := range strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == ' ' }) {
-		switch strings.ToLower(name) {
-		case "openflow10":
-			p |= OpenFlow10
-		case "openflow13":
-			p |= OpenFlow13
-		case "openflow11", "openflow12", "openflow14", "openflow15":
-			lacking = append(lacking, name)
-		default:
-			return 0, nil, fmt.Errorf("unknown protocol %q: use OpenFlow10, OpenFlow13 or both", name)
-		}
-	}
-	if p == 0 && lacking != nil {
-		return 0, nil, fmt.Errorf("%s is not supported: use OpenFlow10, OpenFlow13 or both", strings.Join(lacking, ","))
-	}
-	return p.orBoth(), lacking, nil
-}
-
-// String returns the list that [ParseProtocols] reads.
-func (p Protocols) String() string {
-	switch p {
-	case OpenFlow10:
-		return "OpenFlow10"
-	case OpenFlow13:
-		return "OpenFlow13"
-	}
-	return "OpenFlow10,OpenFlow13"
-}
-
-func (p Protocols) orBoth() Protocols {
-	if p == 0 {
-		return OpenFlow10 | OpenFlow13
-	}
-	return p
-}
-
 // FailMode is what a switch does without a controller.
 type FailMode uint8
 
@@ -130,8 +81,8 @@ func (m FailMode) String() string {
 // check refuses the settings that are wrong in themselves.
 func (c *Config) check() error {
 	switch {
-	case c.Protocols&^(OpenFlow10|OpenFlow13) != 0:
-		return errors.New("the protocols can be OpenFlow10, OpenFlow13 or both")
+	case c.Protocols&^allProtocols != 0:
+		return errors.New("unknown protocols: " + protocolHint)
 	case c.FailMode > Secure:
 		return errors.New("the fail mode can be secure or standalone")
 	case c.Buffers > BuffersNever:

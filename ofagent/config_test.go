@@ -47,14 +47,14 @@ func TestTargets(t *testing.T) {
 }
 
 func TestNames(t *testing.T) {
-	protocols, lacking, err := ParseProtocols("openflow13, OpenFlow14")
+	protocols, lacking, err := ParseProtocols("openflow13, OpenFlow12,OpenFlow15")
 	check(t, err)
-	equal(t, "protocols", protocols.String(), "OpenFlow13")
-	equal(t, "lacking", lacking, []string{"OpenFlow14"})
+	equal(t, "protocols", protocols.String(), "OpenFlow13,OpenFlow15")
+	equal(t, "lacking", lacking, []string{"OpenFlow12"})
 	protocols, _, _ = ParseProtocols("")
-	equal(t, "default", protocols, OpenFlow10|OpenFlow13)
-	_, _, err = ParseProtocols("OpenFlow15")
-	says(t, err, "OpenFlow15 is not supported")
+	equal(t, "default", protocols, 0)
+	_, _, err = ParseProtocols("OpenFlow11")
+	says(t, err, "OpenFlow11 is not supported")
 	_, _, err = ParseProtocols("OpenFlow13,1.0")
 	says(t, err, `unknown protocol "1.0"`)
 	mode, err := ParseFailMode("Secure")

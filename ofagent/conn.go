@@ -4,11 +4,9 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"net"
 	"slices"
 	"sync"
@@ -21,15 +19,13 @@ import (
 )
 
 const (
-	handshakeTimeout = 10 * time.Second
-	defaultProbe     = 5 * time.Second
-	// sendBuffer keeps the kernel from queueing megabytes of packet-ins ahead of a reply.
-	sendBuffer = 256 << 10
-	typeHello  = 0
-	typeError  = 1
+	defaultProbe = 5 * time.Second
+	typeHello    = 0
+	typeError    = 1
 )
 
 var (
+	errHelloRefused = flow.ErrIncompatible.Because("the controller has refused the versions offered")
 	errReconfigured = errors.New("the switch's configuration has changed")
 	errHungUp       = errors.New("the controller closed the connection")
 )
@@ -38,31 +34,42 @@ var (
 type conn struct {
 	agent  *Agent
 	from   *endpoint
+	serial uint32
 	sock   net.Conn // closing it ends the connection at once, as closing stream might not
 	stream net.Conn // sock, or a layer on top of it
 	alive  atomic.Bool
 	slave  atomic.Bool // role, for those who hold no lock
 
-	role ofwire.Role // under the agent's lock; zero until the version is settled
+	// Under the agent's lock.
+	role    ofwire.Role // zero until the version is settled
+	shortID uint16
 
-	// Only the connection's own goroutine changes codec, subscribed, async
-	// and missSendLen, so it alone may read them without the lock.
+	// These belong to the connection's goroutine.
+	greeting      greeting
+	bundles       bundles
+	askedFeatures bool
+
+	// Only the connection's own goroutine changes codec, subscribed, async,
+	// monitors and missSendLen, so it alone may read them without the lock.
 	mu          sync.Mutex
 	codec       ofwire.Codec
 	subscribed  bool // to events
 	async       ofwire.SetAsync
 	missSendLen uint16
 	buffers     buffers
-	releasing   []byte // the buffered frame that is on its way through the tables
-	rate        bucket
-	queue       queue
-	cause       error // why the connection has ended
+	releasing   []byte              // the buffered frame that is on its way through the tables
+	partials    map[uint32]*partial // by xid
+	monitoring
+	rate  bucket
+	queue queue
+	cause error // why the connection has ended
 }
 
 // serve runs a connection to its end, and reports whether the peer got beyond its HELLO.
 func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 	a := e.agent
-	c := &conn{agent: a, from: e, sock: sock, stream: sock, async: defaultAsync}
+	c := &conn{agent: a, from: e, sock: sock, stream: sock, serial: a.serials.Add(1), partials: map[uint32]*partial{}}
+	c.greeting.bare = bareHello
 	c.queue.room.L = &c.mu
 	if e.kind < kindManagement {
 		c.missSendLen = defaultMissSendLen
@@ -72,7 +79,7 @@ func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 	defer context.AfterFunc(e.ctx, func() { c.fail(errReconfigured) })()
 
 	in := bufio.NewReaderSize(c, ofwire.MaxLen+1)
-	err := c.handshake(in, bareHello)
+	err := c.handshake(in)
 	if err == nil {
 		c.announce()
 		talked, err = c.converse(in)
@@ -82,7 +89,13 @@ func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 		if c.role != 0 && e.oldest() == nil {
 			e.since = time.Now()
 		}
+		if lost := c.status(ofwire.ControllerChannel); c.role != 0 {
+			lost.Down = true
+			a.tellOfController(e, lost)
+		}
 	})
+	c.greeting.once.Do(func() {}) // it is too late for a HELLO
+	e.refused13.Store(!talked && c.greeting.refused13(err))
 	c.linger()
 	c.fail(err)
 	if err = c.failure(); errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
@@ -95,84 +108,6 @@ func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 	return talked
 }
 
-// handshake secures the connection and settles its version.
-func (c *conn) handshake(in *bufio.Reader, bare bool) error {
-	settings := c.agent.settings.Load()
-	ours := settings.Protocols.orBoth()
-	if c.from.local() {
-		ours = OpenFlow10 | OpenFlow13
-	}
-	if tcp, ok := c.sock.(*net.TCPConn); ok {
-		_ = tcp.SetWriteBuffer(sendBuffer)
-	}
-	switch {
-	case c.from.kind == kindManagement:
-		c.stream = eager(c.sock)
-	case !c.from.tls:
-	case c.from.passive:
-		c.stream = tls.Server(c.sock, settings.tls)
-	default:
-		c.stream = tls.Client(c.sock, settings.tls)
-	}
-	timeout := time.AfterFunc(handshakeTimeout, func() { c.fail(fmt.Errorf("no HELLO came within %v", handshakeTimeout)) })
-	defer timeout.Stop()
-
-	c.locked(func() { c.codec.Version = ours.highest() })
-	var hello ofwire.Hello
-	if !bare && ours != OpenFlow10 {
-		hello.Versions = uint32(ours)
-	}
-	if err := c.reply(0, &hello); err != nil {
-		return err
-	}
-	// Another protocol's first bytes may read as a length that will never come.
-	raw, err := in.Peek(ofwire.HeaderLen)
-	if err == nil && raw[1] == typeHello {
-		raw, err = ofwire.Read(in)
-	}
-	if len(raw) < ofwire.HeaderLen {
-		return err
-	}
-	version, err := c.negotiate(raw, ours)
-	if err != nil {
-		// The refusal is in the version that the peer is likeliest to read.
-		c.locked(func() { c.codec.Version = min(c.codec.Version, versionFor(raw[0])) })
-		_ = c.reply(ofwire.Raw(raw).XID(), &ofwire.Error{Code: flow.ErrIncompatible, Data: []byte(err.Error())})
-		return err
-	}
-	c.locked(func() { c.codec.Version = version })
-	return nil
-}
-
-func (p Protocols) highest() ofwire.Version { return ofwire.Version(bits.Len32(uint32(p)) - 1) }
-
-func versionFor(peer byte) ofwire.Version {
-	if ofwire.Version(peer) < ofwire.V13 {
-		return ofwire.V10
-	}
-	return ofwire.V13
-}
-
-// negotiate picks the version from the peer's first message.
-func (c *conn) negotiate(raw ofwire.Raw, ours Protocols) (ofwire.Version, error) {
-	if raw[1] != typeHello {
-		return 0, fmt.Errorf("the first message must be an OpenFlow HELLO, but it begins % x", raw[:ofwire.HeaderLen])
-	}
-	message, err := c.codec.Decode(raw)
-	if err != nil {
-		return 0, err
-	}
-	// Without a bitmap, both ends take the lower of the two headers' versions.
-	theirs := Protocols(1) << min(raw.Version(), ours.highest())
-	if hello, ok := message.(*ofwire.Hello); ok && hello.Versions != 0 {
-		theirs = Protocols(hello.Versions)
-	}
-	if ours&theirs == 0 {
-		return 0, fmt.Errorf("no common version: the switch speaks %v, and the peer's HELLO has wire version %d", ours, raw.Version())
-	}
-	return (ours & theirs).highest(), nil
-}
-
 // announce makes a connection whose version is settled count as one.
 func (c *conn) announce() {
 	a, e := c.agent, c.from
@@ -182,6 +117,7 @@ func (c *conn) announce() {
 		}
 		e.connections++
 		c.role = ofwire.RoleEqual
+		a.tellOfController(e, c.status(ofwire.ControllerChannel))
 		// Those who call the switch are mostly tools, which must ask for events.
 		c.locked(func() { c.subscribed = e.kind == kindController || e.kind == kindSnoop })
 	})
@@ -194,6 +130,9 @@ func (c *conn) announce() {
 }
 
 func (c *conn) protocol() Protocols { return 1 << c.codec.Version }
+
+// isTool reports whether the peer is ovs-ofctl or its like, and no controller.
+func (c *conn) isTool() bool { return c.from.local() || c.from.passive && !c.askedFeatures }
 
 // converse carries out the peer's requests until the connection ends.
 func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
@@ -216,6 +155,9 @@ func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
 		c.mirror(raw)
 		if err = c.receive(raw); err == nil {
 			continue
+		}
+		if !talked && errors.Is(err, errHelloRefused) {
+			return false, err
 		}
 		if cause := c.failure(); cause != nil { // the fault was not the request's
 			return talked, cause

@@ -23,6 +23,7 @@ func unhex(t testing.TB, text string) []byte {
 func TestNegotiation(t *testing.T) {
 	const (
 		bitmapBoth = "04000010000000000001000800000012"
+		bitmapAll  = "06000010000000000001000800000072"
 		bitmap13   = "04000010000000000001000800000010"
 		bare10     = "0100000800000000"
 		bare13     = "0400000800000000"
@@ -36,9 +37,13 @@ func TestNegotiation(t *testing.T) {
 		{"a 1.0 peer", 0, bitmapBoth, bare10, v10},
 		{"a 1.3 peer", 0, bitmapBoth, bare13, v13},
 		{"a bare 1.5 peer", 0, bitmapBoth, "0600000800000000", v13},
-		{"a bitmap of 1.0 and 1.5", 0, bitmapBoth, "06000010000000000001000800000042", v10},
+		{"a bitmap of 1.3 to 1.5", 0, bitmapBoth, "06000010000000000001000800000070", v13},
+		{"a bitmap of 1.0 and 1.5", 0, bitmapAll, "06000010000000000001000800000042", v15},
+		{"a bitmap of 1.4", 0, bitmapAll, "05000010000000000001000800000020", v14},
+		{"all named and a bare 1.4 peer", allProtocols, bitmapAll, "0500000800000000", v14},
+		{"all named and a bitmap of 1.3 to 1.5", allProtocols, bitmapAll, "06000010000000000001000800000070", v15},
 		{"a bitmap after an unknown element", 0, bitmapBoth, "040000180000000000090005ff0000000001000800000002", v10},
-		{"a bitmap of 1.4 and 1.5", 0, bitmapBoth, "06000010000000000001000800000060", 0},
+		{"a bitmap of 1.4 and 1.5", 0, bitmapAll, "06000010000000000001000800000060", v15},
 		{"a bare 1.2 peer", 0, bitmapBoth, "0300000800000000", 0},
 		{"1.0 only", OpenFlow10, bare10, bare13, v10},
 		{"1.0 only and a bitmap of 1.3", OpenFlow10, bare10, bitmap13, 0},
@@ -49,10 +54,10 @@ func TestNegotiation(t *testing.T) {
 		t.Run(tc.name, func(t *testing.T) {
 			r := newRig(t, func(c *Config) { c.Protocols = tc.ours })
 			p := newPeer(t, accept(t, r.listen("tcp")), tc.want)
+			p.write(unhex(t, tc.peer))
 			hello, err := p.read()
 			check(t, err)
 			equal(t, "the switch's HELLO", hex.EncodeToString(hello), tc.hello)
-			p.write(unhex(t, tc.peer))
 			if tc.want != 0 {
 				equal(t, "datapath id", ask[*ofwire.FeaturesReply](p, &ofwire.FeaturesRequest{}).DPID, 0xabc)
 				equal(t, "protocol", r.Status().Targets[0].Protocol, 1<<tc.want)
@@ -68,7 +73,7 @@ func TestNegotiation(t *testing.T) {
 }
 
 func TestNothingButHelloBeforeTheVersionIsSettled(t *testing.T) {
-	r := newRig(t)
+	r := newRig(t, func(c *Config) { c.Protocols = upTo13 })
 	r.manager(v13).add("actions=CONTROLLER")
 	p := newPeer(t, accept(t, r.listen("tcp")), v10)
 	_, m := p.next()
@@ -90,12 +95,41 @@ func TestBareHelloAfterThePeerHangsUp(t *testing.T) {
 	old.sock.Close()
 	for range 2 { // and what has worked is kept
 		p := newPeer(t, accept(t, l), v10)
+		p.send(&ofwire.Hello{})
 		_, m = p.next()
 		equal(t, "later HELLO", as[*ofwire.Hello](t, m).Versions, 0)
-		p.send(&ofwire.Hello{})
 		p.do()
 		p.sock.Close()
 	}
+}
+
+func TestLaterVersionsAfterThePeerRefuses13(t *testing.T) {
+	r := newRig(t)
+	l := r.listen("tcp")
+	for range 2 { // as Ryu with an application for 1.4 only, whose HELLO does not show that
+		p := newPeer(t, accept(t, l), v14)
+		p.send(&ofwire.Hello{})
+		_, m := p.next()
+		equal(t, "first HELLO", as[*ofwire.Hello](t, m).Versions, 0x12)
+		p.send(&ofwire.Error{Code: flow.ErrIncompatible})
+		p.closed()
+		p = newPeer(t, accept(t, l), v14)
+		p.send(&ofwire.Hello{})
+		_, m = p.next()
+		equal(t, "second HELLO", as[*ofwire.Hello](t, m).Versions, 0x72)
+		p.do()
+		p.sock.Close()
+	}
+}
+
+func TestSwitchSpeaksFirstIfThePeerDoesNot(t *testing.T) {
+	calleeHeadStart = time.Millisecond
+	defer func() { calleeHeadStart = patience }()
+	p := newPeer(t, accept(t, newRig(t).listen("tcp")), v13)
+	_, m := p.next()
+	equal(t, "HELLO", as[*ofwire.Hello](t, m).Versions, 0x12)
+	p.send(&ofwire.Hello{})
+	p.do()
 }
 
 func TestReconnectsAndKeepsTheFlows(t *testing.T) {
@@ -137,7 +171,7 @@ func TestBackoffStaysUnderASecond(t *testing.T) {
 }
 
 func TestEcho(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		p := newRig(t).controller(version)
 		for _, data := range [][]byte{nil, []byte("ping"), make([]byte, ofwire.MaxLen-ofwire.HeaderLen)} {
 			equal(t, "echo", ask[*ofwire.EchoReply](p, &ofwire.EchoRequest{Data: data}).Data, data)

@@ -36,10 +36,11 @@ type endpoint struct {
 	text  string
 	kind  kind
 
-	ctx      context.Context
-	cancel   context.CancelFunc
-	running  sync.WaitGroup
-	accepted atomic.Int32
+	ctx       context.Context
+	cancel    context.CancelFunc
+	running   sync.WaitGroup
+	accepted  atomic.Int32
+	refused13 atomic.Bool // the last peer may want a later version
 
 	packetIns, packetInsDropped atomic.Uint64
 
@@ -162,7 +163,7 @@ func (e *endpoint) call() {
 		} else {
 			// Old versions of POX hang up on a HELLO that has a bitmap, and
 			// other controllers may need one: try each in turn.
-			bare = !bare
+			bare = !bare && !e.refused13.Load()
 		}
 		pause = longer(pause, e.agent.settings.Load().MaxBackoff)
 		select {

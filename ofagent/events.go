@@ -9,31 +9,7 @@ import (
 	"tagway/internal/format/ofwire"
 )
 
-const (
-	defaultMissSendLen = 128
-
-	packetInReasons    = 1<<flow.PacketInNoMatch | 1<<flow.PacketInAction | 1<<flow.PacketInInvalidTTL
-	portStatusReasons  = 1<<flow.PortAdded | 1<<flow.PortDeleted | 1<<flow.PortModified
-	flowRemovedReasons = 1<<flow.RemovedIdle | 1<<flow.RemovedHard | 1<<flow.RemovedDelete | 1<<flow.RemovedGroupDelete
-	invalidTTL         = 1 << flow.PacketInInvalidTTL
-)
-
-// defaultAsync is the specification's: everything but invalid TTLs, and for a slave only ports.
-var defaultAsync = ofwire.SetAsync{
-	PacketIn:    [2]uint32{packetInReasons &^ invalidTTL, 0},
-	PortStatus:  [2]uint32{portStatusReasons, portStatusReasons},
-	FlowRemoved: [2]uint32{flowRemovedReasons, 0},
-}
-
-// wants reports whether the peer has asked for a reason under one of its
-// async masks. The caller holds the lock.
-func (c *conn) wants(masks [2]uint32, reason uint8) bool {
-	mask := masks[0]
-	if c.slave.Load() {
-		mask = masks[1]
-	}
-	return c.subscribed && c.from.kind != kindSnoop && mask>>reason&1 != 0
-}
+const defaultMissSendLen = 128
 
 func (a *Agent) packetIn(in *flow.PacketIn) {
 	for _, c := range a.connections() {
@@ -44,7 +20,7 @@ func (a *Agent) packetIn(in *flow.PacketIn) {
 func (c *conn) packetIn(in *flow.PacketIn) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	reason := in.Reason
+	reason := c.codec.Version.PacketInReason(in.Reason)
 	switch v10 := c.codec.Version == ofwire.V10; {
 	case in.Unmatched && !v10:
 		return
@@ -78,11 +54,7 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 func (a *Agent) flowRemoved(removed *flow.Removed) {
 	for _, c := range a.connections() {
 		c.locked(func() {
-			reason := removed.Reason
-			if c.codec.Version == ofwire.V10 || reason > flow.RemovedGroupDelete {
-				reason = min(reason, flow.RemovedDelete)
-			}
-			if c.wants(c.async.FlowRemoved, uint8(reason)) {
+			if c.wants(c.async.FlowRemoved, uint8(c.codec.Version.RemovedReason(removed.Reason))) {
 				c.post(events, &ofwire.FlowRemoved{Removed: *removed})
 			}
 		})
@@ -93,14 +65,20 @@ func (a *Agent) portStatus(event flow.PortEvent, port flow.Port) { a.tellOfPort(
 
 // tellOfPort sends a port status to all but the connection that caused it.
 func (a *Agent) tellOfPort(cause *conn, event flow.PortEvent, port flow.Port) {
-	m := &ofwire.PortStatus{Event: event, Port: port}
-	for _, c := range a.connections() {
-		c.locked(func() {
-			if c != cause && c.wants(c.async.PortStatus, uint8(event)) {
-				c.post(events, m)
-			}
-		})
+	a.tell(cause, &ofwire.PortStatus{Event: event, Port: port}, uint8(event), func(m *ofwire.SetAsync) [2]uint32 { return m.PortStatus })
+}
+
+func (a *Agent) vacancyChanged(table *flow.TableDesc, low bool) {
+	status := &ofwire.TableStatus{Reason: ofwire.VacancyUp, TableDesc: *table}
+	if low {
+		status.Reason = ofwire.VacancyDown
 	}
+	a.tell(nil, status, status.Reason, func(m *ofwire.SetAsync) [2]uint32 { return m.TableStatus })
+}
+
+// forward shows the other controllers a request that has been carried out.
+func (c *conn) forward(xid uint32, request ofwire.Message, reason uint8) {
+	c.agent.tell(c, &ofwire.RequestForward{XID: xid, Request: request}, reason, func(m *ofwire.SetAsync) [2]uint32 { return m.RequestForward })
 }
 
 func (a *Agent) configurePort(cause *conn, number uint32, config, mask flow.PortConfig) error {

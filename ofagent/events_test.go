@@ -10,7 +10,7 @@ import (
 )
 
 func TestBufferedPacketIsReleasedByItsID(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p, other := r.controller(version), r.controller(version)
 		p.add("priority=1,actions=CONTROLLER:40")
@@ -200,7 +200,7 @@ func TestFlowRemovedForEachReason(t *testing.T) {
 }
 
 func TestPortStatus(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		sender, other := r.controller(version), r.controller(version)
 		told := func(p *peer, what flow.PortEvent, config flow.PortConfig, linkDown bool) {
@@ -246,8 +246,8 @@ func TestAsyncConfiguration(t *testing.T) {
 	r := newRig(t)
 	p := r.controller(v13)
 	equal(t, "default", *ask[*ofwire.AsyncReply](p, &ofwire.AsyncRequest{}),
-		ofwire.AsyncReply{PacketIn: [2]uint32{3, 0}, PortStatus: [2]uint32{7, 7}, FlowRemoved: [2]uint32{15, 0}})
-	chosen := ofwire.SetAsync{PacketIn: [2]uint32{1 << flow.PacketInNoMatch, 1 << flow.PacketInAction}}
+		ofwire.AsyncReply{PacketIn: [2]uint32{3, 0}, PortStatus: [2]uint32{7, 7}, FlowRemoved: [2]uint32{15, 0}, Keep: 0xffc0})
+	chosen := ofwire.SetAsync{PacketIn: [2]uint32{1 << flow.PacketInNoMatch, 1 << flow.PacketInAction}, Keep: 0xffc0}
 	p.do(&chosen)
 	equal(t, "as set", *ask[*ofwire.AsyncReply](p, &ofwire.AsyncRequest{}), ofwire.AsyncReply(chosen))
 	p.add("priority=0,actions=CONTROLLER", "in_port=2,actions=CONTROLLER", "send_flow_rem,in_port=3,actions=drop")

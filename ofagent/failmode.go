@@ -6,6 +6,7 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
+	"tagway/pipeline"
 )
 
 // fallbackDelay lets a controller start or restart without the switch
@@ -23,13 +24,18 @@ type failure struct {
 // mode. The caller holds the agent's lock.
 func (a *Agent) settle() {
 	var connected, wantsMisses bool
+	watcher := pipeline.Watcher{Vacancy: a.vacancyChanged}
 	for _, c := range a.connections() {
 		connected = connected || c.from.kind == kindController && c.role != 0
 		c.locked(func() {
 			wantsMisses = wantsMisses || c.codec.Version == ofwire.V10 && c.wants(c.async.PacketIn, uint8(flow.PacketInNoMatch))
+			if len(c.monitors) > 0 {
+				watcher.Update = a.entryChanged
+			}
 		})
 	}
 	a.pipe.SetReportMisses(wantsMisses)
+	a.pipe.Watch(watcher)
 	if a.closed {
 		return
 	}

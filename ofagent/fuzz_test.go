@@ -41,6 +41,17 @@ func conversations(t testing.TB) [][]ofwire.Message {
 			meter(t, ofwire.Add, "meter=1,pktps,burst,band=type=dscp_remark,rate=1,burst_size=1,prec_level=1"), add("actions=meter:1,output:2"), through,
 			&ofwire.MeterStatsRequest{Meter: 1}, &ofwire.MeterConfigRequest{Meter: 1}, &ofwire.MeterFeaturesRequest{},
 		},
+		{
+			&ofwire.MonitorRequest{Monitors: []ofwire.Monitor{{Flags: everyChange, Filter: allFlows().Filter}}}, &ofwire.BundleControl{},
+			&ofwire.BundleAdd{Message: group(t, ofwire.Add, "group_id=1,type=all,bucket=output:2")}, &ofwire.BundleAdd{Message: add("actions=group:1")},
+			&ofwire.BundleAdd{Message: through}, &ofwire.BundleControl{Command: ofwire.BundleCommit}, &ofwire.MonitorCancel{},
+			&ofwire.GroupMod{Command: ofwire.RemoveBuckets, Group: flow.Group{ID: 1}}, group(t, ofwire.InsertBuckets, "group_id=1,type=all,bucket=output:3"),
+		},
+		{
+			&ofwire.TableMod{Config: flow.TableConfig{Evict: true, VacancyEvents: true, VacancyDown: 100, VacancyUp: 100}},
+			add("importance=3,hard_timeout=9,actions=drop"), &ofwire.TableDescRequest{}, &ofwire.FlowStatsRequest{Brief: true},
+			&ofwire.RoleRequest{ShortID: 1}, &ofwire.ControllersRequest{}, &ofwire.BundleFeaturesRequest{},
+		},
 	}
 }
 
@@ -59,7 +70,7 @@ func framed(input []byte) []byte {
 // FuzzAgent sends any messages to a new switch. All that comes back must parse,
 // and the switch must then still list its entries and answer an echo.
 func FuzzAgent(f *testing.F) {
-	for _, codec := range []ofwire.Codec{{Version: v13}, {Version: v10}, {Version: v10, NXM: true, TableIDs: true}} {
+	for _, codec := range []ofwire.Codec{{Version: v15}, {Version: v14}, {Version: v13}, {Version: v10}, {Version: v10, NXM: true, TableIDs: true}} {
 		for _, messages := range conversations(f) {
 			var seed []byte
 			if codec.NXM {
@@ -68,17 +79,14 @@ func FuzzAgent(f *testing.F) {
 			for _, m := range messages {
 				seed, _ = codec.Append(seed, 1, m) // each version lacks some
 			}
-			f.Add(codec.Version == v10, seed)
+			f.Add(uint8(codec.Version), seed)
 		}
 	}
 	plane := newDataplane(f)
-	f.Fuzz(func(t *testing.T, old bool, input []byte) {
-		version := v13
-		if old {
-			version = v10
-		}
+	f.Fuzz(func(t *testing.T, wireVersion uint8, input []byte) {
+		version := ofwire.Version(wireVersion).Nearest()
 		r, last := &rig{t: t}, rand.Text() // which no input can foresee
-		r.start(plane, Config{FailMode: Secure, Logger: slog.New(slog.DiscardHandler)})
+		r.start(plane, Config{FailMode: Secure, Protocols: allProtocols, Logger: slog.New(slog.DiscardHandler)})
 		ours, theirs := net.Pipe()
 		e := &endpoint{agent: r.Agent, kind: kindController}
 		e.ctx, e.cancel = context.WithCancel(context.Background())

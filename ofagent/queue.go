@@ -19,6 +19,8 @@ const (
 	chunkSize = 32 << 10 // a chunk of this many bytes takes no further message
 )
 
+var errUnread = fmt.Errorf("the peer has left more than %d MB of messages unread", maxEventBytes>>20)
+
 // class says under which limit a message falls.
 type class int
 
@@ -144,12 +146,15 @@ func (c *conn) linger() {
 
 // post queues a message of the switch's own, and never waits. The caller holds the lock.
 func (c *conn) post(kind class, m ofwire.Message) {
-	longer, err := c.codec.Append(c.queue.end(), 0, m)
+	c.queueEvent(kind, c.encodeEvent(c.queue.end(), 0, m))
+}
+
+func (c *conn) encodeEvent(b []byte, xid uint32, m ofwire.Message) []byte {
+	b, err := c.codec.Append(b, xid, m)
 	if err != nil {
 		c.agent.log.Warn("an event cannot be sent in this version of OpenFlow", "target", c.from.text, "cause", err)
-		return
 	}
-	c.queueEvent(kind, longer)
+	return b
 }
 
 func (c *conn) queueEvent(kind class, longer []byte) {
@@ -157,7 +162,7 @@ func (c *conn) queueEvent(kind class, longer []byte) {
 		return
 	}
 	if c.queue.extend(kind, longer); c.queue.load[events] > maxEventBytes {
-		c.failLocked(fmt.Errorf("the peer has left more than %d MB of messages unread", maxEventBytes>>20))
+		c.failLocked(errUnread)
 	}
 	c.wake()
 }

@@ -29,25 +29,22 @@ func (c *conn) features() *ofwire.FeaturesReply {
 // report answers a request for the switch's state.
 func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
 	a, now := c.agent, time.Now()
-	maxEntries := uint32(min(a.pipe.MaxEntries(), math.MaxInt32))
 	switch m := request.(type) {
 	case *ofwire.DescRequest:
 		return a.describe(), nil
 	case *ofwire.FlowStatsRequest:
 		flows, err := a.flows(&m.Filter, now)
-		return &ofwire.FlowStatsReply{Flows: flows, Nicira: m.Nicira}, err
+		return &ofwire.FlowStatsReply{Flows: flows, Nicira: m.Nicira, Brief: m.Brief}, err
 	case *ofwire.AggregateRequest:
 		return a.aggregate(m, now)
 	case *ofwire.TableStatsRequest:
-		return &ofwire.TableStatsReply{Tables: a.pipe.Tables(), MaxEntries: maxEntries}, nil
+		return &ofwire.TableStatsReply{Tables: a.tables()}, nil
 	case *ofwire.TableFeaturesRequest:
-		tables := make([]uint8, flow.TableLabel+1)
-		for n := range tables {
-			tables[n] = uint8(n)
-		}
-		return &ofwire.TableFeaturesReply{Tables: tables, MaxEntries: maxEntries}, nil
+		return &ofwire.TableFeaturesReply{Tables: a.tables()}, nil
+	case *ofwire.TableDescRequest:
+		return &ofwire.TableDescReply{Tables: a.pipe.TableDescs()}, nil
 	case *ofwire.PortDescRequest:
-		return &ofwire.PortDescReply{Ports: a.sw.Ports()}, nil
+		return a.portDescs(m.Port)
 	case *ofwire.PortStatsRequest:
 		ports, err := a.sw.PortStats(m.Port)
 		return &ofwire.PortStatsReply{Ports: ports}, err
@@ -58,7 +55,7 @@ func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
 		if m.Port == flow.PortAny && c.codec.Version == ofwire.V10 {
 			return nil, flow.ErrBadQueuePort.Because("OpenFlow 1.0 describes the queues of one port at a time")
 		}
-		return a.queueConfig(m.Port)
+		return a.queueConfig(m.Port, m.Queue)
 	case *ofwire.GroupStatsRequest:
 		return &ofwire.GroupStatsReply{Groups: a.pipe.Groups(m.Group, now)}, nil
 	case *ofwire.GroupDescRequest:
@@ -72,11 +69,40 @@ func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
 		meters, err := a.meters(m.Meter, now)
 		return &ofwire.MeterConfigReply{Meters: meters}, err
 	case *ofwire.MeterFeaturesRequest:
-		return &ofwire.MeterFeaturesReply{MaxMeters: pipeline.MaxMeters, MaxBands: pipeline.MaxBands}, nil
+		return &ofwire.MeterFeaturesReply{MaxMeters: pipeline.MaxMeters, MaxBands: pipeline.MaxBands, Short: c.isTool()}, nil
 	case *ofwire.GatesRequest:
 		return &ofwire.GatesReply{Gates: a.pipe.Gates()}, nil
+	case *ofwire.BundleFeaturesRequest:
+		return &ofwire.BundleFeaturesReply{Flags: ofwire.BundleAtomic | ofwire.BundleOrdered}, nil
+	case *ofwire.ControllersRequest:
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		return &ofwire.ControllersReply{Controllers: a.controllers()}, nil
 	}
-	return nil, flow.ErrBadType.Because("a %s is not a message for a switch", strings.TrimPrefix(fmt.Sprintf("%T", request), "*ofwire."))
+	return nil, flow.ErrBadType.Because("a %s is not a message for a switch", nameOf(request))
+}
+
+func nameOf(m ofwire.Message) string { return strings.TrimPrefix(fmt.Sprintf("%T", m), "*ofwire.") }
+
+// tables describes every table. The label table always has a name, which lets ovs-ofctl take table=label.
+func (a *Agent) tables() (tables []ofwire.Table) {
+	descs := a.pipe.TableDescs()
+	for i, stats := range a.pipe.Tables() {
+		tables = append(tables, ofwire.Table{TableStats: stats, Name: descs[i].Limit.Name, MaxEntries: uint32(min(descs[i].Capacity, math.MaxInt32))})
+	}
+	tables[flow.TableLabel].Name = cmp.Or(tables[flow.TableLabel].Name, "label")
+	return tables
+}
+
+func (a *Agent) portDescs(number uint32) (ofwire.Message, error) {
+	if number == 0 {
+		return &ofwire.PortDescReply{Ports: a.sw.Ports()}, nil
+	}
+	port, ok := a.sw.Port(number)
+	if !ok {
+		return nil, flow.ErrBadRequestPort.Because("there is no port %d", number)
+	}
+	return &ofwire.PortDescReply{Ports: []flow.Port{port}}, nil
 }
 
 // describe avoids Open vSwitch's strings, on seeing which ONOS and POX expect extensions of it.
@@ -120,8 +146,8 @@ func (a *Agent) meters(id uint32, now time.Time) ([]flow.MeterStats, error) {
 	return meters, nil
 }
 
-func (a *Agent) queueConfig(number uint32) (ofwire.Message, error) {
-	queues, err := a.sw.Queues(number, flow.QueueAll)
+func (a *Agent) queueConfig(number, queue uint32) (ofwire.Message, error) {
+	queues, err := a.sw.Queues(number, queue)
 	reply := &ofwire.QueueConfigReply{Port: number}
 	for _, q := range queues {
 		port, _ := a.sw.Port(q.Port)

@@ -11,7 +11,7 @@ import (
 )
 
 func TestDescribesItselfAsTagway(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p := r.controller(version)
 		desc := ask[*ofwire.DescReply](p, &ofwire.DescRequest{})
@@ -33,7 +33,7 @@ func TestDescribesItselfAsTagway(t *testing.T) {
 }
 
 func TestCounters(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p, three := r.controller(version), flow.Count{Packets: 3, Bytes: 300}
 		p.do(group(t, ofwire.Add, "group_id=4,type=indirect,bucket=output:2"))
@@ -45,7 +45,7 @@ func TestCounters(t *testing.T) {
 		equal(t, "aggregate", *ask[*ofwire.AggregateReply](p, (*ofwire.AggregateRequest)(request)), ofwire.AggregateReply{Count: three, Flows: 2})
 		request.Match.Exact(flow.InPort, 1)
 		equal(t, "entry", slices.Collect(ask[*ofwire.FlowStatsReply](p, request).Flows)[0].Count, three)
-		equal(t, "table", ask[*ofwire.TableStatsReply](p, &ofwire.TableStatsRequest{}).Tables[0], flow.TableStats{Entries: 2, Lookups: 3, Matches: 3})
+		equal(t, "table", ask[*ofwire.TableStatsReply](p, &ofwire.TableStatsRequest{}).Tables[0].TableStats, flow.TableStats{Entries: 2, Lookups: 3, Matches: 3})
 		equal(t, "received", ask[*ofwire.PortStatsReply](p, &ofwire.PortStatsRequest{Port: 1}).Ports[0].Rx, three)
 		equal(t, "sent", ask[*ofwire.PortStatsReply](p, &ofwire.PortStatsRequest{Port: flow.PortAny}).Ports[1].Tx, three)
 		g := ask[*ofwire.GroupStatsReply](p, &ofwire.GroupStatsRequest{Group: 4}).Groups[0]
@@ -75,14 +75,14 @@ func TestMeterWithNoFlagsAndNoBurst(t *testing.T) {
 }
 
 func TestQueues(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p := r.controller(version)
 		port, _ := r.sw.Port(2)
 		check(t, r.sw.SetQueue(flow.Queue{Port: 2, ID: 5, MaxRate: uint64(port.Kbps) * 250}))
-		equal(t, "configuration", ask[*ofwire.QueueConfigReply](p, &ofwire.QueueConfigRequest{Port: 2}).Queues,
+		equal(t, "configuration", ask[*ofwire.QueueConfigReply](p, &ofwire.QueueConfigRequest{Port: 2, Queue: flow.QueueAll}).Queues,
 			[]ofwire.QueueConfig{{Port: 2, ID: 5, MinRate: ofwire.NoRate, MaxRate: 250}})
-		p.add(map[ofwire.Version]string{v10: "actions=enqueue:2:5", v13: "actions=set_queue:5,output:2"}[version])
+		p.add(map[ofwire.Version]string{v10: "actions=enqueue:2:5", v13: "actions=set_queue:5,output:2"}[min(version, v13)])
 		r.inject(1, frame(t, udp, 100))
 		eventually(t, "the queue's counters", func() bool {
 			queues := ask[*ofwire.QueueStatsReply](p, &ofwire.QueueStatsRequest{Port: flow.PortAny, Queue: flow.QueueAll}).Queues
@@ -94,7 +94,7 @@ func TestQueues(t *testing.T) {
 }
 
 func TestLongRepliesAreSplitAndNeverInterleaved(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		const entries = 5000
 		p := newRig(t).controller(version)
 		for n := range entries {
@@ -122,11 +122,11 @@ func TestLongRepliesAreSplitAndNeverInterleaved(t *testing.T) {
 func TestFeaturesOfTablesGroupsAndMeters(t *testing.T) {
 	p := newRig(t).controller(v13)
 	p.send(&ofwire.TableFeaturesRequest{})
-	var tables []uint8
+	var tables []ofwire.Table
 	for _, m := range p.sync() {
 		tables = append(tables, as[*ofwire.TableFeaturesReply](t, m).Tables...)
 	}
-	if len(tables) != 254 || tables[253] != flow.TableLabel {
+	if len(tables) != 254 || tables[253].Table != flow.TableLabel || tables[253].Name != "label" {
 		t.Errorf("tables: %v", tables)
 	}
 	// What is reported as the limit is the limit.

@@ -11,7 +11,7 @@ import (
 )
 
 func TestMessagesApplyInOrderAndBeforeTheBarrier(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p, f := r.controller(version), frame(t, udp, 0)
 		var batch []byte
@@ -45,7 +45,7 @@ func TestInstructionsRunInTheSpecificationsOrder(t *testing.T) {
 }
 
 func TestReservedPorts(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p, f := r.controller(version), frame(t, udp, 0)
 		check(t, r.ConfigurePort(3, flow.PortNoFlood, flow.PortNoFlood))
@@ -118,7 +118,7 @@ func TestChoosingEntries(t *testing.T) {
 }
 
 func TestFragmentModes(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p, fragment := r.controller(version), frame(t, udp+",nw_frag=first", 0)
 		equal(t, "default", *ask[*ofwire.ConfigReply](p, &ofwire.ConfigRequest{}), ofwire.ConfigReply{MissSendLen: 128})
@@ -132,7 +132,7 @@ func TestFragmentModes(t *testing.T) {
 }
 
 func TestGates(t *testing.T) {
-	bothVersions(t, func(t *testing.T, version ofwire.Version) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
 		r := newRig(t)
 		p := r.controller(version)
 		gates := []flow.Gate{{Port: 1, Number: 2, D: 2}, {Port: 2, Number: 4, D: 2}, {Port: 3, Number: 48, D: 8, Up: true}}
@@ -169,7 +169,7 @@ func TestRefusals(t *testing.T) {
 	r := newRig(t)
 	p, f := r.controller(v13), frame(t, udp, 0)
 	p.do(group(t, ofwire.Add, "group_id=1,type=all"), group(t, ofwire.Add, "group_id=2,type=all,bucket=group:1"),
-		meter(t, ofwire.Add, "meter=1,kbps,band=type=drop,rate=1"), &ofwire.TableMod{Table: flow.TableAll, Config: 3})
+		meter(t, ofwire.Add, "meter=1,kbps,band=type=drop,rate=1"), &ofwire.TableMod{Table: flow.TableAll})
 	p.add("priority=5,in_port=1,actions=drop")
 	edited := func(text string, edit func(*ofwire.FlowMod)) *ofwire.FlowMod {
 		m := mod(t, flow.Add, text)
@@ -215,7 +215,7 @@ func TestRefusals(t *testing.T) {
 		{flow.ErrBadPortAddress, wrongAddress},
 		{flow.ErrBadAdvertise, wrongFeatures},
 		{flow.ErrBadTableMod, &ofwire.TableMod{Table: 254}},
-		{flow.ErrBadTableConfig, &ofwire.TableMod{Config: 4}},
+		{flow.ErrBadTableConfig, "04110010000000090000000000000004"},
 		{flow.ErrBadQueuePort, &ofwire.QueueConfigRequest{Port: 9}},
 		{flow.ErrBadQueuePort, &ofwire.QueueStatsRequest{Port: 9, Queue: flow.QueueAll}},
 		{flow.ErrUnknownQueue, &ofwire.QueueStatsRequest{Port: 1, Queue: 9}},

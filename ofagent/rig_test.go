@@ -25,6 +25,7 @@ import (
 
 const (
 	v10, v13 = ofwire.V10, ofwire.V13
+	v14, v15 = ofwire.V14, ofwire.V15
 	patience = 20 * time.Second
 	udp      = "udp,dl_src=02:00:00:00:00:01,dl_dst=02:00:00:00:00:02,nw_src=10.0.0.1,nw_dst=10.0.0.2,tp_src=1000,tp_dst=9"
 )
@@ -33,6 +34,9 @@ var (
 	check      = labtest.Check
 	eventually = labtest.Eventually
 )
+
+// Peers here speak first, however busy the machine.
+func init() { calleeHeadStart, callerHeadStart = patience, patience }
 
 // A rig is an agent on a switch with the in-memory ports 1, 2 and 3.
 type rig struct {
@@ -194,7 +198,7 @@ func newPeer(t testing.TB, sock net.Conn, version ofwire.Version) *peer {
 
 func (p *peer) greet() *peer {
 	p.t.Helper()
-	p.send(&ofwire.Hello{})
+	p.send(&ofwire.Hello{Versions: 1 << p.Version})
 	_, m := p.next()
 	as[*ofwire.Hello](p.t, m)
 	p.do()
@@ -244,10 +248,12 @@ func (p *peer) sync() (replies []ofwire.Message) {
 				return replies
 			}
 		case *ofwire.EchoRequest:
-		case *ofwire.PacketIn, *ofwire.PortStatus, *ofwire.FlowRemoved:
-			p.events = append(p.events, m)
 		default:
-			replies = append(replies, m)
+			if xid == 0 {
+				p.events = append(p.events, m)
+			} else {
+				replies = append(replies, m)
+			}
 		}
 	}
 }
@@ -361,9 +367,14 @@ func says(t testing.TB, text any, want string) {
 	}
 }
 
-func bothVersions(t *testing.T, test func(*testing.T, ofwire.Version)) {
-	t.Run("1.0", func(t *testing.T) { test(t, v10) })
-	t.Run("1.3", func(t *testing.T) { test(t, v13) })
+func everyVersion(t *testing.T, test func(*testing.T, ofwire.Version)) { versionsFrom(t, v10, test) }
+
+func versionsFrom(t *testing.T, first ofwire.Version, test func(*testing.T, ofwire.Version)) {
+	for _, v := range []ofwire.Version{v10, v13, v14, v15} {
+		if v >= first {
+			t.Run(v.String(), func(t *testing.T) { test(t, v) })
+		}
+	}
 }
 
 func mod(t testing.TB, command flow.Command, text string) *ofwire.FlowMod {

@@ -31,7 +31,7 @@ func TestFailedAtomicChangeLeavesNoTrace(t *testing.T) {
 		"send_flow_rem,in_port=1,actions=meter:1,group:2", "send_flow_rem,in_port=2,hard_timeout=5,actions=output:3")
 	r.limit(0, flow.TableLimit{Entries: 2})
 	r.expect(1, "ip/udp", "2 ip/udp")
-	r.Watch(Watcher{Update: func(u *flow.Update, _ *flow.Instructions) { t.Errorf("told of %+v", u) }})
+	r.Watch(Watcher{Update: func(u *flow.Update, _ func(*flow.Filter) bool) { t.Errorf("told of %+v", u) }})
 	before := r.everything()
 	err := r.Atomically(r.now, func(tx *Tx) error {
 		if err := errors.Join(
@@ -86,7 +86,7 @@ func TestNoFrameSeesHalfOfAnAtomicChange(t *testing.T) {
 func TestWatcherHearsOfEveryChange(t *testing.T) {
 	r := newRig(t, "meter=1,pktps,band=type=drop,rate=50")
 	var got []string
-	r.Watch(Watcher{Update: func(u *flow.Update, _ *flow.Instructions) {
+	r.Watch(Watcher{Update: func(u *flow.Update, _ func(*flow.Filter) bool) {
 		got = append(got, fmt.Sprint(u.Event, u.Reason, u.Author, " ", flowtext.FormatEntry(&u.Entry)))
 	}})
 	_ = r.Change(r.now, func(tx *Tx) error { tx.Sign(9); return tx.Apply(parseMod("arp,actions=output:1")) })

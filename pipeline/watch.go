@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"sync"
 
 	"tagway/flow"
@@ -10,9 +11,9 @@ import (
 // its call returns, and of what packets did by the next [Pipeline.Expire].
 // Its functions may be nil. They must not call the pipeline, nor keep their arguments.
 type Watcher struct {
-	// Update is told of every entry that comes, goes or changes. For one that
-	// changes, was holds the instructions that it had.
-	Update func(u *flow.Update, was *flow.Instructions)
+	// Update is told of every entry that comes, goes or changes. picks reports
+	// whether a filter picks the entry, or did before it changed.
+	Update func(u *flow.Update, picks func(*flow.Filter) bool)
 	// Vacancy is told when a table crosses one of its vacancy thresholds.
 	Vacancy func(table *flow.TableDesc, low bool)
 }
@@ -86,13 +87,19 @@ func (p *Pipeline) tellWatcher() {
 	}
 }
 
-func (j *journalled) tell(update func(*flow.Update, *flow.Instructions)) {
+func (j *journalled) tell(update func(*flow.Update, func(*flow.Filter) bool)) {
 	var stats flow.Stats
-	var was *flow.Instructions
-	if j.entry.stats(&stats, 0); j.was != nil {
-		was = &j.was.source
-	}
-	update(&flow.Update{Entry: stats.Entry, Event: j.event, Reason: j.reason, Author: j.author}, was)
+	j.entry.stats(&stats, 0)
+	before := j.entry
+	before.prog = cmp.Or(j.was, before.prog)
+	update(&flow.Update{Entry: stats.Entry, Event: j.event, Reason: j.reason, Author: j.author}, func(f *flow.Filter) bool {
+		for i, bits := range f.Match.Masks() {
+			if bits&^stats.Match.Masks()[i] != 0 || bits&(stats.Match.Values()[i]^f.Match.Values()[i]) != 0 {
+				return false
+			}
+		}
+		return (f.Table == flow.TableAll || f.Table == stats.Table) && (j.entry.passes(f) || before.passes(f))
+	})
 }
 
 func (p *Pipeline) crossedThresholds() (crossed []flow.TableDesc) {

@@ -26,7 +26,7 @@ type SwitchConfig struct {
 	Name string `json:"name"`
 	// DPID is up to 16 hex digits, colons allowed. The default comes from the name.
 	DPID string `json:"dpid,omitempty"`
-	// Protocols are OpenFlow10 and OpenFlow13. The default is both.
+	// Protocols are OpenFlow10 and OpenFlow13 to OpenFlow15. The default is all, with OpenFlow13 preferred.
 	Protocols []string `json:"protocols,omitempty"`
 	// FailMode is standalone (the default) or secure.
 	FailMode string `json:"fail_mode,omitempty"`

@@ -57,7 +57,7 @@ func checkExtensions(t *testing.T, controller *lab.Process, protocol string) {
 
 func TestOSKenBuildsAndParsesEveryExtension(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []string{"OpenFlow10", "OpenFlow13"} {
+	for _, protocol := range []string{"OpenFlow10", "OpenFlow13", "OpenFlow14", "OpenFlow15"} {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			if !sealed(t) {

@@ -80,7 +80,7 @@ func TestDaemonFollowsTheDatabase(t *testing.T) {
 	contains(t, cli(t, "dump-flows s1"), "cookie=0x77")
 
 	start(t, "ovs-testcontroller", "--unixctl=none", "ptcp:6653:127.0.0.1")
-	vsctl(t, "set-controller s2 tcp:127.0.0.1:6653 -- set-fail-mode s2 secure -- set bridge s2 protocols=OpenFlow13,OpenFlow14")
+	vsctl(t, "set-controller s2 tcp:127.0.0.1:6653 -- set-fail-mode s2 secure -- set bridge s2 protocols=OpenFlow12,OpenFlow13")
 	vsctlGives(t, "show", "is_connected: true")
 	contains(t, cli(t, "show s2"), "OpenFlow13, secure", "connected, OpenFlow13")
 	vsctl(t, "del-br s2 -- del-port p1 -- add-port s1 p2")

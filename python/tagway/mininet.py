@@ -25,7 +25,7 @@ from .topologies import FatTreeTopo, GMLTopo, LeafSpineTopo
 
 __all__ = ["FatTreeTopo", "GMLTopo", "LeafSpineTopo", "PatchLink", "TagwayController", "TagwaySwitch"]
 
-_PROTOCOLS = ("OpenFlow10", "OpenFlow13")
+_PROTOCOLS = ("OpenFlow10", "OpenFlow13", "OpenFlow14", "OpenFlow15")
 # Room for a full stack of tags on a full-size frame.
 _TRUNK_MTU = 1500 + 128
 _SIOCGIFMTU, _SIOCSIFMTU = 0x8921, 0x8922
@@ -46,7 +46,7 @@ class TagwaySwitch(Switch):
                  stp: bool = False, batch: bool = False, buffers: Optional[str] = None,
                  private_key: Optional[str] = None, certificate: Optional[str] = None, ca_cert: Optional[str] = None,
                  rstp: bool = False, stpPriority: Optional[int] = None, **params: Any) -> None:
-        """failMode: secure or standalone. protocols: OpenFlow10, OpenFlow13 or both. stp: spanning tree, if standalone.
+        """failMode: secure or standalone. protocols: such as OpenFlow10,OpenFlow14. stp: spanning tree, if standalone.
 
         rstp: rapid spanning tree, in either mode, with the links to hosts as edge ports. stpPriority: lowest is root.
         buffers: auto, always or never, for which packet-ins carry a buffer id.
@@ -269,7 +269,7 @@ def _usable(name: str, protocols: Union[str, Sequence[str], None]) -> List[str]:
     usable = [have for have in _PROTOCOLS if have.lower() in map(str.lower, asked)]
     lacking = ", ".join(each for each in asked if each.lower() not in map(str.lower, _PROTOCOLS))
     if lacking and not usable:
-        raise ValueError(f"switch {name}: tagway speaks OpenFlow10 and OpenFlow13, not {lacking}")
+        raise ValueError(f"switch {name}: tagway speaks {', '.join(_PROTOCOLS)}, not {lacking}")
     if lacking:
         warn(f"*** {name}: tagway does not speak {lacking}; using {', '.join(usable)}\n")
     return usable

@@ -1,7 +1,7 @@
-"""tagway's OpenFlow extensions for Ryu and os-ken, in OpenFlow 1.3 and 1.0.
+"""tagway's OpenFlow extensions for Ryu and os-ken, in OpenFlow 1.0, 1.3, 1.4 and 1.5.
 
-Use the classes beside the framework's own. In 1.3 GotoLabelTable and ReadOutput are instructions; in 1.0 they are the
-last action. Importing this module also makes the framework parse them all in flow statistics.
+Use the classes beside the framework's own. GotoLabelTable and ReadOutput are instructions, and in 1.0 the last
+action. Importing this module also makes the framework parse them all in flow statistics.
 """
 
 from __future__ import annotations
@@ -29,8 +29,14 @@ def _framework() -> str:
     raise ImportError("tagway.ryu needs Ryu or os-ken: apt install python3-os-ken")
 
 
-_v10: Any = importlib.import_module(_framework() + ".ofproto.ofproto_v1_0_parser")
-_v13: Any = importlib.import_module(_framework() + ".ofproto.ofproto_v1_3_parser")
+def _parser(minor: int) -> Any:
+    return importlib.import_module(f"{_framework()}.ofproto.ofproto_v1_{minor}_parser")
+
+
+_v10: Any = _parser(0)
+_v13: Any = _parser(3)
+_v14: Any = _parser(4)
+_v15: Any = _parser(5)
 
 
 class _Serialized(_extensions.Extension):
@@ -55,11 +61,11 @@ class _Serialized(_extensions.Extension):
         return asdict(self).items()
 
 
-class _Action(_Serialized, _v13.OFPActionExperimenter):
-    pass
+class _Action(_Serialized, _v13.OFPActionExperimenter, _v14.OFPActionExperimenter, _v15.OFPActionExperimenter):
+    """Each version checks that an action is of its own class."""
 
 
-class _Instruction(_Serialized, _v13.OFPInstruction):
+class _Instruction(_Serialized, _v13.OFPInstruction, _v14.OFPInstruction, _v15.OFPInstruction):
     cls_action_type = 0xFFFF  # it is an action in 1.0
 
 
@@ -100,8 +106,10 @@ class _Parser:
         return _extensions.unpack(self.classes, buf, offset) or self.others and self.others.parser(buf, offset)
 
 
-for _table in _v10.OFPAction._ACTION_TYPES, _v13.OFPAction._ACTION_TYPES, _v13.OFPInstruction._INSTRUCTION_TYPES:
-    _Parser(_table)
+_Parser(_v10.OFPAction._ACTION_TYPES)
+for _version in _v13, _v14, _v15:
+    _Parser(_version.OFPAction._ACTION_TYPES)
+    _Parser(_version.OFPInstruction._INSTRUCTION_TYPES)
 
 # For want of this constant the framework hangs up on any error in 1.0, before an application can read why.
 vars(_v10.ofproto).setdefault("OFPET_EXPERIMENTER", 0xFFFF)
@@ -109,7 +117,8 @@ vars(_v10.ofproto).setdefault("OFPET_EXPERIMENTER", 0xFFFF)
 
 def _message(datapath: Any, body: bytes) -> Any:
     if datapath.ofproto.OFP_VERSION != 1:
-        return _v13.OFPExperimenter(datapath, EXPERIMENTER, int.from_bytes(body[:4], "big"), body[4:])
+        subtype = int.from_bytes(body[:4], "big")
+        return datapath.ofproto_parser.OFPExperimenter(datapath, EXPERIMENTER, subtype, body[4:])
     message = _v10.OFPVendor(datapath)
     message.vendor, message.data = EXPERIMENTER, body
     return message

@@ -12,7 +12,7 @@ manager, handler, event = (importlib.import_module(f"{name}.{module}")
 
 
 class Extensions(getattr(manager, app)):
-    OFP_VERSIONS = [1, 4]
+    OFP_VERSIONS = [1, 4, 5, 6]
 
     @handler.set_ev_cls(event.EventOFPStateChange, handler.MAIN_DISPATCHER)
     def connected(self, ev):
@@ -31,7 +31,8 @@ class Extensions(getattr(manager, app)):
                         t.delete_gates(dp, gates[:1]), t.delete_gates(dp, []), t.add_gates(dp, gates[3:]),
                         t.request_gates(dp)):
             dp.send_msg(message)
-        dp.send_msg(of.OFPFlowStatsRequest(dp, 0, of.OFPMatch(), 0xFF, 0xFFFF) if old else of.OFPFlowStatsRequest(dp))
+        request = getattr(of, "OFPFlowDescStatsRequest", of.OFPFlowStatsRequest)  # as 1.5 calls it
+        dp.send_msg(request(dp, 0, of.OFPMatch(), 0xFF, 0xFFFF) if old else request(dp))
 
     @handler.set_ev_cls(event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)
     def error(self, ev):
@@ -41,7 +42,7 @@ class Extensions(getattr(manager, app)):
     def gates(self, ev):
         print("same gates:", t.parse_gates(ev.msg) == t.GatesReply(tuple(cases.gates(t)[1:3]), False))
 
-    @handler.set_ev_cls(event.EventOFPFlowStatsReply, handler.MAIN_DISPATCHER)
+    @handler.set_ev_cls([event.EventOFPFlowStatsReply, event.EventOFPFlowDescStatsReply], handler.MAIN_DISPATCHER)
     def flows(self, ev):
         got = {s.priority: s.actions if ev.msg.version == 1 else getattr(s.instructions[0], "actions", s.instructions)
                for s in ev.msg.body}

@@ -18,10 +18,12 @@ const (
 	actionGroup        = 22
 	actionSetField     = 25
 	actionPushPBB      = 26
+	actionCopyField    = 28
+	actionMeter        = 29
 	actionExperimenter = 0xffff
 )
 
-// A spelling is how an action is numbered by 1.0, by 1.3 and by Nicira; 0 where it is not.
+// A spelling is how an action is numbered by 1.0, from 1.3 on and by Nicira; 0 where it is not.
 type spelling struct{ of10, of13, nicira uint16 }
 
 // A verb is an action without arguments.
@@ -127,6 +129,8 @@ func (c *coder) getAction(tail *flow.Instructions) flow.Action {
 		switch vendor := c.get32(); vendor {
 		case vendorNicira:
 			return c.getNicira(c.get16(), tail)
+		case vendorONF:
+			return c.getONFAction(c.get16())
 		case vendorTagway:
 			return c.getExtension(c.get16(), tail)
 		default:
@@ -165,9 +169,42 @@ func (c *coder) getAction13(typ uint16) flow.Action {
 	case actionGroup:
 		return flow.ToGroup{Group: c.get32()}
 	case actionSetField:
-		return c.getSetField(false)
+		return c.getSetField(c.Version >= V15)
+	}
+	if c.Version >= V15 {
+		return c.getAction15(typ)
 	}
 	return nil
+}
+
+func (c *coder) getAction15(typ uint16) flow.Action {
+	switch typ {
+	case actionCopyField:
+		var a flow.Move
+		c.move(&a, 2)
+		return a
+	case actionMeter:
+		return flow.ToMeter{Meter: c.get32()}
+	}
+	return nil
+}
+
+// getONFAction reads the rest of the ONF's one action, which is copy_field before 1.5.
+func (c *coder) getONFAction(subtype uint16) flow.Action {
+	const copyField = 3200
+	if subtype != copyField {
+		c.fail(flow.ErrBadActionExperimenterType, "ONF action %d is not supported", subtype)
+	}
+	c.pad(2)
+	return c.getAction15(actionCopyField)
+}
+
+func (c *coder) putMove(a flow.Move) {
+	if c.Version >= V15 {
+		c.putTLV(actionCopyField, func() { c.move(&a, 2) })
+	} else {
+		c.putNicira(nxMove, func() { c.move(&a, 0) })
+	}
 }
 
 // getListed reads the verb or modifier that is spelt so, after a header of so many bytes, or returns nil.
@@ -257,6 +294,10 @@ func (c *coder) putAction(action flow.Action, m *flow.Match) {
 		number(spelling{0, actionSetQueue, nxSetQueue}, a.Queue)
 	case flow.ToGroup:
 		number(spelling{0, actionGroup, nxGroup}, a.Group)
+	case flow.ToMeter:
+		written = c.putSpelt(spelling{of13: when(c.Version >= V15, uint16(actionMeter))}, func() { c.put32(a.Meter) })
+	case flow.Move:
+		c.putMove(a)
 	case flow.SetField:
 		c.putSetField(a)
 	case flow.ModField:

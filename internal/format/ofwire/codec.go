@@ -1,14 +1,18 @@
-// Package ofwire turns OpenFlow 1.0 and 1.3 bytes into messages made of
-// package flow's types, and back, for both ends of a connection. It checks
+// Package ofwire turns OpenFlow 1.0, 1.3, 1.4 and 1.5 bytes into messages made
+// of package flow's types, and back, for both ends of a connection. It checks
 // form only and knows no switch.
 //
 // A message's layout is written once, as a walk over its fields that a [coder]
-// runs in either direction. Match fields come from package flow's table.
+// runs in either direction, and in which the version varies what it must.
+// Match fields come from package flow's table.
 package ofwire
 
 import (
 	"bufio"
+	"cmp"
+	"fmt"
 	"io"
+	"iter"
 	"slices"
 
 	"tagway/flow"
@@ -21,7 +25,20 @@ type Version uint8
 const (
 	V10 Version = 1
 	V13 Version = 4
+	V14 Version = 5
+	V15 Version = 6
 )
+
+// String returns the version's number as the specifications give it.
+func (v Version) String() string { return fmt.Sprintf("1.%d", int(v)-1) }
+
+// Nearest returns the latest version, of those here, that a peer of version v should know.
+func (v Version) Nearest() Version {
+	if v < V13 {
+		return V10
+	}
+	return min(v, V15)
+}
 
 // HeaderLen and MaxLen bound the length of a message.
 const (
@@ -70,21 +87,22 @@ type Codec struct {
 // Decode parses one message. HELLO and ERROR may have any version, the rest
 // must have c's. The message shares no memory with raw. An error wraps the
 // flow.Code to refuse the message with.
-func (c Codec) Decode(raw Raw) (Message, error) {
-	if len(raw) < HeaderLen || int(be.Uint16(raw[2:])) != len(raw) {
-		return nil, flow.ErrBadLength.Because("a message of %d bytes disagrees with its header", len(raw))
-	}
-	switch {
-	case raw[1] == typeHello || raw[1] == typeError:
-		c.Version = V13
-		if raw.Version() == V10 {
-			c.Version = V10
+func (c Codec) Decode(raw Raw) (Message, error) { return c.DecodeParts(raw) }
+
+// DecodeParts is Decode for a request that came in one or more parts.
+func (c Codec) DecodeParts(raws ...Raw) (Message, error) {
+	r, m := c.open(raws[0])
+	r.b = slices.Clip(r.b)
+	for _, raw := range raws[1:] {
+		next, _ := c.open(raw)
+		if r.err = cmp.Or(r.err, next.err); next.id != r.id {
+			r.fail(flow.ErrBadMultipart, "the parts of one request are of different types")
 		}
-	case raw.Version() != c.Version:
-		return nil, flow.ErrBadVersion.Because("a message of wire version %d on a connection of version %d", raw.Version(), c.Version)
+		r.b, r.more = append(r.b, next.b...), next.more
 	}
-	r := &coder{Codec: c, reading: true, b: raw[HeaderLen:], scope: scope{flow.ErrBadLength, "the message"}}
-	m := r.readKind(raw[1])
+	if r.continues() {
+		r.fail(flow.ErrMultipartOverflow, "the last part of a request in several parts is missing")
+	}
 	if r.err == nil {
 		m.walk(r)
 		r.end()
@@ -95,13 +113,39 @@ func (c Codec) Decode(raw Raw) (Message, error) {
 	return m, nil
 }
 
+// open reads a message's header, and returns an empty message of its type, or nil.
+func (c Codec) open(raw Raw) (*coder, Message) {
+	r := &coder{Codec: c, reading: true, scope: scope{flow.ErrBadLength, "the message"}}
+	switch {
+	case len(raw) < HeaderLen || int(be.Uint16(raw[2:])) != len(raw):
+		r.fail(flow.ErrBadLength, "a message of %d bytes disagrees with its header", len(raw))
+	case raw[1] == typeHello || raw[1] == typeError:
+		r.Version = raw.Version().Nearest()
+	case raw.Version() != c.Version:
+		r.fail(flow.ErrBadVersion, "a message of wire version %d on a connection of version %d", raw.Version(), c.Version)
+	}
+	if r.err != nil {
+		return r, nil
+	}
+	r.b, r.xid = raw[HeaderLen:], raw.XID()
+	return r, r.readKind(raw[1])
+}
+
 // Kind returns an empty message of the type that raw's header names, or nil.
 func (c Codec) Kind(raw Raw) Message {
-	if raw.Version() != c.Version {
-		return nil
-	}
-	return (&coder{Codec: c, reading: true, b: raw[HeaderLen:]}).readKind(raw[1])
+	_, m := c.open(raw)
+	return m
 }
+
+// Splits reports whether raw is a request of the kind that may come in several parts.
+func (c Codec) Splits(raw Raw) bool {
+	return id{version: c.Version, typ: raw[1]}.multipart() && raw[1]&1 == 0
+}
+
+// More reports whether another part follows this one of such a request.
+func (r Raw) More() bool { return len(r) >= HeaderLen+4 && r[HeaderLen+3]&flagMore != 0 }
+
+func (c *coder) continues() bool { return c.more && c.id.multipart() && c.id.typ&1 == 0 }
 
 // Append adds m to b, as several messages if it is a long reply. It fails,
 // returning b as it was, if m is too long or c's version has no form for it.
@@ -122,7 +166,7 @@ func (c Codec) Write(w io.Writer, xid uint32, m Message) error {
 }
 
 func (c *coder) write(xid uint32, m Message) {
-	c.start = len(c.b)
+	c.start, c.xid = len(c.b), xid
 	c.writeKind(xid, m)
 	c.bodyAt = len(c.b) - c.start
 	if c.err == nil {
@@ -170,6 +214,37 @@ func parts[T any](c *coder, p *Part, items *[]T, walk func(*T)) {
 			c.spill(at)
 		}
 	})
+}
+
+// tooLong stands in for instructions that no message can hold, so that one
+// such entry does not keep the whole table from being read.
+var tooLong = flow.Instructions{Apply: []flow.Action{flow.Note{Bytes: "actions too long to show"}}}
+
+// entries is parts for items that have instructions, and that are too many to hold at once.
+func entries[T any](c *coder, p *Part, items *iter.Seq[*T], does func(*T) *flow.Instructions, walk func(*T, *flow.Instructions)) {
+	c.lossy = true
+	if c.reading {
+		var all []*T
+		parts(c, p, &all, func(item **T) {
+			*item = new(T)
+			walk(*item, does(*item))
+		})
+		*items = slices.Values(all)
+		return
+	}
+	if *items == nil {
+		return
+	}
+	for item := range *items {
+		at := len(c.b)
+		if walk(item, does(item)); c.bodyAt+len(c.b)-at > MaxLen {
+			c.b = c.b[:at]
+			walk(item, &tooLong)
+		}
+		if c.spill(at); c.err != nil {
+			return
+		}
+	}
 }
 
 // fitting walks the items of a message that cannot be split, and writes only those that fit.

@@ -18,7 +18,9 @@ var (
 	plain10 = Codec{Version: V10, TableIDs: true}
 	nxm10   = Codec{Version: V10, TableIDs: true, NXM: true}
 	v13     = Codec{Version: V13}
-	codecs  = []Codec{plain10, nxm10, v13}
+	v14     = Codec{Version: V14}
+	v15     = Codec{Version: V15}
+	codecs  = []Codec{plain10, nxm10, v13, v14, v15}
 )
 
 func newMaker(c Codec) maker { return maker{rand.New(rand.NewPCG(1, 2)), c} }
@@ -44,7 +46,10 @@ func decode(t testing.TB, c Codec, raw Raw) Message {
 func equal(a, b Message) bool {
 	x, isFlows := a.(*FlowStatsReply)
 	if y, both := b.(*FlowStatsReply); isFlows && both {
-		return x.Nicira == y.Nicira && reflect.DeepEqual(slices.Collect(x.Flows), slices.Collect(y.Flows))
+		return x.Nicira == y.Nicira && x.Brief == y.Brief && reflect.DeepEqual(slices.Collect(x.Flows), slices.Collect(y.Flows))
+	}
+	if x, ok := a.(*MonitorReply); ok && reflect.TypeOf(a) == reflect.TypeOf(b) {
+		return reflect.DeepEqual(slices.Collect(x.Updates), slices.Collect(b.(*MonitorReply).Updates))
 	}
 	return reflect.DeepEqual(a, b)
 }
@@ -53,7 +58,7 @@ func TestEveryMessageReadsBackUnchanged(t *testing.T) {
 	tried := map[reflect.Type]bool{}
 	for _, c := range codecs {
 		g := newMaker(c)
-		for range 400 {
+		for range 250 {
 			for _, m := range g.messages() {
 				tried[reflect.TypeOf(m).Elem()] = true
 				if back := decode(t, c, encode(t, c, m)); !equal(m, back) {
@@ -141,7 +146,7 @@ func TestWhatIsTooLongForAMessage(t *testing.T) {
 }
 
 // FuzzDecode checks that any bytes are refused with a code, or give a message
-// that both versions can try to write, and that reads back from its own.
+// that every version can try to write, and that reads back from its own.
 func FuzzDecode(f *testing.F) {
 	for _, c := range codecs {
 		for _, m := range newMaker(c).messages() {
@@ -154,7 +159,7 @@ func FuzzDecode(f *testing.F) {
 		}
 		raw := Raw(slices.Clone(b))
 		be.PutUint16(raw[2:], uint16(len(raw)))
-		c := v13
+		c := Codec{Version: raw.Version().Nearest()}
 		if raw.Version() == V10 {
 			c = Codec{Version: V10, TableIDs: true, NXM: raw[1] == typeExperimenter}
 		}

@@ -17,6 +17,8 @@ var be = binary.BigEndian
 type coder struct {
 	Codec
 	reading bool
+	id      id // of the message
+	xid     uint32
 	nicira  bool   // the message has Nicira's form
 	b       []byte // reading: what is left of the scope; writing: the output so far
 	err     error
@@ -44,10 +46,10 @@ func (c *coder) fail(code flow.Code, format string, args ...any) {
 	}
 }
 
-// lacks notes that OpenFlow 1.0 has no form for something being written.
+// lacks notes that the version has no form for something being written.
 func (c *coder) lacks(code flow.Code, what any) {
 	if !c.lossy {
-		c.fail(code, "OpenFlow 1.0 has no form for %v", what)
+		c.fail(code, "OpenFlow %v has no form for %v", c.Version, what)
 	}
 }
 
@@ -98,6 +100,15 @@ func num[T integer](c *coder, n int, v *T) {
 		*v = T(c.get(n))
 	} else {
 		c.put(n, uint64(*v))
+	}
+}
+
+// since walks a number that takes the place of n bytes of padding from some version on.
+func since[T integer](c *coder, first Version, n int, v *T) {
+	if c.Version >= first {
+		num(c, n, v)
+	} else {
+		c.pad(n)
 	}
 }
 
@@ -236,6 +247,15 @@ func (c *coder) record(offset int, s scope, body func()) int {
 		l.n = int(be.Uint16(c.b[offset:]))
 	}
 	return c.counted(l, s, body)
+}
+
+// extensible walks a body that from 1.4 on is a record, and ends with properties.
+func (c *coder) extensible(offset int, s scope, body func(), known ...property) {
+	if c.Version < V14 {
+		body()
+		return
+	}
+	c.record(offset, s, func() { body(); c.descriptions(known...) })
 }
 
 // list walks items up to the end of the scope.

@@ -74,6 +74,16 @@ var errors10 = []error10{
 	{flow.ErrUnsupportedInstruction, vendorNicira, 2, 257},
 	{flow.ErrBadFlags, vendorNicira, 3, 258},
 	{flow.ErrBadTable, vendorNicira, 5, 257},
+	{flow.ErrDuplicateInstruction, vendorNicira, 2, 257},
+	{flow.ErrMonitorExists, vendorNicira, 1, 517},
+	{flow.ErrBadMonitorFlags, vendorNicira, 1, 518},
+	{flow.ErrUnknownMonitor, vendorNicira, 1, 519},
+	{flow.ErrBadMonitorTable, vendorNicira, 1, 512},
+	{flow.ErrBadProperty, vendorNicira, 13, 2},
+	{flow.ErrBadPropertyLength, vendorNicira, 13, 3},
+	{flow.ErrBadPropertyValue, vendorNicira, 13, 4},
+	{flow.ErrDuplicateProperty, vendorNicira, 14, 4},
+	{flow.ErrBadPropertyExperimenter, vendorNicira, 14, 5},
 	{flow.ErrBadGate, vendorTagway, 1, 0},
 }
 
@@ -100,6 +110,63 @@ func errorFrom10(e error10) flow.Code {
 	return flow.Code(e.typ)<<16 | flow.Code(e.code)
 }
 
+// An error13 is a refusal as OpenFlow 1.3 numbers it, with a vendor if its type is errorExperimenter.
+type error13 struct {
+	code   flow.Code
+	vendor uint32
+}
+
+func extensionError(vendor uint32, number flow.Code) error13 {
+	return error13{errorExperimenter<<16 | number, vendor}
+}
+
+// errors13 holds the refusals that came after 1.3, as its extensions number
+// them, or else as the nearest that it has. Those of bundles are added below.
+var errors13 = map[flow.Code]error13{
+	flow.ErrDuplicateInstruction:    {code: flow.ErrUnsupportedInstruction},
+	flow.ErrBadMonitorTable:         {code: flow.ErrBadRequestTable},
+	flow.ErrBadProperty:             {code: 13<<16 | 2},
+	flow.ErrBadPropertyLength:       {code: 13<<16 | 3},
+	flow.ErrBadPropertyValue:        {code: 13<<16 | 4},
+	flow.ErrDuplicateProperty:       extensionError(vendorONF, 4444),
+	flow.ErrBadPropertyExperimenter: extensionError(vendorONF, 4445),
+	flow.ErrMultipartTimeout:        extensionError(vendorONF, 2640),
+	flow.ErrMonitorExists:           extensionError(vendorNicira, 6),
+	flow.ErrBadMonitorFlags:         extensionError(vendorNicira, 7),
+	flow.ErrUnknownMonitor:          extensionError(vendorNicira, 8),
+}
+
+func init() {
+	for n := range flow.Code(16) {
+		errors13[flow.ErrBundleFailed&^0xffff|n] = extensionError(vendorONF, 2300+n)
+	}
+}
+
+func (c *coder) errorTo13(is flow.Code) error13 {
+	switch e, later := errors13[is]; {
+	case is>>16 == errorExperimenter:
+		return error13{is, vendorTagway}
+	case c.Version > V13:
+	case later:
+		return e
+	case is>>16 > flow.ErrFeaturesNotPermitted>>16:
+		is = flow.ErrNotPermitted
+	}
+	return error13{code: is}
+}
+
+func errorFrom13(e error13) flow.Code {
+	if e.code>>16 != errorExperimenter || e.vendor == vendorTagway {
+		return e.code
+	}
+	for is, known := range errors13 {
+		if e == known {
+			return is
+		}
+	}
+	return errorExperimenter << 16 // another experimenter's number must not pass for one of ours
+}
+
 func (m *Error) walk(c *coder) {
 	if c.old() {
 		e := errorTo10(m.Code)
@@ -115,8 +182,12 @@ func (m *Error) walk(c *coder) {
 			e = error10{typ: uint16(outer >> 16), code: uint16(outer)}
 		}
 		set(c, &m.Code, errorFrom10(e))
-	} else if num(c, 4, &m.Code); m.Code>>16 == errorExperimenter && via(c, 4, vendorTagway) != vendorTagway {
-		m.Code = errorExperimenter << 16 // another experimenter's number must not pass for one of ours
+	} else {
+		e := c.errorTo13(m.Code)
+		if num(c, 4, &e.code); e.code>>16 == errorExperimenter {
+			num(c, 4, &e.vendor)
+		}
+		set(c, &m.Code, errorFrom13(e))
 	}
 	c.rest(&m.Data)
 }

@@ -30,7 +30,7 @@ func (c *coder) getNext(subtype uint16, code flow.Code) flow.Next {
 }
 
 // putNext writes goto_label_table or read_output, if next is either. The bytes
-// are the same for 1.3's instruction and 1.0's action.
+// are the same for the instruction and for 1.0's action.
 func (c *coder) putNext(next flow.Next) {
 	switch next {
 	case flow.GotoLabel, flow.GotoLabelStacked, flow.GotoLabelFull:

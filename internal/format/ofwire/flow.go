@@ -1,11 +1,6 @@
 package ofwire
 
-import (
-	"slices"
-	"time"
-
-	"tagway/flow"
-)
+import "tagway/flow"
 
 const (
 	flags13 = flow.SendRemoved | flow.CheckOverlap | flow.ResetCounts | flow.NoPacketCounts | flow.NoByteCounts
@@ -43,7 +38,7 @@ func (m *FlowMod) walk13(c *coder) {
 	c.using(&m.Using)
 	flags := via(c, 2, m.Flags&flags13)
 	set(c, &m.Flags, flags)
-	c.pad(2)
+	since(c, V14, 2, &m.Importance)
 	c.match13(&m.Match)
 	switch {
 	case flags&^flags13 != 0:
@@ -122,32 +117,53 @@ func (m *FlowMod) mean10(c *coder, table uint8, flags flow.Flags, jar cookie, gi
 	}
 }
 
-// using walks out_port and, in 1.3, out_group.
+// using walks out_port and, from 1.3 on, out_group.
 func (c *coder) using(u *flow.Using) {
-	port, group := u.Port|when(u.Port == 0, uint32(flow.PortAny)), u.Group|when(!u.HasGroup, uint32(flow.GroupAny))
-	if c.port(&port); !c.old() {
-		num(c, 4, &group)
+	if c.outPort(u); !c.old() {
+		group := via(c, 4, u.Group|when(!u.HasGroup, uint32(flow.GroupAny)))
+		set(c, &u.HasGroup, group != flow.GroupAny)
+		set(c, &u.Group, when(u.HasGroup, group))
 	} else if u.HasGroup {
 		c.lacks(flow.ErrBadOutGroup, "out_group")
 	}
-	hasGroup := group != flow.GroupAny
-	set(c, u, flow.Using{Port: when(port != flow.PortAny, port), Group: when(hasGroup, group), HasGroup: hasGroup})
+}
+
+func (c *coder) outPort(u *flow.Using) {
+	port := u.Port | when(u.Port == 0, uint32(flow.PortAny))
+	c.port(&port)
+	set(c, &u.Port, when(port != flow.PortAny, port))
+}
+
+// RemovedReason returns the reason that the version gives for r: those that it lacks are deletes.
+func (v Version) RemovedReason(r flow.RemovedReason) flow.RemovedReason {
+	if v == V10 && r > flow.RemovedDelete || v == V13 && r > flow.RemovedGroupDelete {
+		return flow.RemovedDelete
+	}
+	return r
+}
+
+func (c *coder) removedReason(n int, r *flow.RemovedReason) {
+	set(c, r, via(c, n, c.Version.RemovedReason(*r)))
 }
 
 func (m *FlowRemoved) walk(c *coder) {
-	c.lossy = true
+	if c.lossy = true; c.Version >= V15 {
+		num(c, 1, &m.Table)
+		c.removedReason(1, &m.Reason)
+		num(c, 2, &m.Priority)
+		num(c, 2, &m.IdleTimeout)
+		num(c, 2, &m.HardTimeout)
+		num(c, 8, &m.Cookie)
+		c.match13(&m.Match)
+		c.entryStatistics(&m.Stats)
+		return
+	}
 	if c.old() && !c.nicira {
 		c.match10(&m.Match, &m.Flags)
 	}
 	num(c, 8, &m.Cookie)
 	num(c, 2, &m.Priority)
-	reason := m.Reason
-	if c.old() {
-		reason = min(reason, flow.RemovedDelete)
-	} else if reason > flow.RemovedGroupDelete {
-		reason = flow.RemovedDelete
-	}
-	set(c, &m.Reason, via(c, 1, reason))
+	c.removedReason(1, &m.Reason)
 	switch {
 	case c.nicira:
 		set(c, &m.Table, via(c, 1, m.Table+1)-1) // 0 stands for an unknown table
@@ -171,111 +187,4 @@ func (m *FlowRemoved) walk(c *coder) {
 		c.count(&m.Count)
 		c.match13(&m.Match)
 	}
-}
-
-func (m *FlowStatsRequest) walk(c *coder) {
-	set(c, &m.Nicira, c.nicira)
-	switch {
-	case c.nicira:
-		c.using(&m.Using)
-		l := c.length()
-		num(c, 1, &m.Table)
-		c.pad(3)
-		jar := cookie{m.Cookie, m.CookieMask}
-		c.matchNX(l, &m.Match, &jar)
-		set(c, &m.Cookie, jar.value)
-		set(c, &m.CookieMask, jar.mask)
-	case c.old():
-		if m.CookieMask != 0 {
-			c.lacks(flow.ErrBadField, "a cookie mask, without Nicira's extensions")
-		}
-		c.match10(&m.Match, new(flow.Flags))
-		num(c, 1, &m.Table)
-		c.pad(1)
-		c.using(&m.Using)
-	default:
-		num(c, 1, &m.Table)
-		c.pad(3)
-		c.using(&m.Using)
-		c.pad(4)
-		num(c, 8, &m.Cookie)
-		num(c, 8, &m.CookieMask)
-		c.match13(&m.Match)
-	}
-}
-
-func (m *AggregateRequest) walk(c *coder) { (*FlowStatsRequest)(m).walk(c) }
-
-func (m *AggregateReply) walk(c *coder) {
-	set(c, &m.Nicira, c.nicira)
-	c.count(&m.Count)
-	num(c, 4, &m.Flows)
-	c.pad(4)
-}
-
-// tooLong stands in for instructions that no message can hold, so that one
-// such entry does not keep the whole table from being read.
-var tooLong = flow.Instructions{Apply: []flow.Action{flow.Note{Bytes: "actions too long to show"}}}
-
-func (m *FlowStatsReply) walk(c *coder) {
-	c.lossy = true
-	if c.reading {
-		var flows []*flow.Stats
-		parts(c, &m.Part, &flows, func(s **flow.Stats) {
-			*s = new(flow.Stats)
-			c.flowStats(*s, &(*s).Instructions)
-		})
-		m.Flows, m.Nicira = slices.Values(flows), c.nicira
-		return
-	}
-	if m.Flows == nil {
-		return
-	}
-	for s := range m.Flows {
-		at := len(c.b)
-		if c.flowStats(s, &s.Instructions); c.bodyAt+len(c.b)-at > MaxLen {
-			c.b = c.b[:at]
-			c.flowStats(s, &tooLong)
-		}
-		if c.spill(at); c.err != nil {
-			return
-		}
-	}
-}
-
-func (c *coder) flowStats(s *flow.Stats, does *flow.Instructions) {
-	c.record(0, scope{flow.ErrBadLength, "an entry"}, func() {
-		c.pad(2)
-		num(c, 1, &s.Table)
-		c.pad(1)
-		if c.old() && !c.nicira {
-			c.match10(&s.Match, &s.Flags)
-		}
-		c.age(&s.Age)
-		num(c, 2, &s.Priority)
-		num(c, 2, &s.IdleTimeout)
-		num(c, 2, &s.HardTimeout)
-		var l length
-		switch {
-		case c.nicira:
-			l = c.length()
-			// The idle age is one more than the seconds, as 0 means unknown; the hard age is unknown.
-			idle := via(c, 2, int(min(s.Idle/time.Second+1, 0xffff)))
-			set(c, &s.Idle, time.Duration(max(idle-1, 0))*time.Second)
-			c.pad(2)
-		case c.old():
-			c.pad(6)
-		default:
-			set(c, &s.Flags, via(c, 2, s.Flags&flags13)&flags13)
-			c.pad(4)
-		}
-		num(c, 8, &s.Cookie)
-		c.count(&s.Count)
-		if c.nicira {
-			c.matchNX(l, &s.Match, nil)
-		} else if !c.old() {
-			c.match13(&s.Match)
-		}
-		c.instructions(does, &s.Match)
-	})
 }

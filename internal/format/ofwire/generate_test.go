@@ -109,6 +109,9 @@ func (g maker) action(extensions bool) flow.Action {
 			flow.PushTF{QID: g.u8(), Up: g.Uint32(), Down: g.u16()},
 			flow.InsertFlow{Table: g.u8(), IdleTimeout: g.u16(), Priority: g.u16(), Key: flow.InsertKey(g.IntN(5))})
 	}
+	if g.Version >= V15 {
+		options = append(options, flow.ToMeter{Meter: 1 + g.Uint32N(9)})
+	}
 	if g.old() {
 		return oneOf(g, append(options, flow.Enqueue{Port: g.port(), Queue: g.Uint32()},
 			flow.ModField{Field: mod.Field, Value: g.value(8 * mod.size).Lo})...)
@@ -134,6 +137,9 @@ func (g maker) entry(extensions bool) flow.Entry {
 	}
 	if !g.old() {
 		e.Flags, e.Meter, e.Clear, e.Write = flow.Flags(g.IntN(32)), g.Uint32N(3), g.coin(), g.actions(true)
+		if e.Importance = when(g.Version >= V14, g.u16()); e.Meter == 0 && len(e.Apply) > 0 {
+			hoistMeter(&e.Instructions)
+		}
 		if g.coin() {
 			e.Next, e.NextTable = flow.GotoTable, g.u8()
 		}
@@ -188,12 +194,16 @@ func (g maker) portDesc() flow.Port {
 }
 
 func (g maker) group(extensions bool) flow.Group {
-	return flow.Group{ID: g.Uint32(), Type: flow.GroupType(g.IntN(4)), Buckets: some(g, 3, func() flow.Bucket {
+	group := flow.Group{ID: g.Uint32(), Type: flow.GroupType(g.IntN(4)), Buckets: some(g, 3, func() flow.Bucket {
 		return flow.Bucket{
 			Weight: oneOf(g, 0, 1, g.u16()), WatchPort: oneOf(g, flow.PortAny, g.port()),
 			WatchGroup: oneOf(g, flow.GroupAny, g.Uint32()), Actions: g.actions(extensions),
 		}
 	})}
+	if (g.old() || g.Version >= V15) && g.coin() {
+		group.SetBucketIDs([]uint32{5, 1, g.Uint32()}[:len(group.Buckets)])
+	}
+	return group
 }
 
 func (g maker) meter() flow.Meter {
@@ -220,11 +230,11 @@ func (g maker) messages() []Message {
 		in.Table, in.Cookie, in.Metadata, in.TunnelID, in.Registers[g.IntN(16)] = g.u8(), g.Uint64(), g.Uint64N(2), g.Uint64(), 7
 	}
 	config := SetConfig{flow.FragMode(g.IntN(3)), g.coin(), g.u16()}
-	role := RoleRequest{oneOf(g, RoleEqual, RoleMaster, RoleSlave), when(modern, g.Uint64())}
-	async := SetAsync{[2]uint32{1, 2}, [2]uint32{3, 4}, [2]uint32{5, g.Uint32()}}
+	role := RoleRequest{oneOf(g, RoleEqual, RoleMaster, RoleSlave), when(modern, g.Uint64()), when(g.Version >= V15, g.u16())}
+	async := g.async()
 	flows := some(g, 3, func() *flow.Stats {
 		s := &flow.Stats{Entry: g.entry(!g.NXM), Count: g.count(), Age: g.age()}
-		s.Idle = time.Duration(when(g.NXM, g.IntN(999))) * time.Second
+		s.Idle = time.Duration(when(g.NXM || g.Version >= V15, g.IntN(999))) * time.Second
 		return s
 	})
 	all := []Message{
@@ -233,21 +243,21 @@ func (g maker) messages() []Message {
 		&FeaturesRequest{}, &FeaturesReply{g.Uint64(), g.Uint32(), g.u8(), some(g, when(g.old(), 3), g.portDesc)},
 		&config, &ConfigRequest{}, (*ConfigReply)(&config), &role, (*RoleReply)(&role), &async,
 		&SetTableIDs{g.coin()}, &SetPacketInFormat{g.Uint32()},
-		g.flowMod(), &GroupMod{Command(g.IntN(3)), g.group(true)}, &GateMod{oneOf(g, Add, Delete), some(g, 3, g.gate)},
+		g.flowMod(), &GroupMod{oneOf(g, Add, Modify, Delete, AddOrModify), g.group(true), 0}, &GateMod{oneOf(g, Add, Delete), some(g, 3, g.gate)},
 		&PortMod{port, [6]byte{2, g.u8()}, flow.PortDown, flow.PortDown | flow.PortNoReceive, g.Uint32()},
-		&PacketOut{g.Uint32(), port, g.actions(true), g.bytes()}, &PacketIn{in, g.Uint32(), g.u16()},
+		&PacketOut{g.Uint32(), port, g.actions(true), g.bytes(), nil}, &PacketIn{in, g.Uint32(), g.u16()},
 		&FlowRemoved{flow.Removed{Stats: removed, Reason: flow.RemovedHard}}, &PortStatus{flow.PortModified, g.portDesc()},
 		&DescRequest{}, &DescReply{"a", "b", "c", "d", "e"},
-		&FlowStatsRequest{g.filter(), g.NXM}, &FlowStatsReply{Flows: slices.Values(flows), Nicira: g.NXM},
-		&AggregateRequest{g.filter(), g.NXM}, &AggregateReply{g.count(), g.Uint32(), g.NXM},
-		&TableStatsRequest{}, &TableStatsReply{
-			Tables:     []flow.TableStats{{Table: g.u8(), Entries: g.IntN(1e6), Lookups: g.Uint64(), Matches: g.Uint64()}},
+		&FlowStatsRequest{g.filter(), g.NXM, false}, &FlowStatsReply{Flows: slices.Values(flows), Nicira: g.NXM},
+		&AggregateRequest{g.filter(), g.NXM, false}, &AggregateReply{g.count(), g.Uint32(), g.NXM},
+		&TableStatsRequest{}, &TableStatsReply{Tables: []Table{{
+			TableStats: flow.TableStats{Table: g.u8(), Entries: g.IntN(1e6), Lookups: g.Uint64(), Matches: g.Uint64()},
 			MaxEntries: when(g.old(), g.Uint32()),
-		},
+		}}},
 		&PortDescRequest{}, &PortDescReply{Ports: some(g, 3, g.portDesc)}, &PortStatsRequest{port},
 		&PortStatsReply{Ports: []flow.PortStats{{Number: port, Rx: g.count(), Tx: g.count(), RxDropped: 1, TxDropped: 2, RxErrors: 3, TxErrors: 4, Age: age()}}},
-		&QueueConfigRequest{oneOf(g, port, flow.PortAny)}, &QueueStatsRequest{oneOf(g, port, flow.PortAny), g.Uint32()},
-		&QueueConfigReply{port, some(g, 3, func() QueueConfig {
+		&QueueConfigRequest{oneOf(g, port, flow.PortAny), flow.QueueAll}, &QueueStatsRequest{oneOf(g, port, flow.PortAny), g.Uint32()},
+		&QueueConfigReply{Part{}, when(g.Version < V14, port), some(g, 3, func() QueueConfig {
 			return QueueConfig{port, g.Uint32(), oneOf(g, NoRate, g.u16()), oneOf(g, NoRate, g.u16())}
 		})},
 		&QueueStatsReply{Queues: []flow.QueueStats{{Queue: flow.Queue{Port: port, ID: 3}, Tx: g.count(), Dropped: 9, Age: age()}}},
@@ -255,12 +265,13 @@ func (g maker) messages() []Message {
 		&GroupStatsReply{Groups: []flow.GroupStats{{Group: flow.Group{ID: 4}, Count: g.count(), References: 2, Age: g.age(), BucketCounts: some(g, 3, g.count)}}},
 		&GroupFeaturesRequest{}, &GroupFeaturesReply{g.Uint32()}, &GatesRequest{}, &GatesReply{Gates: some(g, 3, g.gate)},
 	}
+	all = append(all, g.laterMessages()...)
 	if g.old() {
 		return append(all, &SetFlowFormat{g.coin()})
 	}
-	return append(all, &AsyncRequest{}, (*AsyncReply)(&async), &MeterMod{Modify, g.meter()}, &TableMod{g.u8(), g.Uint32()},
-		&TableFeaturesRequest{}, &TableFeaturesReply{Tables: []uint8{g.u8(), flow.TableLabel}, MaxEntries: g.Uint32()},
+	return append(all, &AsyncRequest{}, (*AsyncReply)(&async), &MeterMod{Modify, g.meter()}, &TableMod{g.u8(), g.tableConfig()},
+		&TableFeaturesRequest{}, &TableFeaturesReply{Tables: []Table{{flow.TableStats{Table: g.u8()}, "acl", g.Uint32()}}},
 		&MeterStatsRequest{g.Uint32()}, &MeterConfigRequest{g.Uint32()}, &MeterConfigReply{Meters: []flow.MeterStats{{Meter: g.meter()}}},
 		&MeterStatsReply{Meters: []flow.MeterStats{{Meter: flow.Meter{ID: 5}, Count: g.count(), Entries: 3, Age: g.age(), BandCounts: some(g, 3, g.count)}}},
-		&MeterFeaturesRequest{}, &MeterFeaturesReply{g.Uint32(), g.u8()})
+		&MeterFeaturesRequest{}, &MeterFeaturesReply{g.Uint32(), g.u8(), g.Version >= V15 && g.coin()})
 }

@@ -2,41 +2,52 @@ package ofwire
 
 import "tagway/flow"
 
-// In 1.0, Nicira's group messages have OpenFlow 1.5's layout around 1.0's actions.
+// bucketsHaveIDs reports whether groups have 1.5's layout, as Nicira's messages in 1.0 do too.
+func (c *coder) bucketsHaveIDs() bool { return c.nicira || c.Version >= V15 }
 
 func (m *GroupMod) walk(c *coder) {
-	if num(c, 2, &m.Command); m.Command > Delete {
-		c.fail(flow.ErrBadGroupCommand, "group-mod command %d is not supported: only add, modify and delete are", m.Command)
+	num(c, 2, &m.Command)
+	byBucket := m.Command == InsertBuckets || m.Command == RemoveBuckets
+	switch {
+	case byBucket && !c.bucketsHaveIDs():
+		c.fail(flow.ErrBadGroupCommand, "group-mod command %d needs bucket ids, which OpenFlow %v lacks: use 1.5", m.Command, c.Version)
+	case !byBucket && m.Command > Delete && m.Command != AddOrModify:
+		c.fail(flow.ErrBadGroupCommand, "there is no group-mod command %d", m.Command)
 	}
-	c.group(&m.Group, 0xffffffff) // the command is for all buckets
-	if m.Type > flow.GroupTypeFailover && m.Command != Delete {
+	bucket := c.group(&m.Group, m.Bucket|when(!byBucket, uint32(flow.BucketAll)))
+	set(c, &m.Bucket, when(byBucket, bucket))
+	switch {
+	case m.Type > flow.GroupTypeFailover && m.Command != Delete:
 		c.fail(flow.ErrBadGroupType, "there is no group type %d", m.Type)
+	case m.Command == RemoveBuckets && len(m.Buckets) > 0:
+		c.fail(flow.ErrInvalidGroup, "a command that removes buckets cannot bring any")
 	}
 }
 
-// group walks a group from its type on. Nicira's form has a word to spare, which is given.
-func (c *coder) group(g *flow.Group, spare uint32) {
+// group walks a group from its type on. With bucket ids it has a further word, which is walked as via does.
+func (c *coder) group(g *flow.Group, word uint32) uint32 {
 	num(c, 1, &g.Type)
 	c.pad(1)
 	num(c, 4, &g.ID)
-	if !c.nicira {
+	if !c.bucketsHaveIDs() {
 		list(c, &g.Buckets, c.bucket)
-		return
+		return 0
 	}
 	l := c.length()
 	c.pad(2)
-	via(c, 4, spare)
+	num(c, 4, &word)
+	var ids []uint32
 	c.counted(l, scope{flow.ErrBadBucket, "the bucket list"}, func() {
-		id := 0
-		list(c, &g.Buckets, func(b *flow.Bucket) {
-			c.bucketNX(b, id, g.Type)
-			id++
-		})
+		list(c, &g.Buckets, func(b *flow.Bucket) { ids = append(ids, c.bucketWithID(b, g.BucketID(len(ids)), g.Type)) })
 	})
-	if c.reading && c.left() {
-		c.fail(flow.ErrBadGroupType, "a group's selection_method is not supported")
+	if c.reading {
+		g.SetBucketIDs(ids)
 	}
+	c.groupProperties(g)
+	return word
 }
+
+func (c *coder) groupProperties(*flow.Group) { c.properties() }
 
 var bucketScope = scope{flow.ErrBadBucket, "a bucket"}
 
@@ -51,41 +62,23 @@ func (c *coder) bucket(b *flow.Bucket) {
 	})
 }
 
-func (c *coder) bucketNX(b *flow.Bucket, id int, typ flow.GroupType) {
+// bucketWithID walks a bucket and its id, which it returns.
+func (c *coder) bucketWithID(b *flow.Bucket, id uint32, typ flow.GroupType) uint32 {
 	const weight, watchPort, watchGroup = 0, 1, 2
 	unsaid := flow.Bucket{Weight: when(typ == flow.GroupTypeSelect, uint16(1)), WatchPort: flow.PortAny, WatchGroup: flow.GroupAny}
-	property := func(typ int) {
-		n := c.record(2, bucketScope, func() {
-			num(c, 2, &typ)
-			switch c.pad(2); typ {
-			case weight:
-				num(c, 2, &b.Weight)
-				c.pad(2)
-			case watchPort:
-				num(c, 4, &b.WatchPort)
-			case watchGroup:
-				num(c, 4, &b.WatchGroup)
-			default:
-				c.fail(flow.ErrBadBucket, "a bucket has no property %d", typ)
-			}
-		})
-		c.pad(-n & 7)
-	}
 	c.record(0, bucketScope, func() {
 		set(c, b, unsaid)
 		c.pad(2)
 		l := c.length()
-		via(c, 4, id)
+		num(c, 4, &id)
 		c.counted(l, bucketScope, func() { c.actions(&b.Actions, nil) })
-		for typ, differs := range []bool{b.Weight != unsaid.Weight, b.WatchPort != flow.PortAny, b.WatchGroup != flow.GroupAny} {
-			if differs {
-				property(typ)
-			}
-		}
-		for c.reading && c.left() {
-			property(0)
-		}
+		c.properties(
+			property{weight, b.Weight != 0 || typ == flow.GroupTypeSelect, func() { num(c, 2, &b.Weight); c.pad(2) }},
+			property{watchPort, b.WatchPort != flow.PortAny, func() { num(c, 4, &b.WatchPort) }},
+			property{watchGroup, b.WatchGroup != flow.GroupAny, func() { num(c, 4, &b.WatchGroup) }},
+		)
 	})
+	return id
 }
 
 func (m *GroupStatsRequest) walk(c *coder) {
@@ -110,7 +103,7 @@ func (m *GroupStatsReply) walk(c *coder) {
 }
 
 func (m *GroupDescRequest) walk(c *coder) {
-	if c.nicira {
+	if c.bucketsHaveIDs() {
 		(*GroupStatsRequest)(m).walk(c)
 	} else {
 		set(c, &m.Group, flow.GroupAll)
@@ -137,7 +130,7 @@ func (m *GroupFeaturesReply) walk(c *coder) {
 	actions := uint32(1<<12 - 1)
 	if !c.old() {
 		actions = 0
-		for _, typ := range actions13 {
+		for _, typ := range c.actionTypes() {
 			actions |= 1 << typ
 		}
 	}

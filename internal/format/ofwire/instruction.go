@@ -2,7 +2,7 @@ package ofwire
 
 import "tagway/flow"
 
-// OpenFlow 1.3's instruction types.
+// The instruction types. In 1.5 the meter is an action instead.
 const (
 	instructionGoto = iota + 1
 	instructionMetadata
@@ -10,6 +10,7 @@ const (
 	instructionApply
 	instructionClear
 	instructionMeter
+	instructionStatTrigger
 	instructionExperimenter = 0xffff
 )
 
@@ -39,12 +40,15 @@ func (c *coder) getInstructions(in *flow.Instructions) {
 			if typ == instructionExperimenter {
 				slot = instructionGoto // ours all say where to go next
 			}
+			if c.Version >= V15 && (typ == instructionMeter || typ == instructionStatTrigger) {
+				c.fail(flow.ErrUnsupportedInstruction, "in OpenFlow 1.5 a meter is an action, and stat_trigger is not supported")
+			}
 			if slot == 0 || slot > instructionMeter {
 				c.fail(flow.ErrUnknownInstruction, "there is no instruction of type %d", typ)
 				return
 			}
 			if c.getInstruction(typ, in); seen[slot] {
-				c.fail(flow.ErrUnsupportedInstruction, "an entry has one instruction of each type, and one way on; type %d is a second", typ)
+				c.fail(flow.ErrDuplicateInstruction, "an entry has one instruction of each type, and one way on; type %d is a second", typ)
 			}
 			seen[slot] = true
 		})
@@ -64,7 +68,9 @@ func (c *coder) getInstruction(typ uint16, in *flow.Instructions) {
 		in.Write = c.getActions(nil)
 	case instructionApply:
 		c.pad(4)
-		in.Apply = c.getActions(nil)
+		if in.Apply = c.getActions(nil); len(in.Apply) > 0 {
+			hoistMeter(in)
+		}
 	case instructionClear:
 		c.pad(4)
 		in.Clear = true
@@ -80,17 +86,27 @@ func (c *coder) getInstruction(typ uint16, in *flow.Instructions) {
 	}
 }
 
+// hoistMeter makes a meter that comes first the instruction, which earlier versions can show.
+func hoistMeter(in *flow.Instructions) {
+	if first, ok := in.Apply[0].(flow.ToMeter); ok && first.Meter != 0 {
+		in.Meter, in.Apply = first.Meter, append([]flow.Action(nil), in.Apply[1:]...)
+	}
+}
+
 func (c *coder) metadata(in *flow.Instructions) {
 	num(c, 8, &in.Metadata)
 	num(c, 8, &in.MetadataMask)
 }
 
 func (c *coder) putInstructions(in *flow.Instructions, m *flow.Match) {
-	if in.Meter != 0 {
+	apply := in.Apply
+	if in.Meter != 0 && c.Version >= V15 {
+		apply = append([]flow.Action{flow.ToMeter{Meter: in.Meter}}, apply...)
+	} else if in.Meter != 0 {
 		c.putShort(instructionMeter, in.Meter)
 	}
-	if len(in.Apply) > 0 {
-		c.putTLV(instructionApply, func() { c.pad(4); c.putActions(in.Apply, m) })
+	if len(apply) > 0 {
+		c.putTLV(instructionApply, func() { c.pad(4); c.putActions(apply, m) })
 	}
 	if in.Clear {
 		c.putShort(instructionClear, 0)

@@ -1,6 +1,7 @@
 package ofwire
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 
@@ -21,6 +22,7 @@ const (
 	typeExperimenter = 4
 	typeRequest10    = 16 // a reply's is one more
 	typeRequest13    = 18
+	partBriefFlows   = 17
 	partExperimenter = 0xffff
 	flagMore         = 1
 )
@@ -28,13 +30,14 @@ const (
 // An id is all that names a kind of message on the wire. The zero id is none.
 type id struct {
 	version         Version
+	last            Version // when registering: the last version that has it, if not the latest
 	typ             uint8
 	part            uint16
 	vendor, subtype uint32
 }
 
 func (i id) multipart() bool {
-	return i.version == V10 && i.typ&^1 == typeRequest10 || i.version == V13 && i.typ&^1 == typeRequest13
+	return i.version == V10 && i.typ&^1 == typeRequest10 || i.version >= V13 && i.typ&^1 == typeRequest13
 }
 
 func (i id) experimenter() bool { return i.typ == typeExperimenter || i.part == partExperimenter }
@@ -42,17 +45,26 @@ func (i id) experimenter() bool { return i.typ == typeExperimenter || i.part == 
 func of10(typ uint8) id { return id{version: V10, typ: typ} }
 func of13(typ uint8) id { return id{version: V13, typ: typ} }
 
-func nx(v Version, subtype uint32) id  { return id{v, typeExperimenter, 0, vendorNicira, subtype} }
-func own(v Version, subtype uint32) id { return id{v, typeExperimenter, 0, vendorTagway, subtype} }
+// from and only narrow an id of 1.3, which otherwise holds in all later versions too.
+func (i id) from(v Version) id { i.version = v; return i }
+func (i id) only() id          { i.last = i.version; return i }
+
+func nx(v Version, subtype uint32) id  { return id{v, 0, typeExperimenter, 0, vendorNicira, subtype} }
+func own(v Version, subtype uint32) id { return id{v, 0, typeExperimenter, 0, vendorTagway, subtype} }
+func onf(subtype uint32) id            { return id{V13, V13, typeExperimenter, 0, vendorONF, subtype} }
 
 func stats10(part uint16) id { return id{version: V10, typ: typeRequest10, part: part} }
 func stats13(part uint16) id { return id{version: V13, typ: typeRequest13, part: part} }
 func statsNX(subtype uint32) id {
-	return id{V10, typeRequest10, partExperimenter, vendorNicira, subtype}
+	return id{V10, 0, typeRequest10, partExperimenter, vendorNicira, subtype}
+}
+
+func statsONF(subtype uint32) id {
+	return id{V13, V13, typeRequest13, partExperimenter, vendorONF, subtype}
 }
 
 // The ids of each message type, and back. Where a type has two in one version
-// the second is Nicira's.
+// the second is written only when [coder.prefersSecond].
 var (
 	idsOf  = map[reflect.Type][]id{}
 	typeOf = map[id]reflect.Type{}
@@ -60,9 +72,11 @@ var (
 
 func kind(m Message, ids ...id) {
 	t := reflect.TypeOf(m).Elem()
-	idsOf[t] = ids
 	for _, i := range ids {
-		typeOf[i] = t
+		last := cmp.Or(i.last, when(i.version == V10, V10), V15)
+		for i.last = 0; i.version <= last; i.version++ {
+			idsOf[t], typeOf[i] = append(idsOf[t], i), t
+		}
 	}
 }
 
@@ -96,14 +110,21 @@ func init() {
 	kind(&TableMod{}, of13(17))
 	kind(&BarrierRequest{}, of10(18), of13(20))
 	kind(&BarrierReply{}, of10(19), of13(21))
-	kind(&QueueConfigRequest{}, of10(20), of13(22))
-	kind(&QueueConfigReply{}, of10(21), of13(23))
+	kind(&QueueConfigRequest{}, of10(20), of13(22).only(), stats13(15).from(V14))
+	kind(&QueueConfigReply{}, of10(21), of13(23).only(), id{version: V14, typ: typeRequest13 + 1, part: 15})
 	kind(&RoleRequest{}, nx(V10, 10), of13(24))
 	kind(&RoleReply{}, nx(V10, 11), of13(25))
 	kind(&AsyncRequest{}, of13(26))
 	kind(&AsyncReply{}, of13(27))
-	kind(&SetAsync{}, nx(V10, 19), of13(28))
+	kind(&SetAsync{}, nx(V10, 19), of13(28), nx(V10, nxSetAsync2), nx(V13, nxSetAsync2).only())
 	kind(&MeterMod{}, of13(29))
+	kind(&RoleStatus{}, of13(30).from(V14))
+	kind(&TableStatus{}, of13(31).from(V14))
+	kind(&RequestForward{}, of13(32).from(V14))
+	kind(&BundleControl{}, onf(2300), of13(33).from(V14))
+	kind(&BundleAdd{}, onf(2301), of13(34).from(V14))
+	kind(&ControllerStatus{}, of13(35).from(V15))
+	kind(&MonitorCancel{}, nx(V10, 21), onf(1870))
 	kind(&SetFlowFormat{}, nx(V10, 12))
 	kind(&SetTableIDs{}, nx(V10, 15), nx(V13, 15))
 	kind(&SetPacketInFormat{}, nx(V10, 16), nx(V13, 16))
@@ -112,7 +133,7 @@ func init() {
 	kind(&GatesReply{}, own(V10, 3), own(V13, 3))
 
 	multipart(&DescRequest{}, &DescReply{}, stats10(0), stats13(0))
-	multipart(&FlowStatsRequest{}, &FlowStatsReply{}, stats10(1), statsNX(0), stats13(1))
+	multipart(&FlowStatsRequest{}, &FlowStatsReply{}, stats10(1), statsNX(0), stats13(1), stats13(partBriefFlows).from(V15))
 	multipart(&AggregateRequest{}, &AggregateReply{}, stats10(2), statsNX(1), stats13(2))
 	multipart(&TableStatsRequest{}, &TableStatsReply{}, stats10(3), stats13(3))
 	multipart(&PortStatsRequest{}, &PortStatsReply{}, stats10(4), stats13(4))
@@ -125,6 +146,10 @@ func init() {
 	multipart(&MeterFeaturesRequest{}, &MeterFeaturesReply{}, stats13(11))
 	multipart(&TableFeaturesRequest{}, &TableFeaturesReply{}, stats13(12))
 	multipart(&PortDescRequest{}, &PortDescReply{}, stats10(13), stats13(13))
+	multipart(&TableDescRequest{}, &TableDescReply{}, stats13(14).from(V14))
+	multipart(&MonitorRequest{}, &MonitorReply{}, statsNX(2), statsONF(1870), stats13(16).from(V14))
+	multipart(&ControllersRequest{}, &ControllersReply{}, stats13(18).from(V15))
+	multipart(&BundleFeaturesRequest{}, &BundleFeaturesReply{}, stats13(19).from(V15))
 }
 
 // header walks what lies between the common header and the body.
@@ -136,13 +161,13 @@ func (c *coder) header(i *id) {
 	}
 	if i.experimenter() {
 		num(c, 4, &i.vendor)
-		if i.vendor != vendorNicira && i.vendor != vendorTagway {
+		if i.vendor != vendorNicira && i.vendor != vendorONF && i.vendor != vendorTagway {
 			c.fail(flow.ErrBadExperimenter, "messages of experimenter %#x are not supported", i.vendor)
 		}
 		num(c, 4, &i.subtype)
 		c.pad(when(i.multipart() && c.old(), 4))
 	}
-	c.nicira = i.vendor == vendorNicira
+	c.id, c.nicira = *i, i.vendor == vendorNicira
 }
 
 // partFlags walks the flags that say whether another part follows.
@@ -158,9 +183,6 @@ func (c *coder) readKind(typ uint8) Message {
 	t := typeOf[i]
 	switch {
 	case t != nil:
-		if c.more && typ&1 == 0 {
-			c.fail(flow.ErrMultipartOverflow, "a request in several parts is not supported")
-		}
 		return reflect.New(t).Interface().(Message)
 	case i.experimenter():
 		c.fail(flow.ErrBadExperimenterType, "%s is not supported", i.name())
@@ -189,12 +211,12 @@ func (c *coder) writeKind(xid uint32, m Message) {
 	t := reflect.TypeOf(m).Elem()
 	var chosen id
 	for _, i := range idsOf[t] {
-		if i.version == c.Version && (chosen == id{} || c.prefersNicira(m)) {
+		if i.version == c.Version && (chosen == id{} || c.prefersSecond(m)) {
 			chosen = i
 		}
 	}
 	if chosen == (id{}) {
-		c.fail(flow.ErrBadType, "wire version %d has no %s", c.Version, t.Name())
+		c.fail(flow.ErrBadType, "OpenFlow %v has no %s", c.Version, t.Name())
 		return
 	}
 	c.b = append(c.b, uint8(c.Version), chosen.typ, 0, 0)
@@ -202,16 +224,19 @@ func (c *coder) writeKind(xid uint32, m Message) {
 	c.header(&chosen)
 }
 
-func (c *coder) prefersNicira(m Message) bool {
+// prefersSecond picks between the two ids that a type may have: mostly the second is Nicira's.
+func (c *coder) prefersSecond(m Message) bool {
 	switch m := m.(type) {
 	case *FlowStatsRequest:
-		return m.Nicira
+		return m.Nicira && c.old() || m.Brief && !c.old()
 	case *FlowStatsReply:
-		return m.Nicira
+		return m.Nicira && c.old() || m.Brief && !c.old()
 	case *AggregateRequest:
 		return m.Nicira
 	case *AggregateReply:
 		return m.Nicira
+	case *SetAsync:
+		return false
 	}
 	return c.NXM
 }

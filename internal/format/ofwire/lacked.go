@@ -4,10 +4,10 @@ package ofwire
 // so that a refusal says what the user typed.
 var (
 	lackedMessages = map[uint32]string{
-		18: "flow_age", 20: "set_controller_id", 21: "flow_monitor_cancel", 24: "tlv_table_mod",
-		25: "tlv_table_request", 27: "set_async_config2", 28: "resume", 29: "ct_flush_zone", 32: "ct_flush",
+		18: "flow_age", 20: "set_controller_id", 24: "tlv_table_mod",
+		25: "tlv_table_request", 28: "resume", 29: "ct_flush_zone", 32: "ct_flush",
 	}
-	lackedStatistics = map[uint32]string{2: "flow_monitor", 3: "ipfix_bridge", 4: "ipfix_flow"}
+	lackedStatistics = map[uint32]string{3: "ipfix_bridge", 4: "ipfix_flow"}
 	lackedActions    = map[uint16]string{
 		10: "multipath", 12: "bundle", 13: "bundle_load", 19: "fin_timeout", 20: "controller(...)", 21: "dec_ttl(...)",
 		27: "push", 28: "pop", 29: "sample", 34: "conjunction", 35: "ct", 36: "nat", 37: "controller(...)",

@@ -7,7 +7,7 @@ import (
 )
 
 // A Message is a pointer to one of this package's message types. Each serves
-// both versions unless it says otherwise; numbers are always OpenFlow 1.3's.
+// every version unless it says otherwise; numbers are always OpenFlow 1.3's.
 type Message interface{ walk(*coder) }
 
 // Unbuffered is the BufferID that names no buffer. Zero is not: set it.
@@ -50,38 +50,12 @@ type (
 	ConfigRequest struct{ empty }
 	// ConfigReply holds the switch's configuration.
 	ConfigReply SetConfig
-	// RoleRequest changes or reads a controller's role. In 1.0 it is
-	// Nicira's, which has no Generation and no RoleNoChange.
-	RoleRequest struct {
-		Role       Role
-		Generation uint64
-	}
-	// RoleReply answers a [RoleRequest].
-	RoleReply RoleRequest
-	// SetAsync picks the events that a controller gets: a bit a reason, first
-	// as master or equal and then as slave. In 1.0 it is Nicira's.
-	SetAsync struct{ PacketIn, PortStatus, FlowRemoved [2]uint32 }
-	// AsyncRequest asks for an [AsyncReply]. 1.3 only.
-	AsyncRequest struct{ empty }
-	// AsyncReply holds the events that a controller gets. 1.3 only.
-	AsyncReply SetAsync
 	// SetFlowFormat is Nicira's: its receiver sets [Codec.NXM].
 	SetFlowFormat struct{ NXM bool }
 	// SetTableIDs is Nicira's FLOW_MOD_TABLE_ID: its receiver sets [Codec.TableIDs].
 	SetTableIDs struct{ On bool }
 	// SetPacketInFormat is Nicira's. The codec writes only ordinary packet-ins, format 0.
 	SetPacketInFormat struct{ Format uint32 }
-)
-
-// Role is what a controller may do.
-type Role uint32
-
-// The roles.
-const (
-	RoleNoChange Role = iota
-	RoleEqual
-	RoleMaster
-	RoleSlave
 )
 
 // The messages that change a switch.
@@ -97,8 +71,9 @@ type (
 	GroupMod struct {
 		Command Command
 		flow.Group
+		Bucket uint32 // where InsertBuckets and RemoveBuckets work
 	}
-	// MeterMod changes a meter. 1.3 only.
+	// MeterMod changes a meter. From 1.3 on.
 	MeterMod struct {
 		Command Command
 		flow.Meter
@@ -115,20 +90,21 @@ type (
 		Config, Mask flow.PortConfig
 		Advertise    uint32
 	}
-	// TableMod configures a table, or flow.TableAll. 1.3 only.
+	// TableMod configures a table, or flow.TableAll. From 1.3 on.
 	TableMod struct {
 		Table  uint8
-		Config uint32
+		Config flow.TableConfig // from 1.4 on
 	}
 	// PacketOut runs Actions on a buffered packet, or on Frame if Unbuffered.
 	PacketOut struct {
 		BufferID, InPort uint32
 		Actions          []flow.Action
 		Frame            []byte
+		Context          *flow.WideKey // from 1.5 on: the other fields kept beside the packet, if it has any
 	}
 )
 
-// Command is what a [GroupMod], [MeterMod] or [GateMod] does.
+// Command is what a [GroupMod], [MeterMod], [GateMod] or [Monitor] does.
 type Command uint16
 
 // The commands.
@@ -136,6 +112,10 @@ const (
 	Add Command = iota
 	Modify
 	Delete
+	// These are for groups only: the first two in 1.5 and Nicira's form, the last Open vSwitch's own.
+	InsertBuckets
+	RemoveBuckets Command = 5
+	AddOrModify   Command = 0x8000
 )
 
 // Picks reports whether a Delete covers g: it has the direction and number of
@@ -165,29 +145,38 @@ type (
 		Event flow.PortEvent
 		Port  flow.Port
 	}
+	// TableStatus tells of a table that has crossed a vacancy threshold. From 1.4 on.
+	TableStatus struct {
+		Reason uint8 // VacancyDown or VacancyUp
+		flow.TableDesc
+	}
 )
+
+// The reasons for a [TableStatus].
+const VacancyDown, VacancyUp = 3, 4
 
 // Part is embedded in replies that may take several messages. Encoding splits
 // a reply as needed and ignores More; decoding yields one part at a time.
 type Part struct{ More bool }
 
 // The requests for state, each with its reply. Those for groups are Nicira's
-// in 1.0; those for meters and table features are 1.3 only.
+// in 1.0; those for meters and table features begin with 1.3.
 type (
 	// DescRequest asks for a [DescReply].
 	DescRequest struct{ empty }
 	// DescReply names a switch.
 	DescReply struct{ Manufacturer, Hardware, Software, Serial, Datapath string }
-	// FlowStatsRequest asks for a [FlowStatsReply], whose Nicira must be the same.
+	// FlowStatsRequest asks for a [FlowStatsReply], whose Nicira and Brief must be the same.
 	FlowStatsRequest struct {
 		flow.Filter
 		Nicira bool // 1.0 only
+		Brief  bool // 1.5 only: just the table, priority, match and counters
 	}
 	// FlowStatsReply lists entries. Encoding is done with each before the next.
 	FlowStatsReply struct {
 		Part
-		Flows  iter.Seq[*flow.Stats]
-		Nicira bool
+		Flows         iter.Seq[*flow.Stats]
+		Nicira, Brief bool
 	}
 	// AggregateRequest asks for an [AggregateReply], whose Nicira must be the same.
 	AggregateRequest FlowStatsRequest
@@ -199,23 +188,29 @@ type (
 	}
 	// TableStatsRequest asks for a [TableStatsReply].
 	TableStatsRequest struct{ empty }
-	// TableStatsReply lists tables' counters.
+	// TableStatsReply lists tables' counters and, in 1.0, their names and sizes.
 	TableStatsReply struct {
 		Part
-		Tables     []flow.TableStats
-		MaxEntries uint32 // 1.0 only
+		Tables []Table
 	}
 	// TableFeaturesRequest asks for a [TableFeaturesReply]. One with a body
 	// would change the tables, and is refused when decoded.
 	TableFeaturesRequest struct{}
-	// TableFeaturesReply lists tables. The codec adds what each can do.
+	// TableFeaturesReply lists tables, without their counters. The codec adds what each can do.
 	TableFeaturesReply struct {
 		Part
-		Tables     []uint8
-		MaxEntries uint32
+		Tables []Table
+	}
+	// TableDescRequest asks for a [TableDescReply]. From 1.4 on.
+	TableDescRequest struct{ empty }
+	// TableDescReply lists tables' configurations, and the vacancy of those that have vacancy events.
+	TableDescReply struct {
+		Part
+		Tables []flow.TableDesc
 	}
 	// PortDescRequest asks for a [PortDescReply]. As in Open vSwitch, 1.0 has it too.
-	PortDescRequest struct{ empty }
+	// From 1.5 on it may name one port; 0 is all.
+	PortDescRequest struct{ Port uint32 }
 	// PortDescReply lists ports.
 	PortDescReply struct {
 		Part
@@ -228,11 +223,12 @@ type (
 		Part
 		Ports []flow.PortStats
 	}
-	// QueueConfigRequest asks for the queues of a port, or of flow.PortAny.
-	QueueConfigRequest struct{ Port uint32 }
-	// QueueConfigReply lists queues; those that do not fit in one message are left out.
+	// QueueConfigRequest asks for the queues of a port, or of flow.PortAny. Before 1.4 Queue is flow.QueueAll.
+	QueueConfigRequest QueueStatsRequest
+	// QueueConfigReply lists queues. Before 1.4 those that do not fit in one message are left out.
 	QueueConfigReply struct {
-		Port   uint32
+		Part
+		Port   uint32 // before 1.4
 		Queues []QueueConfig
 	}
 	// QueueStatsRequest asks for queues' counters. It takes flow.PortAny
@@ -250,7 +246,7 @@ type (
 		Part
 		Groups []flow.GroupStats
 	}
-	// GroupDescRequest asks for a [GroupDescReply] of Group, which in 1.3 is always flow.GroupAll.
+	// GroupDescRequest asks for a [GroupDescReply] of Group, which in 1.3 and 1.4 is always flow.GroupAll.
 	GroupDescRequest struct{ Group uint32 }
 	// GroupDescReply lists groups, without their counters.
 	GroupDescReply GroupStatsReply
@@ -275,6 +271,7 @@ type (
 	MeterFeaturesReply struct {
 		MaxMeters uint32
 		MaxBands  uint8
+		Short     bool // in 1.5, the layout of 1.3, which is all that ovs-ofctl reads
 	}
 	// GatesRequest asks for a [GatesReply].
 	GatesRequest struct{ empty }
@@ -284,6 +281,13 @@ type (
 		Gates []flow.Gate
 	}
 )
+
+// A Table is a table as statistics and features describe it.
+type Table struct {
+	flow.TableStats
+	Name       string
+	MaxEntries uint32
+}
 
 // A QueueConfig is a queue as OpenFlow describes it.
 type QueueConfig struct {

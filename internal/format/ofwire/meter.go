@@ -67,4 +67,9 @@ func (m *MeterFeaturesReply) walk(c *coder) {
 	via(c, 4, uint32(meterFlags))
 	num(c, 1, &m.MaxBands)
 	c.pad(3) // no colours
+	set(c, &m.Short, c.Version >= V15 && len(c.b) == 0)
+	if c.Version >= V15 && !m.Short {
+		via(c, 4, 7) // a meter can be in an action set, anywhere in a list, and there with others
+		c.pad(4)
+	}
 }

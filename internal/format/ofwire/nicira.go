@@ -69,7 +69,7 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 		return a
 	case nxMove:
 		var a flow.Move
-		c.move(&a)
+		c.move(&a, 0)
 		return a
 	case nxOutputField:
 		var a flow.OutputField
@@ -104,8 +104,6 @@ func (c *coder) putNiciraAction(action flow.Action) bool {
 		c.putNicira(nxNote, func() { c.b = append(c.b, a.Bytes...) })
 	case flow.Load:
 		c.putLoad(a)
-	case flow.Move:
-		c.putNicira(nxMove, func() { c.move(&a) })
 	case flow.OutputField:
 		c.putNicira(nxOutputField, func() { c.outputField(&a) })
 	case *flow.Learn:
@@ -137,13 +135,21 @@ func (c *coder) load(a *flow.Load) {
 	}
 }
 
-func (c *coder) move(a *flow.Move) {
+// move walks Nicira's move or, with two bytes of padding, 1.5's copy_field.
+func (c *coder) move(a *flow.Move, padding int) {
 	num(c, 2, &a.Src.Bits)
 	set(c, &a.Dst.Bits, a.Src.Bits)
 	num(c, 2, &a.Src.Offset)
 	num(c, 2, &a.Dst.Offset)
-	c.subfieldHeader(&a.Src)
-	c.subfieldHeader(&a.Dst)
+	c.pad(padding)
+	for _, s := range []*flow.Subfield{&a.Src, &a.Dst} {
+		// ovs-ofctl reads in_port only by Nicira's name, if that is wide enough.
+		if c.reading || c.Version < V15 || s.Field == flow.InPort {
+			c.subfieldHeader(s)
+		} else {
+			c.put32(c.fieldHeader(c.infoOf(s.Field)))
+		}
+	}
 	c.pad(when(c.reading, len(c.b)&7)) // after an experimenter's longer header
 	c.within(a.Src)
 	c.within(a.Dst)
@@ -164,7 +170,7 @@ func (c *coder) bitRange(s *flow.Subfield) {
 	set(c, &s.Bits, packed&63+1)
 }
 
-// subfieldHeader walks the name of a subfield's field: Nicira's in both versions, if it has one.
+// subfieldHeader walks the name of a subfield's field: Nicira's in every version, if it has one.
 func (c *coder) subfieldHeader(s *flow.Subfield) {
 	if c.reading {
 		header := c.get32()

@@ -34,7 +34,7 @@ func (n *notebook) answer(c *Codec, m Message) Message {
 	case *GroupDescRequest:
 		return &GroupDescReply{Groups: n.groups}
 	case *TableFeaturesRequest:
-		return &TableFeaturesReply{Tables: []uint8{0, 252, flow.TableLabel}, MaxEntries: 99}
+		return &TableFeaturesReply{Tables: []Table{{}, {flow.TableStats{Table: flow.TableLabel}, "label", 99}}}
 	case *BarrierRequest:
 		return &BarrierReply{}
 	}
@@ -73,7 +73,7 @@ func (n *notebook) ofctl(t *testing.T, v Version, stdin []string, verb string, a
 			n.serve(conn, Codec{Version: v})
 		}
 	}()
-	version := map[Version]string{V10: "OpenFlow10", V13: "OpenFlow13"}[v]
+	version := "OpenFlow" + strings.ReplaceAll(v.String(), ".", "")
 	cmd := exec.Command("ovs-ofctl", append([]string{"-O", version, "-vconsole:warn", "--no-names", "--no-stats", verb, "unix:" + l.Addr().String()}, args...)...)
 	cmd.Stdin = strings.NewReader(strings.Join(stdin, "\n"))
 	out, _ := cmd.CombinedOutput() // a refusal is output like any other
@@ -162,9 +162,10 @@ func TestOfctlUnderstandsRefusalsAndTables(t *testing.T) {
 		{V10, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
 		{V13, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
 		{V10, "add-flow", "recirc_id=1,actions=drop", "OFPBMC_BAD_FIELD"},
-		{V10, "insert-buckets", "group_id=1,command_bucket_id=last,bucket=output:1", "OFPGMFC_BAD_COMMAND"},
 		{V13, "dump-table-features", "", "next tables: 1-252"},
 		{V13, "dump-table-features", "", `table 253 ("label")`},
+		{V14, "dump-table-features", "", "eviction: supported"},
+		{V15, "dump-table-features", "", "instructions: apply_actions"},
 	} {
 		if out := strings.Join(n.ofctl(t, c.v, nil, c.verb, strings.Fields(c.arg)...), "\n"); !strings.Contains(out, c.want) {
 			t.Errorf("%s %s: no %q in\n%s", c.verb, c.arg, c.want, out)

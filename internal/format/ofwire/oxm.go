@@ -13,11 +13,14 @@ const (
 	headerMasked      = 1 << 8
 	classExperimenter = 0xffff
 	// Open vSwitch and Ryu spell tcp_flags this way in 1.3, with vendorONF after the header.
-	headerTCPFlags = classExperimenter<<16 | 42<<9 | 2
+	headerTCPFlags   = classExperimenter<<16 | 42<<9 | 2
+	headerTCPFlags15 = 0x8000<<16 | 42<<9 | 2
 	// So is actset_output until 1.5.
 	headerActsetOutput = classExperimenter<<16 | 43<<9 | 4
 	// In 1.3 pbb_uca is the ONF's field 0, with its real number above its value.
 	headerUCA, numberUCA = classExperimenter<<16 | 3, 2560 << 8
+	// 1.5's packet_type, which is 0 for Ethernet. Open vSwitch adds it to some matches in any version.
+	headerPacketType = 0x8000<<16 | 44<<9 | 4
 	// Nicira's matches carry the cookie. Only its length tells it from mpls_ttl.
 	headerCookie = 1<<16 | 30<<9 | 8
 )
@@ -30,7 +33,8 @@ var (
 // indexFields maps each unmasked header to its field.
 func indexFields() map[uint32]*flow.FieldInfo {
 	index := map[uint32]*flow.FieldInfo{
-		headerTCPFlags: flow.TCPFlags.Info(), headerActsetOutput: flow.ActsetOutput.Info(), headerUCA: flow.PBBUCA.Info(),
+		headerTCPFlags: flow.TCPFlags.Info(), headerTCPFlags15: flow.TCPFlags.Info(),
+		headerActsetOutput: flow.ActsetOutput.Info(), headerUCA: flow.PBBUCA.Info(),
 	}
 	for info := range flow.Fields() {
 		index[info.OXM], index[info.NXM] = info, info
@@ -44,9 +48,11 @@ func (c *coder) fieldHeader(info *flow.FieldInfo) uint32 {
 	switch {
 	case info.NXM != 0 && c.old():
 		return info.NXM
+	case info.Field == flow.TCPFlags && c.Version >= V15:
+		return headerTCPFlags15
 	case info.Field == flow.TCPFlags:
 		return headerTCPFlags
-	case info.Field == flow.ActsetOutput && c.Version <= V13+1:
+	case info.Field == flow.ActsetOutput && c.Version < V15:
 		return headerActsetOutput
 	case info.Field == flow.PBBUCA && c.Version == V13:
 		return headerUCA
@@ -80,7 +86,7 @@ func (c *coder) getField() tlv {
 	if known {
 		t.info = fieldOf[t.header]
 	}
-	if t.info == nil && t.header != headerCookie {
+	if t.info == nil && t.header != headerCookie && t.header != headerPacketType {
 		c.take(n)
 		return t
 	}
@@ -159,6 +165,9 @@ func (c *coder) getFields(m *flow.Match, jar *cookie) {
 			*jar = cookie{t.value.Lo & t.mask.Lo, t.mask.Lo}
 		case t.header == headerCookie && jar != nil:
 			c.fail(flow.ErrDuplicateField, "the cookie is matched twice")
+		case t.header == headerPacketType && t.value.Lo != 0:
+			c.fail(flow.ErrBadValue, "packet_type (%d,%#x) is not supported: every packet is Ethernet", t.value.Lo>>16, t.value.Lo&0xffff)
+		case t.header == headerPacketType:
 		case t.info == nil:
 			c.noField(t.header, flow.ErrBadField, flow.ErrBadMatchLength)
 		default:
@@ -259,14 +268,16 @@ func (c *coder) fields(m *flow.Match, jar *cookie) {
 	}
 }
 
-// matchFrame walks 1.3's ofp_match around its fields.
+// matchOXM is the one type of match.
+const matchOXM = 1
+
+// matchFrame walks an ofp_match around its fields.
 func (c *coder) matchFrame(fields func()) {
-	const oxm = 1
 	if c.reading && len(c.b) < 8 {
 		c.take(8) // the message is at fault, not the match
 	}
 	n := c.record(2, matchScope, func() {
-		if typ := via(c, 2, oxm); typ != oxm {
+		if typ := via(c, 2, matchOXM); typ != matchOXM {
 			c.fail(flow.ErrBadMatchType, "matches of type %d are not supported", typ)
 		}
 		c.pad(2)

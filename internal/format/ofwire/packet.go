@@ -6,15 +6,23 @@ import (
 	"tagway/flow"
 )
 
+// PacketInReason returns the reason that the version gives for r: before 1.4 all actions are alike.
+func (v Version) PacketInReason(r flow.PacketInReason) flow.PacketInReason {
+	if v < V14 && r > flow.PacketInInvalidTTL {
+		return flow.PacketInAction
+	}
+	return r
+}
+
 func (m *PacketIn) walk(c *coder) {
 	num(c, 4, &m.BufferID)
 	num(c, 2, &m.TotalLen)
 	if c.old() {
 		c.port(&m.InPort)
-		num(c, 1, &m.Reason)
+		set(c, &m.Reason, via(c, 1, c.Version.PacketInReason(m.Reason)))
 		c.pad(1)
 	} else {
-		num(c, 1, &m.Reason)
+		set(c, &m.Reason, via(c, 1, c.Version.PacketInReason(m.Reason)))
 		num(c, 1, &m.Table)
 		num(c, 8, &m.Cookie)
 		c.matchFrame(func() { m.context(c) })
@@ -54,9 +62,44 @@ var contextFields = slices.DeleteFunc(slices.Collect(flow.Fields()), func(info *
 
 func (m *PacketOut) walk(c *coder) {
 	num(c, 4, &m.BufferID)
-	c.port(&m.InPort)
+	if c.Version < V15 {
+		c.port(&m.InPort)
+	}
 	l := c.length()
-	c.pad(when(!c.old(), 6))
+	if c.Version < V15 {
+		c.pad(when(!c.old(), 6))
+	} else {
+		c.pad(2)
+		m.context(c)
+	}
 	c.counted(l, scope{flow.ErrBadLength, "the action list"}, func() { c.actions(&m.Actions, nil) })
 	c.rest(&m.Frame)
+}
+
+// context walks 1.5's match of the fields that are kept beside the packet.
+func (m *PacketOut) context(c *coder) {
+	var given flow.Match
+	if !c.reading {
+		for _, info := range contextFields {
+			if m.Context != nil && m.Context.Get(info.Field) != (flow.Value{}) {
+				given.Set(info.Field, m.Context.Get(info.Field), flow.Ones(info.Field.Bits()))
+			}
+		}
+		c.match13(given.Exact(flow.InPort, uint64(m.InPort)))
+		return
+	}
+	c.match13(&given)
+	for info := range given.Fields() {
+		if info.Header != flow.HeaderNone {
+			c.fail(flow.ErrPipelineFieldsOnly, "a packet-out cannot set %s, which is in the packet", info.Name)
+		}
+	}
+	if given.Mask.Uint(flow.InPort) == 0 {
+		c.fail(flow.ErrBadRequestPort, "a packet-out needs an in_port, if only CONTROLLER")
+	}
+	key := given.Values()
+	m.InPort = uint32(key.Uint(flow.InPort))
+	if key.SetUint(flow.InPort, 0); *key != (flow.WideKey{}) {
+		m.Context = key
+	}
 }

@@ -1,6 +1,10 @@
 package ofwire
 
-import "tagway/flow"
+import (
+	"cmp"
+
+	"tagway/flow"
+)
 
 // widen returns OpenFlow 1.3's number for a port of 1.0.
 func widen(port uint16) uint32 { return uint32(port) | when(port > flow.PortMax, uint32(0xffff0000)) }
@@ -41,21 +45,33 @@ func (c *coder) portHead(number *uint32, mac *[6]byte) {
 	c.pad(when(!c.old(), 2))
 }
 
+var portScope = scope{flow.ErrBadLength, "a port"}
+
 func (c *coder) portDesc(p *flow.Port) {
-	c.portHead(&p.Number, &p.MAC)
-	c.text(16, &p.Name)
-	set(c, &p.Config, via(c, 4, p.Config&c.configBits()))
-	c.portState(p)
-	current := via(c, 4, c.portFeatures(p.Kbps))
+	c.extensible(4, portScope, func() {
+		c.portHead(&p.Number, &p.MAC)
+		c.text(16, &p.Name)
+		set(c, &p.Config, via(c, 4, p.Config&c.configBits()))
+		if c.portState(p); c.Version < V14 {
+			c.portSpeed(&p.Kbps)
+		}
+	}, property{propertyEthernet, true, func() { c.pad(4); c.portSpeed(&p.Kbps) }})
+}
+
+// From 1.4 on, what is particular to Ethernet is a property of this type.
+const propertyEthernet = 0
+
+func (c *coder) portSpeed(kbps *uint32) {
+	current := via(c, 4, c.portFeatures(*kbps))
 	c.pad(12) // advertised, supported, peer
 	if !c.old() {
-		num(c, 4, &p.Kbps)
+		num(c, 4, kbps)
 		c.pad(4) // the highest speed is not known
 		return
 	}
 	for _, s := range speeds {
 		if current&s.bit != 0 {
-			set(c, &p.Kbps, s.kbps)
+			set(c, kbps, s.kbps)
 		}
 	}
 }
@@ -74,7 +90,7 @@ func (c *coder) portState(p *flow.Port) {
 	set(c, &p.LinkDown, state&linkDown != 0)
 }
 
-// The full-duplex speeds that both versions name.
+// The full-duplex speeds that every version names.
 var speeds = []struct{ kbps, bit uint32 }{{1e4, 1 << 1}, {1e5, 1 << 3}, {1e6, 1 << 5}, {1e7, 1 << 6}}
 
 // portFeatures describes a copper link by the lowest named speed that covers
@@ -100,6 +116,14 @@ func (m *PortStatus) walk(c *coder) {
 	c.portDesc(&m.Port)
 }
 
+func (m *PortDescRequest) walk(c *coder) {
+	if c.Version >= V15 {
+		port := cmp.Or(m.Port, flow.PortAny)
+		c.portPadded(&port)
+		set(c, &m.Port, when(port != flow.PortAny, port))
+	}
+}
+
 func (m *PortDescReply) walk(c *coder) { parts(c, &m.Part, &m.Ports, c.portDesc) }
 
 func (m *PortMod) walk(c *coder) {
@@ -110,6 +134,10 @@ func (m *PortMod) walk(c *coder) {
 		c.fail(flow.ErrBadPortConfig, "a port has no configuration bits %#x in this version", uint32(unknown))
 	}
 	set(c, &m.Mask, m.Mask&c.configBits())
+	if c.Version >= V14 {
+		c.properties(property{propertyEthernet, m.Advertise != 0, func() { num(c, 4, &m.Advertise) }})
+		return
+	}
 	num(c, 4, &m.Advertise)
 	c.pad(4)
 }
@@ -117,94 +145,24 @@ func (m *PortMod) walk(c *coder) {
 func (m *PortStatsRequest) walk(c *coder) { c.portPadded(&m.Port) }
 
 func (m *PortStatsReply) walk(c *coder) {
+	const ethernetErrors = 32 // bytes that count frame, overrun and CRC errors, and collisions
 	parts(c, &m.Part, &m.Ports, func(p *flow.PortStats) {
-		c.portPadded(&p.Number)
-		for _, n := range []*uint64{
-			&p.Rx.Packets, &p.Tx.Packets, &p.Rx.Bytes, &p.Tx.Bytes, &p.RxDropped, &p.TxDropped, &p.RxErrors, &p.TxErrors,
-		} {
-			num(c, 8, n)
-		}
-		c.pad(32) // frame, overrun and CRC errors, collisions
-		if !c.old() {
-			c.age(&p.Age)
-		}
-	})
-}
-
-// queuePort walks the port of a request about queues, in 4 bytes.
-func (c *coder) queuePort(p *uint32) {
-	port := *p
-	if c.old() && port == flow.PortAny {
-		port = flow.PortAll
-	}
-	c.port(&port)
-	c.pad(when(c.old(), 2))
-	if c.old() && port == flow.PortAll {
-		port = flow.PortAny
-	}
-	set(c, p, port)
-}
-
-func (m *QueueStatsRequest) walk(c *coder) {
-	c.queuePort(&m.Port)
-	num(c, 4, &m.Queue)
-}
-
-func (m *QueueStatsReply) walk(c *coder) {
-	parts(c, &m.Part, &m.Queues, func(q *flow.QueueStats) {
-		c.queuePort(&q.Port)
-		num(c, 4, &q.ID)
-		num(c, 8, &q.Tx.Bytes)
-		num(c, 8, &q.Tx.Packets)
-		num(c, 8, &q.Dropped)
-		if !c.old() {
-			c.age(&q.Age)
-		}
-	})
-}
-
-func (m *QueueConfigRequest) walk(c *coder) {
-	c.queuePort(&m.Port)
-	c.pad(when(!c.old(), 4))
-}
-
-func (m *QueueConfigReply) walk(c *coder) {
-	c.portPadded(&m.Port)
-	fitting(c, &m.Queues, func(q *QueueConfig) {
-		c.record(4+when(!c.old(), 4), scope{flow.ErrBadLength, "a queue"}, func() {
-			num(c, 4, &q.ID)
-			if c.old() {
-				set(c, &q.Port, m.Port)
+		c.extensible(0, portScope, func() {
+			if c.Version >= V14 {
 				c.pad(4)
+				c.port(&p.Number)
+				c.age(&p.Age)
 			} else {
-				num(c, 4, &q.Port)
-				c.pad(8)
+				c.portPadded(&p.Number)
 			}
-			q.rates(c)
-		})
+			for _, n := range []*uint64{
+				&p.Rx.Packets, &p.Tx.Packets, &p.Rx.Bytes, &p.Tx.Bytes, &p.RxDropped, &p.TxDropped, &p.RxErrors, &p.TxErrors,
+			} {
+				num(c, 8, n)
+			}
+			if c.pad(when(c.Version < V14, ethernetErrors)); c.Version == V13 {
+				c.age(&p.Age)
+			}
+		}, property{propertyEthernet, true, func() { c.pad(4 + ethernetErrors) }})
 	})
-}
-
-// rates walks a queue's properties: 1 is the minimum rate and 2 the maximum.
-func (q *QueueConfig) rates(c *coder) {
-	rates := [...]*uint16{1: &q.MinRate, 2: &q.MaxRate}
-	property := func(typ int) {
-		c.record(2, scope{flow.ErrBadLength, "a queue's property"}, func() {
-			num(c, 2, &typ)
-			if c.pad(6); typ != 1 && typ != 2 {
-				c.take(len(c.b))
-				return
-			}
-			num(c, 2, rates[typ])
-			c.pad(6)
-		})
-	}
-	for typ := 1; typ <= 2; typ++ {
-		if set(c, rates[typ], NoRate); *rates[typ] != NoRate {
-			property(typ)
-		}
-	}
-	for c.reading && c.left() {
-		property(0)
-	}
 }

@@ -12,7 +12,7 @@ func (m *Hello) walk(c *coder) {
 		}
 		return
 	}
-	// Both versions say to put up with a body that is not understood.
+	// Every version says to put up with a body that is not understood.
 	for b := c.take(len(c.b)); len(b) >= 8; {
 		n := int(be.Uint16(b[2:]))
 		if n < 4 || n > len(b) {
@@ -34,6 +34,7 @@ func (m *FeaturesReply) walk(c *coder) {
 		groupStats = 1 << 3
 		reassembly = 1 << 5
 		arpMatchIP = 1 << 7
+		from14     = 1<<9 | 1<<10 // bundles and flow monitors
 		actions10  = 1<<12 - 1
 	)
 	num(c, 8, &m.DPID)
@@ -41,7 +42,7 @@ func (m *FeaturesReply) walk(c *coder) {
 	num(c, 1, &m.Tables)
 	c.pad(3)
 	if !c.old() {
-		via(c, 4, statistics|reassembly|groupStats)
+		via(c, 4, statistics|reassembly|groupStats|when(c.Version >= V14, from14))
 		c.pad(4)
 		return
 	}
@@ -62,30 +63,6 @@ func (m *SetConfig) walk(c *coder) {
 }
 
 func (m *ConfigReply) walk(c *coder) { (*SetConfig)(m).walk(c) }
-
-func (m *RoleRequest) walk(c *coder) {
-	first := when(c.nicira, RoleEqual) // Nicira's numbers start there
-	role := via(c, 4, m.Role-first)
-	if role > RoleSlave-first {
-		c.fail(flow.ErrBadRole, "there is no role %d", role)
-	}
-	set(c, &m.Role, role+first)
-	if !c.nicira {
-		c.pad(4)
-		num(c, 8, &m.Generation)
-	}
-}
-
-func (m *RoleReply) walk(c *coder) { (*RoleRequest)(m).walk(c) }
-
-func (m *SetAsync) walk(c *coder) {
-	for _, masks := range []*[2]uint32{&m.PacketIn, &m.PortStatus, &m.FlowRemoved} {
-		num(c, 4, &masks[0])
-		num(c, 4, &masks[1])
-	}
-}
-
-func (m *AsyncReply) walk(c *coder) { (*SetAsync)(m).walk(c) }
 
 func (m *SetFlowFormat) walk(c *coder) {
 	const nxm = 2

@@ -2,7 +2,7 @@ package ofwire
 
 import "tagway/flow"
 
-// getSetField reads the field of a set-field action, or of Nicira's, which may have a mask.
+// getSetField reads the field of a set-field action, which in 1.5 and Nicira's form may have a mask.
 func (c *coder) getSetField(mayMask bool) flow.Action {
 	c.scope = scope{flow.ErrBadSetLength, "a set_field action"}
 	t := c.getField()
@@ -19,7 +19,7 @@ func (c *coder) getSetField(mayMask bool) flow.Action {
 	c.fits(t.value, a.Field, flow.ErrBadSetArgument)
 	switch {
 	case t.masked && !mayMask:
-		c.fail(flow.ErrBadSetArgument, "set_field of %s cannot have a mask in OpenFlow 1.3", t.info.Name)
+		c.fail(flow.ErrBadSetArgument, "set_field of %s cannot have a mask in OpenFlow %v", t.info.Name, c.Version)
 	case a.Mask == flow.Value{}:
 		c.fail(flow.ErrBadSetArgument, "set_field of %s has an empty mask", t.info.Name)
 	case a.Mask == all:
@@ -37,7 +37,7 @@ func (c *coder) putSetField(a flow.SetField) {
 	}
 	switch {
 	case a.Mask != flow.Value{} && a.Mask != flow.Ones(a.Field.Bits()):
-		c.putNicira(nxLoad2, func() { c.putField(header, a.Value.And(a.Mask), a.Mask) })
+		c.putSpelt(spelling{of13: when(c.Version >= V15, uint16(actionSetField)), nicira: nxLoad2}, func() { c.putField(header, a.Value.And(a.Mask), a.Mask) })
 	case !c.old():
 		c.putTLV(actionSetField, func() { c.putField(header, a.Value) })
 	case c.putModifier(asModField(a)):

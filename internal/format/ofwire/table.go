@@ -2,108 +2,71 @@ package ofwire
 
 import "tagway/flow"
 
-// actions13 holds the type of every action of OpenFlow 1.3.
-var actions13 = []uint16{0, 11, 12, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27}
-
-// tableName walks a table's name. Only the label table has one, which lets ovs-ofctl take table=label.
-func (c *coder) tableName(table uint8) {
-	name := ""
-	if table == flow.TableLabel {
-		name = "label"
-	}
-	c.text(32, &name)
-}
+// The bits of a table's configuration. The two below them were 1.2's, and mean nothing.
+const tableEviction, tableVacancy, tableConfigBits = 1 << 2, 1 << 3, 1<<4 - 1
 
 func (m *TableMod) walk(c *coder) {
 	num(c, 1, &m.Table)
 	c.pad(3)
-	num(c, 4, &m.Config)
+	var vacancy uint8
+	eviction, thresholds := c.tableConfig(&m.Config, &vacancy)
+	eviction.present = false
+	if c.Version >= V14 {
+		c.properties(eviction, thresholds)
+	}
+}
+
+// tableConfig walks the bits of a configuration, and returns the properties that go with them.
+func (c *coder) tableConfig(t *flow.TableConfig, vacancy *uint8) (eviction, thresholds property) {
+	bits := via(c, 4, when(t.Evict, tableEviction)|when(t.VacancyEvents, tableVacancy))
+	if unknown := bits &^ (3 | when(c.Version >= V14, tableConfigBits)); unknown != 0 {
+		c.fail(flow.ErrBadTableConfig, "OpenFlow %v has no table configuration %#x", c.Version, unknown)
+	}
+	set(c, &t.Evict, bits&tableEviction != 0)
+	set(c, &t.VacancyEvents, bits&tableVacancy != 0)
+	eviction = property{2, true, func() {
+		const criteria = 7 // importance, lifetime and others: all count, whichever are asked for
+		if flags := via(c, 4, criteria); flags&^criteria != 0 {
+			c.fail(flow.ErrBadPropertyValue, "there are no eviction flags %#x", flags&^criteria)
+		}
+	}}
+	return eviction, property{3, t.VacancyEvents, func() {
+		num(c, 1, &t.VacancyDown)
+		num(c, 1, &t.VacancyUp)
+		num(c, 1, vacancy)
+		c.pad(1)
+	}}
+}
+
+var tableScope = scope{flow.ErrBadLength, "a table"}
+
+func (c *coder) tableDesc(t *flow.TableDesc) {
+	c.record(0, tableScope, func() {
+		c.pad(2)
+		num(c, 1, &t.Table)
+		c.pad(1)
+		c.descriptions(c.tableConfig(&t.Config, &t.Vacancy))
+	})
+}
+
+func (m *TableDescReply) walk(c *coder) { parts(c, &m.Part, &m.Tables, c.tableDesc) }
+
+func (m *TableStatus) walk(c *coder) {
+	num(c, 1, &m.Reason)
+	c.pad(7)
+	c.tableDesc(&m.TableDesc)
 }
 
 func (m *TableStatsReply) walk(c *coder) {
-	parts(c, &m.Part, &m.Tables, func(t *flow.TableStats) {
+	parts(c, &m.Part, &m.Tables, func(t *Table) {
 		num(c, 1, &t.Table)
 		if c.pad(3); c.old() {
-			c.tableName(t.Table)
+			c.text(32, &t.Name)
 			via(c, 4, wildAll)
-			num(c, 4, &m.MaxEntries)
+			num(c, 4, &t.MaxEntries)
 		}
 		num(c, 4, &t.Entries)
 		num(c, 8, &t.Lookups)
 		num(c, 8, &t.Matches)
 	})
-}
-
-func (*TableFeaturesRequest) walk(c *coder) {
-	if c.reading && c.left() {
-		c.fail(flow.ErrFeaturesNotPermitted, "the tables' features cannot be changed")
-	}
-}
-
-func (m *TableFeaturesReply) walk(c *coder) {
-	parts(c, &m.Part, &m.Tables, func(table *uint8) {
-		c.record(0, scope{flow.ErrBadLength, "a table"}, func() {
-			c.pad(2)
-			num(c, 1, table)
-			c.pad(5)
-			c.tableName(*table)
-			via(c, 8, ^uint64(0)) // metadata bits that can be matched
-			via(c, 8, ^uint64(0)) // and written
-			c.pad(4)
-			num(c, 4, &m.MaxEntries)
-			if c.reading {
-				c.take(len(c.b))
-			} else {
-				c.putTableProperties(*table)
-			}
-		})
-	})
-}
-
-// putTableProperties writes what a table can do. The properties of a
-// table-miss entry are left out, which means that they are the same.
-func (c *coder) putTableProperties(table uint8) {
-	const instructions, nextTables, writeActions, applyActions, match, wildcards, writeFields, applyFields = 0, 2, 4, 6, 8, 10, 12, 14
-	property := func(typ uint16, body func()) {
-		at := len(c.b)
-		c.record(2, scope{}, func() { c.put32(uint32(typ) << 16); body() })
-		c.padFrom(at)
-	}
-	ids := func(types []uint16, vendors ...uint32) func() {
-		return func() {
-			for _, typ := range types {
-				c.put32(uint32(typ)<<16 | 4)
-			}
-			for _, vendor := range vendors {
-				c.putShort(actionExperimenter, vendor)
-			}
-		}
-	}
-	fields := func(masks bool, has func(*flow.FieldInfo) bool) func() {
-		return func() {
-			for info := range flow.Fields() {
-				header := info.OXM | when(info.OXM == 0, info.NXM)
-				if masks && info.Maskable {
-					header += headerMasked + header&0xff
-				}
-				if has(info) {
-					c.put32(header)
-				}
-			}
-		}
-	}
-	label := table == flow.TableLabel
-	types := []uint16{instructionMetadata, instructionWrite, instructionApply, instructionClear, instructionMeter, instructionGoto}
-	property(instructions, ids(types[:len(types)-when(table >= flow.TableLabel-1, 1)], vendorTagway))
-	property(nextTables, func() {
-		for next := int(table) + 1; next < flow.TableLabel; next++ {
-			c.put8(uint8(next))
-		}
-	})
-	property(writeActions, ids(actions13, vendorNicira, vendorTagway))
-	property(applyActions, ids(actions13, vendorNicira, vendorTagway))
-	property(match, fields(true, func(f *flow.FieldInfo) bool { return !label || f.Field == flow.EthType || f.Field == flow.MPLSLabel }))
-	property(wildcards, fields(false, func(*flow.FieldInfo) bool { return !label }))
-	property(writeFields, fields(false, func(f *flow.FieldInfo) bool { return f.Writable }))
-	property(applyFields, fields(false, func(f *flow.FieldInfo) bool { return f.Writable }))
 }

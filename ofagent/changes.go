@@ -1,0 +1,178 @@
+package ofagent
+
+import (
+	"errors"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/format/ofwire"
+	"tagway/pipeline"
+)
+
+// A change has two steps, so that a bundle can take the first for all of its
+// messages at once: apply is what it does to the pipeline, and finish the rest.
+
+const ethernetHeader = 14
+
+// changes reports whether a message is of a kind that a bundle can hold.
+func changes(message ofwire.Message) bool {
+	switch message.(type) {
+	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut:
+		return true
+	}
+	return false
+}
+
+// change carries out such a message on its own.
+func (c *conn) change(xid uint32, message ofwire.Message) error {
+	err := c.check(message)
+	if _, sends := message.(*ofwire.PacketOut); err == nil && !sends {
+		err = c.agent.pipe.Change(time.Now(), func(tx *pipeline.Tx) error { return c.apply(tx, xid, message) })
+	}
+	if err == nil {
+		err = c.finish(xid, message)
+	}
+	return c.meterRefusal(message, err)
+}
+
+// meterRefusal makes a missing meter a fault of the action, in the version where it is one.
+func (c *conn) meterRefusal(message ofwire.Message, err error) error {
+	if _, isMod := message.(*ofwire.MeterMod); !isMod && c.codec.Version >= ofwire.V15 &&
+		(errors.Is(err, flow.ErrUnknownMeter) || errors.Is(err, flow.ErrInvalidMeter)) {
+		return flow.ErrBadActionMeter.Because("%v", err)
+	}
+	return err
+}
+
+// check refuses what finish would, as far as that does not depend on the tables.
+func (c *conn) check(message ofwire.Message) error {
+	switch m := message.(type) {
+	case *ofwire.PacketOut:
+		switch port := m.InPort; {
+		case port > flow.PortMax && port != flow.PortController && port != flow.PortLocal && port != flow.PortAny:
+			return flow.ErrBadRequestPort.Because("a packet cannot have come in by port %#x", port)
+		case m.BufferID != ofwire.Unbuffered:
+			_, err := c.buffered(m.BufferID)
+			return err
+		case len(m.Frame) < ethernetHeader:
+			return flow.ErrBadPacket.Because("a packet-out needs a buffer id or an Ethernet frame, and has %d bytes", len(m.Frame))
+		}
+	case *ofwire.PortMod:
+		const features = 1<<16 - 1 // that can be advertised; a virtual link has no use for any
+		switch port, ok := c.agent.sw.Port(m.Port); {
+		case !ok:
+			return flow.ErrBadPort.Because("there is no port %d", m.Port)
+		case m.MAC != port.MAC:
+			return flow.ErrBadPortAddress.Because("port %s has the address % x, not % x", port.Name, port.MAC, m.MAC)
+		case m.Advertise&^features != 0:
+			return flow.ErrBadAdvertise.Because("there are no port features %#x", m.Advertise&^features)
+		}
+	}
+	return nil
+}
+
+func (c *conn) apply(tx *pipeline.Tx, xid uint32, message ofwire.Message) error {
+	tx.Sign(c.author(xid))
+	switch m := message.(type) {
+	case *ofwire.FlowMod:
+		return tx.Apply(&m.Mod)
+	case *ofwire.GroupMod:
+		return applyGroupMod(tx, m)
+	case *ofwire.MeterMod:
+		switch m.Command {
+		case ofwire.Add:
+			return tx.AddMeter(m.Meter)
+		case ofwire.Modify:
+			return tx.ModifyMeter(m.Meter)
+		}
+		return tx.DeleteMeter(m.ID)
+	case *ofwire.GateMod:
+		if m.Command == ofwire.Add {
+			return tx.AddGates(m.Gates...)
+		}
+		tx.DeleteGates(m.Picks)
+	case *ofwire.TableMod:
+		// In 1.3 it has nothing to say, and must not undo what a later version has set.
+		if c.codec.Version >= ofwire.V14 || m.Table > flow.TableLabel && m.Table != flow.TableAll {
+			return tx.ConfigureTable(m.Table, m.Config)
+		}
+	}
+	return nil
+}
+
+func applyGroupMod(tx *pipeline.Tx, m *ofwire.GroupMod) error {
+	switch m.Command {
+	case ofwire.Modify:
+		return tx.ModifyGroup(m.Group)
+	case ofwire.Delete:
+		return tx.DeleteGroup(m.ID)
+	case ofwire.InsertBuckets:
+		return tx.InsertBuckets(m.Group, m.Bucket)
+	case ofwire.RemoveBuckets:
+		return tx.RemoveBuckets(m.ID, m.Bucket)
+	case ofwire.AddOrModify:
+		if err := tx.ModifyGroup(m.Group); !errors.Is(err, flow.ErrUnknownGroup) {
+			return err
+		}
+	}
+	return tx.AddGroup(m.Group)
+}
+
+func (c *conn) finish(xid uint32, message ofwire.Message) error {
+	switch m := message.(type) {
+	case *ofwire.FlowMod:
+		// The specification makes this a flow-mod and then a packet-out, so the
+		// entry stays even if the buffer has gone.
+		if m.BufferID != ofwire.Unbuffered && m.Command < flow.Delete {
+			return c.releaseToTables(m.BufferID)
+		}
+	case *ofwire.PacketOut:
+		return c.packetOut(m)
+	case *ofwire.PortMod:
+		return c.agent.configurePort(c, m.Port, m.Config, m.Mask)
+	case *ofwire.GroupMod:
+		c.forward(xid, m, forwardGroupMod)
+	case *ofwire.MeterMod:
+		c.forward(xid, m, forwardMeterMod)
+	}
+	return nil
+}
+
+func (c *conn) packetOut(m *ofwire.PacketOut) (err error) {
+	in := &flow.PacketIn{Frame: m.Frame}
+	if m.BufferID != ofwire.Unbuffered {
+		if in, err = c.buffered(m.BufferID); err != nil {
+			return err
+		}
+	}
+	if m.Context != nil {
+		in.SetContext(m.Context)
+	}
+	in.InPort = m.InPort
+	return c.send(m.BufferID, in, m.Actions)
+}
+
+func (c *conn) releaseToTables(id uint32) error {
+	in, err := c.buffered(id)
+	if err != nil {
+		return err
+	}
+	c.locked(func() { c.releasing = in.Frame })
+	defer c.locked(func() { c.releasing = nil })
+	return c.send(id, in, []flow.Action{flow.Output{Port: flow.PortTable}})
+}
+
+func (c *conn) buffered(id uint32) (*flow.PacketIn, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.buffers.get(id)
+}
+
+// send runs actions on a packet and, unless they are refused, frees its buffer.
+func (c *conn) send(buffer uint32, in *flow.PacketIn, actions []flow.Action) error {
+	err := c.agent.sw.PacketOut(in, actions)
+	if err == nil && buffer != ofwire.Unbuffered {
+		c.locked(func() { c.buffers.free(buffer) })
+	}
+	return err
+}
