@@ -18,8 +18,7 @@ func (x *run) rewriteHeader(info *flow.FieldInfo, v flow.Value) {
 		putBits(frame, at, n, v)
 		return
 	}
-	// Where a tunnel's inner checksum is the unfinished one, the outer is final.
-	partial := x.pkt.Offload.Partial && int32(x.pkt.Offload.ChecksumStart) == l.Transport
+	partial := x.transportIsPartial()
 	if inTransport && l.Proto == flow.ProtoSCTP && !partial {
 		sctp := frame[l.Transport:l.End]
 		crc := binary.LittleEndian.Uint32(sctp[8:]) ^ packet.SCTPChecksum(sctp)
@@ -39,6 +38,12 @@ func (x *run) rewriteHeader(info *flow.FieldInfo, v flow.Value) {
 	case inTransport && !partial: // an unfinished checksum covers none of these bytes yet
 		x.mendTransport(change)
 	}
+}
+
+// transportIsPartial reports whether the transport checksum is unfinished. Where
+// a tunnel's inner checksum is the unfinished one, the outer is final.
+func (x *run) transportIsPartial() bool {
+	return x.pkt.Offload.Partial && int32(x.pkt.Offload.ChecksumStart) == x.layout.Transport
 }
 
 func (x *run) mendPseudoHeader(change uint32, partial bool) {
@@ -74,6 +79,12 @@ func (x *run) transportChecksum() []byte {
 		at += 4
 	}
 	return x.pkt.Bytes()[at : at+2]
+}
+
+// checksumChange returns what mend needs to know of eight bytes that have changed.
+func checksumChange(old, now uint64) uint32 {
+	sum := ^old>>32 + ^old&0xffffffff + now>>32 + now&0xffffffff
+	return uint32(sum>>16 + sum&0xffff)
 }
 
 // mend updates an Internet checksum by RFC 1624. change is the sum of the new

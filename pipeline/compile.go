@@ -11,7 +11,7 @@ import (
 // with the same instructions can share one.
 type program struct {
 	// Most programs do just one thing, and these spare them the rest: output to
-	// a real port, another action, or leading on.
+	// a real port, other applied actions, or leading on.
 	port     uint32
 	onlyNext bool
 	only     func(*run)
@@ -85,6 +85,9 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
 			prog.port = out.Port
 		}
+	}
+	if len(in.Apply) > 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+		prog.only = prog.fuse()
 	}
 	prog.onlyNext = sameInstructions(in, &flow.Instructions{Next: in.Next, NextTable: in.NextTable})
 	return prog, nil

@@ -173,6 +173,5 @@ func putBits(frame []byte, at, n int, v flow.Value) uint32 {
 	old := be.Uint64(frame[start:])
 	now := old&^((1<<uint(n)-1)<<after) | v.Lo<<after
 	be.PutUint64(frame[start:], now)
-	sum := ^old>>32 + ^old&0xffffffff + now>>32 + now&0xffffffff
-	return uint32(sum>>16 + sum&0xffff)
+	return checksumChange(old, now)
 }
