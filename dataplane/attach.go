@@ -265,6 +265,7 @@ func (d *Dataplane) detach(p *port) *opening {
 			peer.peer, peer.path.Key = nil, 0
 		}
 	})
+	p.updateKernel()
 	s.announce(flow.PortDeleted, p.desc, true)
 	p.stp = flow.STPOff
 	if peer != nil {

@@ -46,6 +46,9 @@ func (d *Dataplane) audit() {
 			}
 		}
 		d.unlock()
+		if n%2 == 0 {
+			d.kernel.sweep(time.Now())
+		}
 		list, links = slices.Delete(list, 0, len(list)), links[:0]
 	}
 }
@@ -60,7 +63,7 @@ func (d *Dataplane) checkRing(p *port) {
 	}
 	p.countOverruns()
 	last := p.lastCheck
-	p.lastCheck.frames, p.lastCheck.overruns = p.counters.rx.frames.Load(), p.counters.lost.in[ports.Overrun].Load()
+	p.lastCheck.frames, p.lastCheck.overruns = p.fromRing.Load(), p.counters.lost.in[ports.Overrun].Load()
 	if p.lastCheck.frames == last.frames && p.lastCheck.overruns > last.overruns && d.workers.isIdle(p) {
 		p.sw.log.Warn("replacing a ring that the kernel has stopped filling; if the host sends SCTP or UDP super-frames, "+
 			"turn off its tx-sctp-segmentation and tx-udp-segmentation with ethtool -K", "port", p.Name)

@@ -13,6 +13,7 @@ type Counters struct {
 	// Received is Forwarded plus the sum of Dropped. It includes the frames
 	// that the kernel dropped because a port's ring was full.
 	Received, Forwarded uint64
+	InKernel            uint64            // those of Forwarded that the fast path sent
 	Dropped             map[string]uint64 // by reason
 	// Unsent counts, by reason, the outputs of forwarded frames that a port
 	// could not send. One frame may have many outputs.
@@ -61,7 +62,7 @@ func (s *Switch) Counters() Counters {
 	}
 	s.d.unlock()
 	inner := s.pipe.Counters()
-	c := Counters{inner.Received, inner.Forwarded, inner.Dropped, map[string]uint64{}, inner.Events}
+	c := Counters{inner.Received, inner.Forwarded, inner.InKernel, inner.Dropped, map[string]uint64{}, inner.Events}
 	for reason := range reasons {
 		if n := s.lost.in[reason].Load(); n > 0 {
 			c.Received += n
@@ -76,6 +77,7 @@ func (s *Switch) Counters() Counters {
 
 // PortStats returns the counters of one port, or with [flow.PortAny] of all.
 func (s *Switch) PortStats(number uint32) ([]flow.PortStats, error) {
+	s.pipe.Collect()
 	s.d.admin.Lock()
 	defer s.d.unlock()
 	picked, err := s.pick(number, flow.ErrBadRequestPort)
@@ -101,10 +103,11 @@ func dropsAndErrors(lost *[reasons]atomic.Uint64) (drops, errors uint64) {
 	return drops, errors
 }
 
-// countOverruns collects the kernel's drops. The caller holds admin.
+// countOverruns collects the kernel's drops, and what the fast path has sent. The caller holds admin.
 func (p *port) countOverruns() {
 	if p.dev != nil && !p.away {
 		p.drop(ports.Overrun, p.dev.Overruns())
+		p.countKernel()
 	}
 }
 

@@ -34,6 +34,7 @@ type Options struct {
 	// [New] can restore those that a killed process left. No other running
 	// Dataplane may have it. With "", nothing is noted.
 	StateDir string
+	FastPath FastPath
 }
 
 // A Dataplane is a set of switches and the workers that they share.
@@ -41,6 +42,7 @@ type Dataplane struct {
 	log     *slog.Logger
 	links   *iface.Namespace
 	workers *workers
+	kernel  kernel
 	watcher *iface.Watcher
 	spare   chan *forwarder // for callers that are not workers
 	stop    chan struct{}
@@ -89,13 +91,18 @@ func New(o Options) (*Dataplane, error) {
 	if err := d.links.Recover(); err != nil {
 		d.log.Warn("cannot restore an interface that an earlier run left changed", "error", err)
 	}
-	if d.watcher, err = iface.Watch(); err != nil {
+	if err = d.kernel.start(o.FastPath); err == nil {
+		d.watcher, err = iface.Watch()
+	}
+	if err != nil {
+		d.kernel.close()
 		d.links.Close()
 		return nil, err
 	}
 	cpus := runtime.GOMAXPROCS(0)
 	if d.workers, err = startWorkers(d, cmp.Or(o.Workers, min(max(cpus/2, 2), cpus, 8))); err != nil {
 		_ = d.watcher.Close()
+		d.kernel.close()
 		d.links.Close()
 		return nil, err
 	}
@@ -119,6 +126,7 @@ func (d *Dataplane) Close() {
 	_ = d.watcher.Close()
 	d.workers.stop()
 	d.running.Wait()
+	d.kernel.close()
 	d.links.Close()
 }
 

@@ -36,6 +36,7 @@ type forwarder struct {
 	copies                []byte
 	injected              []packet.Packet
 	outbox                outbox
+	offloader             offloader
 }
 
 // A lane is the packets on their way out of one port.

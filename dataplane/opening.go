@@ -24,6 +24,9 @@ func (d *Dataplane) open(o *opening) {
 			o.dev, o.err = ports.Open(o.link.Index)
 		}
 		o.small.receive, o.small.send = ports.SmallBuffers(o.dev)
+		if o.err == nil {
+			o.dev, o.err = d.kernel.attach(o.dev, o.link.Index)
+		}
 	case TAP, Local:
 		o.err = d.openTAP(o)
 	default:

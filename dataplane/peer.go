@@ -25,6 +25,11 @@ func (d *Dataplane) pair(p *port) {
 		var random [8]byte
 		_, _ = rand.Read(random[:]) // it never fails
 		key = binary.NativeEndian.Uint64(random[:]) | 1
+		for _, end := range [...]*port{p, peer} {
+			if fast := end.fast(); fast != nil {
+				fast.SetTrailer(key)
+			}
+		}
 	default:
 		return
 	}

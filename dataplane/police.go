@@ -31,6 +31,7 @@ func (s *Switch) SetPolicing(number uint32, limits Policing) error {
 		next.frames.set(float64(limits.PacketRate), cmp.Or(float64(limits.PacketBurst), float64(limits.PacketRate)/10))
 	}
 	s.d.publish(func() { p.policer = next })
+	s.revoke()
 	return nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"tagway/dataplane/internal/fastpath"
 	"tagway/dataplane/internal/iface"
 	"tagway/flow"
 	"tagway/ports"
@@ -74,11 +75,14 @@ type port struct {
 	key     uint64 // of the super-frames that peer sends whole
 	shaper  *shaper
 	policer *policer
+	kernel  fastpath.Route
 
 	place      place       // under workers.mu
+	nextLook   time.Time   // of the worker that serves it: see offload
 	batchLimit int         // of the worker that serves it
 	raisable   atomic.Bool // a greater MTU would let super-frames cross whole
 	stretcher  stretcher
+	fromRing   atomic.Uint64 // frames that workers have taken
 	counters   portCounters
 	lastCheck  struct{ frames, overruns uint64 } // of checkRing
 }
@@ -170,6 +174,7 @@ func (p *port) setUp(up bool) (err error) {
 
 // update publishes what follows from the port's state. The caller holds admin.
 func (p *port) update(toListener bool) {
+	defer p.updateKernel()
 	desc, path, old := p.describe(), p.route(), p.desc
 	if desc == old && path == p.path {
 		return

@@ -86,6 +86,7 @@ func (s *Switch) reshape(number uint32, change func(*shaper) error) error {
 		return flow.ErrBadQueuePort.Because("port %s is a patch port, which cannot hold frames back: use a veth", p.Name)
 	case p.shaper == nil:
 		d.publish(func() { p.shaper = sh })
+		s.revoke()
 		d.running.Go(sh.run)
 	}
 	return err

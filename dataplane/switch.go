@@ -20,6 +20,7 @@ type Switch struct {
 	pipe     *pipeline.Pipeline
 	listener atomic.Pointer[Listener]
 	lost     losses  // of its ports, past and present
+	declined note    // why a flow last stayed with the daemon
 	account  account // under workers.mu
 
 	// These are published: see Dataplane.mu.

@@ -278,7 +278,7 @@ func TestRingHoldsABurstAndCountsWhatItCannot(t *testing.T) {
 		return
 	}
 	a, b := labtest.Wire(t, 1), labtest.Wire(t, 2)
-	s := newRig(t, dataplane.Options{Workers: 1}).add("s1", interfaces(a.Port, b.Port), cross[0], "priority=40000,dl_type=0x88b6,actions=controller")
+	s := newRig(t, dataplane.Options{FastPath: dataplane.FastPathOff, Workers: 1}).add("s1", interfaces(a.Port, b.Port), cross[0], "priority=40000,dl_type=0x88b6,actions=controller")
 	held, release := make(chan bool), make(chan bool)
 	s.SetListener(dataplane.Listener{PacketIn: func(*flow.PacketIn) { held <- true; <-release }})
 	var sent uint64

@@ -107,9 +107,12 @@ func (w *workers) turn(f *forwarder, p *port) (received int, more bool) {
 		if p.key != 0 {
 			ports.Unwrap(packets, p.key)
 		}
+		if p.fast() != nil {
+			f.offload(p, packets)
+		}
 		f.receive(p, packets, 0)
 		f.flush()
-		received, more = len(packets), p.dev.Release()
+		received, more = len(packets), p.release(len(packets))
 	}
 	w.d.mu.RUnlock()
 	f.deliver()

@@ -132,15 +132,19 @@ func (p *Packet) tunnelled() bool {
 	return transport != int(p.Offload.ChecksumStart) || protocol != p.Offload.protocol()
 }
 
-// skipTags returns the offset of the IP header behind any VLAN and MPLS tags,
-// or the frame's length if there is none, and whether no MPLS label was passed.
+// skipTags returns the offset of the IP header behind any VLAN, TF and MPLS tags,
+// or the frame's length if there is none, and whether all were VLAN tags.
 func skipTags(frame []byte) (network int, plain bool) {
+	plain = true
 	for at := 12; at+2 <= len(frame); at += 4 {
 		switch binary.BigEndian.Uint16(frame[at:]) {
 		case 0x8100, 0x88a8:
 			continue
+		case 0xff1f:
+			at, plain = at+4, false
+			continue
 		case 0x0800, 0x86dd:
-			return at + 2, true
+			return at + 2, plain
 		case 0x8847, 0x8848:
 			for at += 2; at+4 <= len(frame); at += 4 {
 				if frame[at+2]&1 != 0 {

@@ -103,6 +103,13 @@ func (p *Pipeline) eachDecision(visit func(*Decision)) {
 // collect brings all counters and times of use up to date.
 func (p *Pipeline) collect() { p.eachDecision(p.settle) }
 
+// Collect asks each holder for its total, for a holder that counts elsewhere too.
+func (p *Pipeline) Collect() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.collect()
+}
+
 // ageDecisions is collect, and revokes those whose addresses have aged.
 func (p *Pipeline) ageDecisions(now time.Duration) {
 	p.decisions.searched = 0

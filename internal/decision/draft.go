@@ -299,6 +299,9 @@ func (d *Draft) findChecksums(out []byte) {
 			r.IP = Checksum{at + 10 + r.Grow, sum}
 		}
 	}
+	if d.ip.transport == 0 {
+		return
+	}
 	transport, ports := d.ip.transport, change(d.ip.transport, d.ip.transport+4)
 	switch d.ip.proto {
 	case flow.ProtoTCP:

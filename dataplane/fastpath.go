@@ -1,0 +1,187 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"tagway/dataplane/internal/fastpath"
+	"tagway/ports"
+)
+
+// FastPath says whether the kernel repeats the pipelines' decisions, by eBPF.
+type FastPath uint8
+
+// The modes.
+const (
+	FastPathAuto FastPath = iota // if it can: that takes root and Linux 6.6
+	FastPathOn                   // or fail
+	FastPathOff
+)
+
+var fastPathNames = [...]string{"auto", "on", "off"}
+
+func (m FastPath) String() string {
+	if int(m) >= len(fastPathNames) {
+		return fmt.Sprintf("mode %d", m)
+	}
+	return fastPathNames[m]
+}
+
+// ParseFastPath is the reverse of [FastPath.String].
+func ParseFastPath(name string) (FastPath, error) {
+	if i := slices.Index(fastPathNames[:], name); i >= 0 {
+		return FastPath(i), nil
+	}
+	return 0, fmt.Errorf("%q is no mode of the fast path: use auto, on or off", name)
+}
+
+// A kernel is a dataplane's fast path. It is loaded for the first interface, so
+// that switches in memory pay nothing for it.
+type kernel struct {
+	mode FastPath
+
+	mu    sync.Mutex
+	table *fastpath.Table
+	err   error // why there is no table, once that is known
+}
+
+func (k *kernel) start(mode FastPath) (err error) {
+	switch k.mode = mode; mode {
+	case FastPathAuto:
+	case FastPathOn:
+		if _, err = k.load(); err != nil {
+			err = fmt.Errorf("the fast path cannot be on: %w", err)
+		}
+	case FastPathOff:
+		k.err = errors.New("the fast path is turned off")
+	default:
+		err = fmt.Errorf("the fast path has no %v", mode)
+	}
+	return err
+}
+
+func (k *kernel) load() (*fastpath.Table, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.table == nil && k.err == nil {
+		k.table, k.err = fastpath.New()
+	}
+	return k.table, k.err
+}
+
+func (k *kernel) loaded() (*fastpath.Table, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.table, k.err
+}
+
+func (k *kernel) sweep(now time.Time) {
+	if t, _ := k.loaded(); t != nil {
+		t.Sweep(now)
+	}
+}
+
+// close is for when every port has been closed.
+func (k *kernel) close() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.table != nil {
+		k.table.Close()
+	}
+	k.table, k.err = nil, errors.New("the dataplane is closed")
+}
+
+// A kernelPort is an open interface that has the fast path's programs.
+type kernelPort struct {
+	ports.Port
+	fast *fastpath.Port
+}
+
+func (k kernelPort) Close() error {
+	err := k.Port.Close()
+	k.fast.Close()
+	return err
+}
+
+// attach puts an interface on the fast path. Unless that must be on, one that
+// cannot have it is returned as it is.
+func (k *kernel) attach(dev ports.Port, index int) (ports.Port, error) {
+	table, err := k.load()
+	if err != nil {
+		return dev, nil //nolint:nilerr // start has refused FastPathOn
+	}
+	fast, err := table.Attach(index, dev.FD())
+	switch {
+	case err == nil:
+		return kernelPort{dev, fast}, nil
+	case k.mode == FastPathOn:
+		return dev, fmt.Errorf("the fast path cannot be on: %w", err)
+	}
+	return dev, nil
+}
+
+// fast returns p's place on the fast path, or nil. The caller holds admin or mu.
+func (p *port) fast() *fastpath.Port {
+	k, _ := p.dev.(kernelPort)
+	return k.fast
+}
+
+// whyNotInKernel says why no frame that comes in or goes out by p can stay in
+// the kernel, or returns "". After a change to the answer, call [Switch.revoke].
+func (p *port) whyNotInKernel(in bool) string {
+	switch {
+	case in && p.policer != nil:
+		return "a port on its way is policed"
+	case p.Kind == Patch:
+		return ""
+	case p.Kind != Interface:
+		return "a port on its way is a TAP, or in memory"
+	case p.fast() == nil || p.kernel.Out != p.fast():
+		return "a port on its way could not be given the fast path's programs"
+	case !in && p.shaper != nil:
+		return "it leaves by a port that has queues"
+	}
+	return ""
+}
+
+// revoke ends the kernel's entries that pass through the switch. It follows the
+// publishing of anything that they rest on.
+func (s *Switch) revoke() { s.pipe.Revoke() }
+
+// updateKernel publishes how the kernel is to send by p. The caller holds admin.
+func (p *port) updateKernel() {
+	route := fastpath.Route{Out: p.fast()}
+	if route.Out != nil {
+		route.MTU, route.Qdisc, route.Carries = p.path.MTU, p.hasQdisc(), p.peer != nil
+	}
+	if route != p.kernel {
+		p.sw.d.publish(func() { p.kernel = route })
+		p.sw.revoke()
+	}
+}
+
+// release gives p's frames back, of which the worker has sent n, and reports whether more are waiting.
+func (p *port) release(n int) (more bool) {
+	p.fromRing.Add(uint64(n))
+	fast := p.fast()
+	if fast == nil {
+		return p.dev.Release()
+	}
+	admitted := fast.Admitted()
+	more = p.dev.Release()
+	fast.Finished(n, admitted, more)
+	return more
+}
+
+// countKernel collects what the programs have done at p. The caller holds admin.
+func (p *port) countKernel() {
+	if fast := p.fast(); fast != nil {
+		t := fast.Tally()
+		p.counters.tx.add(t.Sent.Packets, t.Sent.Bytes)
+		p.unsent(ports.Congested, t.Refused)
+		p.drop(ports.Overrun, t.Shed)
+	}
+}

@@ -1,0 +1,173 @@
+package fastpath
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+
+	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
+
+	"tagway/flow"
+	"tagway/ports"
+)
+
+// A Port is an interface whose frames meet the programs.
+type Port struct {
+	table   *Table
+	ifindex int
+	id      uint32
+	record  *portRecord
+	link    link.Link // under Table.attaching
+
+	// Under Table.mu.
+	users   int // sockets; entries would count a frame once for each
+	masks   []portMask
+	entries []*Entry
+
+	// Of the worker that has the port.
+	done uint64
+	mark struct{ admitted, taken uint64 }
+}
+
+// Attach puts the programs on an interface and on the packet socket that
+// receives from it. The kernel holds its lock on all interfaces meanwhile, for
+// milliseconds on some machines, so only one call at a time waits for that.
+func (t *Table) Attach(ifindex, socket int) (*Port, error) {
+	t.attaching.Lock()
+	defer t.attaching.Unlock()
+	p, err := t.openPort(ifindex)
+	if err != nil {
+		return nil, err
+	}
+	switch attached, err := t.kernel.attach(ifindex); {
+	case err == nil:
+		if p.link != nil { // to an interface that has gone, and had the same index
+			_ = p.link.Close()
+		}
+		p.link = attached
+	case !errors.Is(err, unix.EEXIST):
+		p.close()
+		return nil, fmt.Errorf("attaching to tcx: %w", err)
+	}
+	if err := unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, t.kernel.filter.FD()); err != nil {
+		p.close()
+		return nil, os.NewSyscallError("setting SO_ATTACH_BPF", err)
+	}
+	return p, nil
+}
+
+func (t *Table) openPort(ifindex int) (*Port, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if p := t.ports[ifindex]; p != nil {
+		p.users++
+		p.revoke(func(*Entry) bool { return true })
+		return p, nil
+	}
+	id, ok := t.freePorts.take()
+	if !ok {
+		return nil, fmt.Errorf("the fast path has its limit of %d ports", maxPorts)
+	}
+	p := &Port{table: t, ifindex: ifindex, id: id, record: &t.portRecords[id], users: 1}
+	*p.record = portRecord{}
+	if err := t.kernel.portByIndex.Put(uint32(ifindex), id); err != nil {
+		t.freePorts.put(id)
+		return nil, err
+	}
+	t.ports[ifindex] = p
+	return p, nil
+}
+
+// Close undoes one Attach. The caller has revoked the entries that lead to the port.
+func (p *Port) Close() {
+	p.table.attaching.Lock()
+	defer p.table.attaching.Unlock()
+	p.close()
+}
+
+func (p *Port) close() {
+	t := p.table
+	t.mu.Lock()
+	p.users--
+	last := p.users == 0
+	if last {
+		p.revoke(func(*Entry) bool { return true })
+		_ = t.kernel.portByIndex.Delete(uint32(p.ifindex))
+		delete(t.ports, p.ifindex)
+		t.freePorts.put(p.id)
+	}
+	t.mu.Unlock()
+	if last && p.link != nil {
+		_ = p.link.Close()
+	}
+}
+
+func (p *Port) owner(mask uint8) uint32 { return p.id<<8 | uint32(mask) }
+
+func (p *Port) revoke(pick func(*Entry) bool) {
+	for i := len(p.entries) - 1; i >= 0; i-- {
+		if e := p.entries[i]; pick(e) {
+			e.revoke()
+		}
+	}
+}
+
+func (p *Port) remove(e *Entry) {
+	last := len(p.entries) - 1
+	p.entries[e.at], p.entries[last].at = p.entries[last], e.at
+	if p.entries[last], p.entries = nil, p.entries[:last]; last == 0 {
+		p.entries = nil
+	}
+	p.releaseMask(e.mask)
+}
+
+// Len returns how many entries the port has.
+func (p *Port) Len() int {
+	p.table.mu.Lock()
+	defer p.table.mu.Unlock()
+	return len(p.entries)
+}
+
+// SetTrailer names the key of the super-frames that arrive wrapped, or 0.
+func (p *Port) SetTrailer(key uint64) { p.record.trailer.Store(key) }
+
+// Admitted returns how many frames have gone to the ring. A worker reads it
+// before it looks whether the ring is empty, and gives it to Finished.
+func (p *Port) Admitted() uint64 { return p.record.admitted.Load() }
+
+// finishedLag allows for CPUs that number frames in another order than the ring has them.
+func finishedLag() int { return runtime.NumCPU() }
+
+// Finished tells the kernel that the worker has sent n more of the ring's frames.
+func (p *Port) Finished(n int, admitted uint64, more bool) {
+	if !more {
+		p.done, p.mark.admitted, p.mark.taken = admitted, admitted, 0
+		p.record.finished.Store(admitted)
+		return
+	}
+	p.done = min(p.done+uint64(n), admitted)
+	// A full ring drops frames that have a number. But once a whole ring's worth
+	// has been taken, none is left of those that had one before.
+	if p.mark.taken += uint64(n); p.mark.taken >= ports.RingSlots {
+		p.done = max(p.done, p.mark.admitted)
+		p.mark.admitted, p.mark.taken = admitted, 0
+	}
+	if sure := p.done - min(p.done, uint64(finishedLag())); sure > p.record.finished.Load() {
+		p.record.finished.Store(sure)
+	}
+}
+
+// A Tally is what the programs have done at a port.
+type Tally struct {
+	Sent    flow.Count
+	Refused uint64 // frames that a qdisc dropped, or that there was no memory to edit
+	Shed    uint64 // frames that came in while the ring overflowed
+}
+
+// Tally returns what has happened since the last call.
+func (p *Port) Tally() Tally {
+	r := p.record
+	return Tally{flow.Count{Packets: r.frames.Swap(0), Bytes: r.bytes.Swap(0)}, uint64(r.refused.Swap(0)), uint64(r.shed.Swap(0))}
+}

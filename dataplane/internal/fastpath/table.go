@@ -1,0 +1,266 @@
+// Package fastpath has the kernel repeat decisions that the daemon has made.
+//
+// An entry is a [decision.Rule] from one interface to another. Two eBPF
+// programs serve every port. Packet sockets see a frame before tc does, so the
+// lookup is the receive socket's filter (filter.go): on a hit it counts the
+// frame and keeps it out of the ring. A tcx program (forward.go) then edits
+// and redirects it. There is one decision a frame, so no change can double or
+// lose one.
+//
+// The table is a hash table of this package's own, in arrays that the daemon
+// has mapped (layout.go). Adding, counting and revoking an entry therefore take
+// no system call, and a revocation is in force at once.
+//
+// Every method is safe for concurrent use. The table's one lock is held
+// briefly, and nothing that is called under it takes another.
+package fastpath
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tagway/flow"
+	"tagway/internal/decision"
+)
+
+const (
+	// IdleTime is how long an entry stays without a frame.
+	IdleTime = 10 * time.Second
+	// An entry gives way to a new one once it has had no frame for this long.
+	evictAfter = time.Second
+)
+
+// A Table is the kernel's entries, for all the switches of a dataplane.
+type Table struct {
+	kernel      kernel
+	seed        uint64
+	epoch       time.Time // when CLOCK_MONOTONIC was 0
+	buckets     []bucket
+	portRecords []portRecord
+	maskRecords []window
+
+	attaching sync.Mutex // see Attach
+	growing   sync.WaitGroup
+
+	mu        sync.Mutex
+	tiers     []tierOf
+	free      queue // of slots
+	grows     bool  // a tier is being made, or could not be
+	hand      uint32
+	entries   int
+	masks     [maxMasks + 1]int // how many ports use each
+	lastMask  uint8
+	ports     map[int]*Port // by interface
+	freePorts queue
+}
+
+type tierOf struct {
+	records []entryRecord
+	entries []*Entry
+}
+
+// A queue hands out numbers in the order in which they came back, so that no
+// program can still be reading the record of one.
+type queue struct{ numbers []uint32 }
+
+func (q *queue) put(n uint32) { q.numbers = append(q.numbers, n) }
+
+func (q *queue) take() (n uint32, ok bool) {
+	if len(q.numbers) == 0 {
+		return 0, false
+	}
+	n, q.numbers = q.numbers[0], q.numbers[1:]
+	return n, true
+}
+
+// New loads the programs, or says why it cannot.
+func New() (*Table, error) {
+	var monotonic unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &monotonic) // it cannot fail
+	t := &Table{seed: rand.Uint64(), epoch: time.Now().Add(-time.Duration(monotonic.Nano())), ports: map[int]*Port{}}
+	if err := t.load(); err != nil {
+		t.kernel.close()
+		return nil, err
+	}
+	for id := range uint32(maxPorts) {
+		t.freePorts.put(id)
+	}
+	return t, nil
+}
+
+// Close unloads the programs. Every port must have been closed.
+func (t *Table) Close() {
+	t.growing.Wait()
+	t.kernel.close()
+}
+
+// An Entry is a rule in the kernel. It is a [decision.Holder].
+type Entry struct {
+	in, out *Port
+	record  *entryRecord // nil once revoked
+	cell    uint32
+	bucket  uint16
+	mask    uint8
+	at      int32 // in in.entries
+	total   flow.Count
+	used    time.Duration
+	counted func(flow.Count)
+}
+
+func toWindow(b *decision.Bytes) (w window) {
+	for i := range w {
+		w[i] = binary.NativeEndian.Uint64(b[8*i:])
+	}
+	return w
+}
+
+func (w *window) bytes() (b decision.Bytes) {
+	for i, word := range w {
+		binary.NativeEndian.PutUint64(b[8*i:], word)
+	}
+	return b
+}
+
+// hash puts a frame under one of a port's masks, and returns its bucket and tag.
+func (t *Table) hash(p *Port, mask uint8, frame *window) (key window, bucket uint16, tag uint32) {
+	h := t.seed ^ uint64(p.owner(mask))
+	for i := range key {
+		key[i] = frame[i] & t.maskRecords[mask][i]
+		h = (h ^ key[i]) * hashMultiple
+		h ^= h >> 32
+	}
+	return key, uint16(h >> (64 - bucketBits)), uint32(h) & (1<<tagBits - 1)
+}
+
+// slot returns the entry that a cell names, which may be nil.
+func (t *Table) slot(cell uint32) **Entry {
+	return &t.tiers[cell&(1<<slotBits-1)>>placeBits].entries[cell&(1<<placeBits-1)]
+}
+
+// find is the filter's search.
+func (t *Table) find(p *Port, frame *window) *Entry {
+	for _, m := range p.masks {
+		key, bucket, tag := t.hash(p, m.id, frame)
+		for way := range ways {
+			if cell := t.buckets[bucket][way].Load(); cell != 0 && cell>>cellTagAt == tag {
+				if e := *t.slot(cell); e.in == p && e.mask == m.id && e.record.key == key {
+					return e
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// freeWay returns a place in a bucket, by eviction if need be, or -1.
+func (t *Table) freeWay(bucket uint16, now time.Duration) int {
+	for way := range ways {
+		if t.buckets[bucket][way].Load() == 0 {
+			return way
+		}
+	}
+	for way := range ways {
+		if (*t.slot(t.buckets[bucket][way].Load())).evict(now, evictAfter) {
+			return way
+		}
+	}
+	return -1
+}
+
+// makeRoom reports whether a slot is free, by eviction if need be.
+func (t *Table) makeRoom(now time.Duration) bool {
+	last := len(t.tiers) - 1
+	if len(t.free.numbers) < tierSizes[last]/2 && last+1 < len(tierSizes) && !t.grows {
+		t.grows = true
+		t.growing.Go(func() {
+			err := t.addTier(last + 1) // without it, the table is full sooner
+			t.mu.Lock()
+			t.grows = err != nil
+			t.mu.Unlock()
+		})
+	}
+	for tries := 0; len(t.free.numbers) == 0 && tries < ways; tries++ {
+		tier, place := int(t.hand>>placeBits), int(t.hand&(1<<placeBits-1))
+		if t.hand++; place+1 == tierSizes[tier] {
+			t.hand = uint32((tier + 1) % len(t.tiers) << placeBits)
+		}
+		t.tiers[tier].entries[place].evict(now, evictAfter)
+	}
+	return len(t.free.numbers) > 0
+}
+
+// evict revokes the entry if it has been idle for long enough.
+func (e *Entry) evict(now, idle time.Duration) bool {
+	if now-time.Duration(e.record.used.Load()) < idle {
+		return false
+	}
+	e.revoke()
+	return true
+}
+
+// Sweep revokes the entries that have been idle for [IdleTime].
+func (t *Table) Sweep(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for tier := 0; tier < len(t.tiers) && t.entries > 0; tier++ {
+		for place := range t.tiers[tier].entries {
+			if e := t.tiers[tier].entries[place]; e != nil {
+				e.evict(now.Sub(t.epoch), IdleTime)
+			}
+			if place%1024 == 1023 { // let the workers in
+				t.mu.Unlock()
+				t.mu.Lock() //nolint:staticcheck
+			}
+		}
+	}
+}
+
+// Total implements [decision.Holder].
+func (e *Entry) Total() (flow.Count, time.Time, bool) {
+	t := e.in.table
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if r := e.record; r != nil && r.count.Load()<<(64-countGenAt) != 0 {
+		e.take(r.count.And(0xff << countGenAt))
+	}
+	return e.total, t.epoch.Add(e.used), e.record != nil
+}
+
+// take adds a count word to the entry's total.
+func (e *Entry) take(word uint64) {
+	c := flow.Count{Packets: word << (64 - countGenAt) >> (64 - countGenAt + countFramesAt), Bytes: word & (1<<countFramesAt - 1)}
+	if c.Packets != 0 {
+		e.total.Packets, e.total.Bytes = e.total.Packets+c.Packets, e.total.Bytes+c.Bytes
+		e.used = time.Duration(e.record.used.Load())
+		e.counted(c)
+	}
+}
+
+// Revoke implements [decision.Holder].
+func (e *Entry) Revoke() {
+	e.in.table.mu.Lock()
+	defer e.in.table.mu.Unlock()
+	if e.record != nil {
+		e.revoke()
+	}
+}
+
+func (e *Entry) revoke() {
+	p, t := e.in, e.in.table
+	// Its frames may match a wider entry next, which must wait for those in the ring.
+	if after := e.record.after.Load(); after != pending && after > p.record.floor.Load() {
+		p.record.floor.Store(after)
+	}
+	for way := range ways {
+		t.buckets[e.bucket][way].CompareAndSwap(e.cell, 0)
+	}
+	e.take(e.record.count.Swap(0))
+	e.record, *t.slot(e.cell) = nil, nil
+	t.free.put(e.cell & (1<<cellTagAt - 1)) // with its generation
+	t.entries--
+	p.remove(e)
+}

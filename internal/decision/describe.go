@@ -1,0 +1,100 @@
+package decision
+
+import (
+	"fmt"
+	"strings"
+
+	"tagway/flow"
+	"tagway/parser"
+)
+
+// DescribeMatch returns the fields that a rule matches, and as text the bytes
+// that it matches beyond them, such as a TF tag's. The bits that only say where
+// the headers are, it leaves out.
+func (r *Rule) DescribeMatch() (m flow.Match, rest string) {
+	frame, left := r.Key, r.Mask
+	if r.TCP != 0 {
+		frame[r.TCP+12] |= 5 << 4 // the data offset, which is compared and not matched
+	}
+	var key flow.Key
+	l := parser.Parse(append(frame[:], make([]byte, Window)...), &key)
+	for at := macsLen; at < int(l.Network); at += 4 {
+		left[at], left[at+1] = 0, 0
+	}
+	if r.Mask[macsLen] != 0 {
+		m.Exact(flow.EthType, key.Uint(flow.EthType))
+		if l.Tagged {
+			m.Set(flow.VLANVID, flow.Value{Lo: flow.VLANPresent}, flow.Value{Lo: flow.VLANPresent})
+		}
+	}
+	if ip := int(l.Network); l.Whole && ip+7 < Window && (l.EthType == flow.EthTypeIPv4 || l.EthType == flow.EthTypeIPv6) {
+		if left[ip] &= 0xf; l.EthType == flow.EthTypeIPv4 {
+			if left[ip+7] != 0 {
+				m.Exact(flow.IPFrag, key.Uint(flow.IPFrag))
+			}
+			left[ip], left[ip+6], left[ip+7] = 0, 0, 0
+		}
+	}
+	for info := range flow.Fields() {
+		f := info.Field
+		if info.View || !m.Meets(info.Needs) || !isPlain(info, &l) {
+			continue
+		}
+		start, mask := l.Locate(info), flow.Value{}
+		for bit := start; bit < start+f.Bits(); bit++ {
+			if mask = mask.Shift(1); bit < 8*Window && r.Mask[bit/8]<<(bit%8)&0x80 != 0 {
+				mask.Lo |= 1
+				left[bit/8] &^= 0x80 >> (bit % 8)
+			}
+		}
+		if _, known := m.Get(f); mask != (flow.Value{}) {
+			m.Set(f, key.Get(f), mask.Merge(known, known))
+		}
+	}
+	return m, runs(&r.Key, &left)
+}
+
+// isPlain reports whether a field is a run of the frame's bits, as they are.
+func isPlain(info *flow.FieldInfo, l *parser.Layout) bool {
+	switch info.Header {
+	case flow.HeaderEthernet:
+		return true
+	case flow.HeaderVLAN:
+		return l.Tagged
+	case flow.HeaderShim, flow.HeaderARP, flow.HeaderAddress:
+		return l.Whole
+	case flow.HeaderIP:
+		return l.Whole && info.Field != flow.IPFrag && info.Field != flow.IPv6ExtHdr
+	case flow.HeaderTransport:
+		return l.Transport != 0
+	}
+	return false
+}
+
+// DescribeEdits returns as text the bytes that a rule writes, once it has made room for tags.
+func (r *Rule) DescribeEdits() string {
+	var written Bytes
+	for i := range r.Span {
+		written[i] = ^r.Keep[i]
+	}
+	return runs(&r.Set, &written)
+}
+
+// runs writes each run of bytes that have bits in mask as [OFFSET]=HEX, with /MASK unless they have all.
+func runs(value, mask *Bytes) string {
+	var parts []string
+	for at := 0; at < Window; at++ {
+		end := at
+		for end < Window && mask[end] != 0 {
+			end++
+		}
+		if end > at {
+			part := fmt.Sprintf("[%d]=%x", at, value[at:end])
+			if bits := fmt.Sprintf("%x", mask[at:end]); strings.Trim(bits, "f") != "" {
+				part += "/" + bits
+			}
+			parts, at = append(parts, part), end
+		}
+	}
+	return strings.Join(parts, ",")
+}
