@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io/fs"
@@ -63,7 +64,7 @@ var build = sync.OnceValue(func() error {
 func sealed(t *testing.T) bool {
 	t.Helper()
 	labtest.Check(t, build())
-	return labtest.Sealed(t, os.Getenv(binVar), checkout)
+	return labtest.Sealed(t, os.Getenv(binVar), checkout, cmp.Or(os.Getenv("PEERS"), checkout))
 }
 
 // command prepares a program, to be killed if it takes two minutes.

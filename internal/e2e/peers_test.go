@@ -21,7 +21,7 @@ func peer(t *testing.T, name string) string {
 	t.Helper()
 	dir := filepath.Join(os.Getenv("PEERS"), name)
 	if _, err := os.Stat(dir); err != nil {
-		t.Fatalf("PEERS must name a folder, outside /tmp, with a checkout of %s: %v", name, err)
+		t.Fatalf("PEERS must name a folder with a checkout of %s: %v", name, err)
 	}
 	return dir
 }
@@ -89,6 +89,8 @@ func TestPeerApplications(t *testing.T) {
 		{"pox_l2_nx_self_learning", startPOX, "openflow.nicira forwarding.l2_nx_self_learning", "self_learning", ""},
 		{"pox_encpath_example", startPOX, "openflow.discovery encpath_pox", "encpath", ""},
 		{"ryu_simple_switch_13", startRyu, "ryu.app.simple_switch_13", "tree", ""},
+		{"ryu_simple_switch_14", startRyu, "ryu.app.simple_switch_14", "tree", "packet in"},
+		{"ryu_simple_switch_15", startRyu, "ryu.app.simple_switch_15", "tree", "packet in"},
 		{"ryu_simple_switch_stp_13", startRyu, "ryu.app.simple_switch_stp_13", "ring", "/ BLOCK"},
 		{"ryu_simple_monitor_13", startRyu, "ryu.app.simple_monitor_13", "monitor", "0000000000000001        1 00:00:00:00:00:0"},
 		{"ryu_ofctl_rest", startRyu, "ryu.app.ofctl_rest", "ofctl_rest", ""},
@@ -124,7 +126,11 @@ func TestPeerPOXBuildsAndParsesEveryExtension(t *testing.T) {
 
 func TestPeerRyuBuildsAndParsesEveryExtension(t *testing.T) {
 	t.Parallel()
-	if sealed(t) {
-		checkExtensions(t, startRyu(t, "extensions_ryu"), "OpenFlow13")
+	for _, protocol := range []string{"OpenFlow13", "OpenFlow14", "OpenFlow15"} {
+		t.Run(protocol, func(t *testing.T) {
+			if sealed(t) {
+				checkExtensions(t, startRyu(t, "extensions_ryu"), protocol)
+			}
+		})
 	}
 }
