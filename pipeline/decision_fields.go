@@ -169,7 +169,7 @@ func (x *run) restOnIP() bool {
 	d, at := x.draft(), int(x.layout.Network)
 	if x.layout.EthType == flow.EthTypeIPv6 {
 		d.ReadBits(at, 0xf0)
-		d.Need(at + 40)
+		x.restOnLength(at+40, 0)
 	} else {
 		d.Read(at, 1)
 		x.restOnLength(at+int(x.pkt.Bytes()[at]&0xf)*4, 0)
