@@ -20,7 +20,7 @@ import (
 func TestUntouchedPathsLoseNothing(t *testing.T) {
 	for _, workers := range []int{1, 3} {
 		t.Run(fmt.Sprint(workers, "workers"), func(t *testing.T) {
-			if sealed(t) {
+			if labtest.NeedTAP(t); sealed(t) {
 				churnUnderTraffic(t, workers)
 			}
 		})

@@ -82,7 +82,7 @@ func TestPortModTakesTheInterfaceDown(t *testing.T) {
 }
 
 func TestLocalPort(t *testing.T) {
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	h := labtest.Host(t, 1)
@@ -185,7 +185,7 @@ func TestOwnNamespaceIsSilencedAndRestored(t *testing.T) {
 
 // A UDP super-frame of fragments is one that the kernel takes from a TAP but cannot describe to a ring.
 func TestAPortOutlivesAFrameThatItsRingCannotDescribe(t *testing.T) {
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)

@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"errors"
+
 	"tagway/dataplane/internal/iface"
 	"tagway/ports"
 )
@@ -40,7 +42,13 @@ func (d *Dataplane) openTAP(o *opening) (err error) {
 			return err
 		}
 	}
-	if o.dev, err = ports.OpenTAP(o.Name, o.Kind == TAP); err != nil {
+	if o.dev, err = ports.OpenTAP(o.Name, o.Kind == TAP); errors.Is(err, errors.ErrUnsupported) && o.Kind == Local {
+		// A caller that goes on without the port must not take that interface for it.
+		if _, missing := d.links.Lookup(o.Name); missing == nil {
+			return errors.New("another interface has that name: delete it, or choose another name")
+		}
+	}
+	if err != nil {
 		return err
 	}
 	if o.link, err = d.links.Lookup(o.Name); err != nil || o.Kind == Local {

@@ -236,7 +236,7 @@ func TestPacketInsAreFinishedSegments(t *testing.T) {
 }
 
 func TestTAPCarriesSuperFramesFromAnotherNamespace(t *testing.T) {
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	h1, h2 := labtest.Host(t, 1), labtest.Host(t, 2)

@@ -47,6 +47,8 @@ type Daemon struct {
 	changed chan struct{}
 	buffers ofagent.Buffering
 
+	saidNoLocal sync.Once
+
 	changing sync.Mutex // held for the whole of a change
 	closed   bool
 

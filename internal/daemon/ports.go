@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,16 +30,27 @@ func (d *Daemon) addPorts(h *hosted, ports []PortConfig, withLocal bool) error {
 		ports = append(slices.Clip(ports), PortConfig{Name: h.name, TAP: true})
 		specs = append(specs, dataplane.PortSpec{Name: h.name, Kind: dataplane.Local})
 	}
+	var unset error
+	for i, p := range ports {
+		specs[i].Prepare = func(number uint32) { // or an access port would be a trunk for a moment
+			p.Number = number
+			unset = cmp.Or(unset, d.setPort(h, p))
+		}
+	}
 	numbers, err := h.sw.AddPorts(specs...)
 	if err != nil {
 		return err
+	} else if unset != nil {
+		return errors.Join(unset, d.deletePorts(h, numbers))
 	}
-	for i, p := range ports {
-		p.Number = numbers[i]
-		if err := d.setPort(h, p); err != nil {
-			return errors.Join(err, d.deletePorts(h, numbers))
-		}
+	owners := map[uint32]string{}
+	for i, number := range numbers {
+		owners[number] = ports[i].Name
 	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// A port whose interface had gone may have given up its number.
+	maps.DeleteFunc(h.ports, func(name string, p PortConfig) bool { return cmp.Or(owners[p.Number], name) != name })
 	return nil
 }
 

@@ -24,7 +24,7 @@ type hosted struct {
 	agent *ofagent.Agent
 
 	config SwitchConfig          // without Ports
-	ports  map[string]PortConfig // by name, with their numbers; LOCAL is among them
+	ports  map[string]PortConfig // by name, with their numbers; LOCAL is among them, if there is one
 }
 
 // AddSwitches adds switches with their ports, all at once and all or nothing.
@@ -53,9 +53,9 @@ func (d *Daemon) addSwitches(lease string, configs []SwitchConfig) error {
 		}
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		for _, h := range added {
+		for i, h := range added {
 			d.switches[h.name] = h
-			d.log.Info("switch added", "switch", h.name, "ports", len(h.ports)-1)
+			d.log.Info("switch added", "switch", h.name, "ports", len(configs[i].Ports))
 		}
 		d.warnOfSharedDPIDs(added)
 		return nil
@@ -105,7 +105,14 @@ func (d *Daemon) open(h *hosted, config SwitchConfig) (err error) {
 	if h.sw, err = d.plane.AddSwitch(h.name, dataplane.SwitchOptions{MaxEntries: config.MaxEntries}); err != nil {
 		return err
 	}
-	return d.addPorts(h, config.Ports, true)
+	noTAP := d.addPorts(h, config.Ports, true)
+	if !errors.Is(noTAP, errors.ErrUnsupported) {
+		return noTAP
+	}
+	if err = d.addPorts(h, config.Ports, false); err == nil {
+		d.saidNoLocal.Do(func() { d.log.Warn("switches run without a LOCAL port", "reason", errors.Unwrap(noTAP)) })
+	}
+	return err
 }
 
 // configure applies all settings but the ports, or none.

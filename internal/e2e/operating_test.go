@@ -99,7 +99,7 @@ func TestOtherUsersAreKeptOut(t *testing.T) {
 	}
 	asOther("run with sudo", "tagway", "daemon")
 	asOther("run with sudo", "tagway", "mn")
-	asOther("sudo", "TAGWAY_RUNDIR=/tmp/theirs/run", "tagway", "run", "s9")
+	asOther("needs CAP_NET_RAW: run with sudo", "TAGWAY_RUNDIR=/tmp/theirs/run", "tagway", "run", "s9", "--port", labtest.Wire(t, 1).Port)
 	asOther("/tmp/theirs/.cache/tagway/python-", "HOME=/tmp/theirs", "XDG_CACHE_HOME=", "tagway", "pythonpath")
 
 	run(t, "sh", "-c", "umask 0; exec tagway pythonpath")

@@ -91,6 +91,16 @@ func Need(t testing.TB, programs ...string) {
 	}
 }
 
+// NeedTAP calls [Missing] unless this user may open /dev/net/tun, which some machines keep for root.
+func NeedTAP(t testing.TB) {
+	t.Helper()
+	tun, err := os.OpenFile("/dev/net/tun", os.O_RDWR, 0)
+	if err != nil {
+		Missing(t, "no TAP devices: "+err.Error())
+	}
+	_ = tun.Close()
+}
+
 // Check ends the test if err is not nil.
 func Check(t testing.TB, err error) {
 	t.Helper()
