@@ -13,7 +13,8 @@ import (
 // A shaper holds a port's frames in queues, and sends them no faster than the
 // link takes them. So a qdisc that shapes the link keeps no backlog, needs no
 // change, and leaves the order of sending to the shaper: first the queues that
-// are below their minimum rate, then in equal shares those below their maximum.
+// are below their minimum rate, then in equal shares those below their maximum,
+// and each time by priority.
 //
 // Workers send what may go at once. The shaper's own goroutine sends the rest.
 type shaper struct {
@@ -27,7 +28,6 @@ type shaper struct {
 	fallback          *queue    // queue 0, whether or not it was set
 	linkRate, maxRate uint64
 	link              bucket
-	round             [2]float64 // the turn of the queue that last sent, in each class
 	leaving           []packet.Packet
 }
 
@@ -35,8 +35,9 @@ type queue struct {
 	flow.QueueStats
 	since    time.Time // zero for a fallback that was not set
 	min, max bucket
-	turn     [2]float64 // grows as it sends in each class; the lowest goes next
-	whole    uint64     // the longest super-frame that is not segmented first
+	turn     [2]float64  // grows as it sends in each class; the lowest goes next
+	round    *[2]float64 // the turn of the queue of its priority that last sent
+	whole    uint64      // the longest super-frame that is not segmented first
 	backlog  backlog
 }
 
@@ -76,11 +77,16 @@ func (sh *shaper) setLinkRate(rate uint64) {
 func (sh *shaper) applyRates() {
 	// A little under the link's rate, so that any backlog in its qdisc drains.
 	port := slower(sh.linkRate-sh.linkRate/100, sh.maxRate)
-	limit := func(b *bucket, rate uint64) { b.set(float64(rate)/8, float64(rate)/8*slack) }
-	limit(&sh.link, port)
+	limit := func(b *bucket, rate, burst uint64) {
+		b.set(float64(rate)/8, max(float64(rate)*slack, float64(burst))/8)
+	}
+	limit(&sh.link, port, 0)
+	rounds := map[uint32]*[2]float64{}
 	for _, q := range sh.queues {
-		limit(&q.min, q.MinRate)
-		limit(&q.max, q.MaxRate)
+		limit(&q.min, q.MinRate, q.Burst)
+		limit(&q.max, q.MaxRate, q.Burst)
+		rounds[q.Priority] = cmp.Or(rounds[q.Priority], new([2]float64))
+		q.round, q.turn = rounds[q.Priority], [2]float64{}
 		bytes := float64(cmp.Or(slower(port, q.MaxRate), 1<<40)) / 8
 		q.whole = uint64(bytes / 1000) // a millisecond's worth
 		q.backlog.size = int(min(max(bytes*backlogSeconds, minBacklog), maxBacklog))
@@ -155,8 +161,8 @@ func (sh *shaper) drain(f *forwarder) {
 			q.min.take(bytes)
 			cost /= q.min.rate
 		}
-		sh.round[class] = max(sh.round[class], q.turn[class]) // so time without sending earns nothing
-		q.turn[class] = sh.round[class] + cost
+		q.round[class] = max(q.round[class], q.turn[class]) // so time without sending earns nothing
+		q.turn[class] = q.round[class] + cost
 		q.Tx.Packets, q.Tx.Bytes = q.Tx.Packets+frames, q.Tx.Bytes+bytes
 		sh.leaving = append(sh.leaving, p)
 	}
@@ -185,7 +191,7 @@ func (sh *shaper) choose() (chosen *queue, class int) {
 		if q.min.rate > 0 && q.min.ready() {
 			own = owed
 		}
-		if chosen == nil || own < class || own == class && q.turn[class] < chosen.turn[class] {
+		if chosen == nil || cmp.Or(own-class, cmp.Compare(q.Priority, chosen.Priority), cmp.Compare(q.turn[class], chosen.turn[class])) < 0 {
 			chosen, class = q, own
 		}
 	}

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -14,14 +15,26 @@ import (
 
 // TestShaperRates drives a shaper on a 100 Mbit/s link by a clock of its own.
 func TestShaperRates(t *testing.T) {
-	type load struct{ min, max, offered, want float64 } // Mbit/s
+	type load struct {
+		min, max, offered, want float64 // Mbit/s
+		priority                uint32
+		burst                   float64 // Mbit
+		size                    int     // of its frames, if not 1250
+	}
 	for name, loads := range map[string][]load{
-		"a maximum holds":                  {{0, 10, 50, 10}, {0, 0, 50, 50}},
-		"a minimum is kept under load":     {{0, 0, 200, 14.5}, {70, 0, 200, 84.5}},
-		"an unused minimum is lent":        {{0, 0, 200, 94}, {70, 0, 5, 5}},
-		"the spare rate is shared equally": {{0, 0, 200, 39.5}, {0, 20, 200, 20}, {0, 0, 100, 39.5}},
-		"a minimum equal to the maximum":   {{0, 0, 200, 39}, {60, 60, 200, 60}},
-		"minimums above the link's rate":   {{0, 0, 200, 0}, {90, 0, 200, 74.25}, {30, 0, 200, 24.75}},
+		"a maximum holds":                  {{max: 10, offered: 50, want: 10}, {offered: 50, want: 50}},
+		"a minimum is kept under load":     {{offered: 200, want: 14.5}, {min: 70, offered: 200, want: 84.5}},
+		"an unused minimum is lent":        {{offered: 200, want: 94}, {min: 70, offered: 5, want: 5}},
+		"the spare rate is shared equally": {{offered: 200, want: 39.5}, {max: 20, offered: 200, want: 20}, {offered: 100, want: 39.5}},
+		"a minimum equal to the maximum":   {{offered: 200, want: 39}, {min: 60, max: 60, offered: 200, want: 60}},
+		"minimums above the link's rate":   {{offered: 200}, {min: 90, offered: 200, want: 74.25}, {min: 30, offered: 200, want: 24.75}},
+		"priority takes the spare rate":    {{priority: 9, offered: 200}, {priority: 2, offered: 200, want: 99}},
+		"priority takes no minimum":        {{offered: 200, want: 79}, {priority: 1, min: 20, offered: 200, want: 20}},
+		"priority among minimums":          {{priority: 1, min: 90, offered: 200, want: 69}, {min: 30, offered: 200, want: 30}},
+		"what priority leaves is shared by bytes": {
+			{max: 59, offered: 200, want: 59}, {priority: 1, offered: 100, want: 20}, {priority: 1, offered: 50, want: 20, size: 250}},
+		"a burst adds to the maximum once": {{max: 10, burst: 40, offered: 50, want: 20}},
+		"too small a burst costs no rate":  {{max: 50, burst: 0.001, offered: 80, want: 50}},
 	} {
 		p := &port{PortSpec: PortSpec{Kind: Memory}, sw: new(Switch), shaped: 100e6}
 		sh := newShaper(p)
@@ -29,17 +42,21 @@ func TestShaperRates(t *testing.T) {
 			if i > 0 {
 				sh.queues = append(sh.queues, new(queue))
 			}
-			sh.queues[i].Queue = flow.Queue{ID: uint32(i), MinRate: uint64(l.min * 1e6), MaxRate: uint64(l.max * 1e6)}
+			sh.queues[i].Queue = flow.Queue{
+				ID: uint32(i), MinRate: uint64(l.min * 1e6), MaxRate: uint64(l.max * 1e6), Burst: uint64(l.burst * 1e6), Priority: l.priority,
+			}
 		}
 		sh.applyRates()
-		const seconds, size = 4, 1250 // so 1 Mbit/s is a frame every 10 ms
-		f, frame := &forwarder{now: time.Now()}, packet.New(make([]byte, size))
+		const seconds = 4
+		f := &forwarder{now: time.Now()}
 		var offered uint64
 		for ms := range seconds * 1000 {
 			f.now = f.now.Add(time.Millisecond)
 			var in lane
 			for i, l := range loads {
-				for range int(l.offered*float64(ms+1)/10) - int(l.offered*float64(ms)/10) {
+				frame := packet.New(make([]byte, cmp.Or(l.size, 1250)))
+				perMs := l.offered * 1000 / 8 / float64(frame.Len())
+				for range int(perMs*float64(ms+1)) - int(perMs*float64(ms)) {
 					in.add(&pipeline.Output{Packet: frame, Queue: uint32(i)})
 					offered++
 				}

@@ -91,6 +91,8 @@ const QueueAll = 0xffffffff
 type Queue struct {
 	Port, ID         uint32
 	MinRate, MaxRate uint64 // bit/s
+	Burst            uint64 // the bits that it may send at once after a pause, beyond its rates
+	Priority         uint32 // a lower one gets all the rate that it can use before a higher one
 }
 
 // QueueStats is a queue with its counters.

@@ -34,7 +34,7 @@ var tableCommands = []struct{ form, alias, short, example string }{
 	{"dump-meters SWITCH [ID]", "dump-meter", "Print meters", "s1"},
 	{"meter-stats SWITCH [ID]", "", "Print the counters of meters", "s1 meter=1"},
 
-	{"add-queue SWITCH QUEUE", "mod-queue", "Add a queue to a port, or change its rates", "s1 'port=2,queue=1,min_rate=1M,max_rate=5M'"},
+	{"add-queue SWITCH QUEUE", "mod-queue", "Add a queue to a port, or change its settings", "s1 'port=2,queue=1,min_rate=1M,max_rate=5M,burst=100k,priority=1'"},
 	{"del-queue SWITCH [WHICH]", "del-queues", "Delete a queue, a port's queues, or all", "s1 'port=2,queue=1'"},
 	{"dump-queues SWITCH [WHICH]", "", "Print queues", "s1 port=2"},
 	{"queue-stats SWITCH [WHICH]", "", "Print the counters of queues", "s1 'port=2,queue=1'"},

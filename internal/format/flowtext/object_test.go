@@ -37,6 +37,8 @@ func TestGroupsMetersGatesAndQueues(t *testing.T) {
 		{gate("port=3,gate=48,dir=up"), `column 22: d is missing: write it as in "port=3,gate=48,d=8,dir=up"`},
 		{queue("port=2,queue_id=1,min-rate=1.5M,max_rate=2gbit"), "port=2,queue=1,min_rate=1500000,max_rate=2000000000"},
 		{queue("port=2,queue=1,max_rate=5MB"), `column 25: bad max_rate "5MB": give bit/s, as in 5000000 or 5M`},
+		{queue("port=2,queue=1,priority=3,burst=80kbit"), "port=2,queue=1,burst=80000,priority=3"},
+		{queue("port=2,queue=1,burst=15kB"), `column 22: bad burst "15kB": give bits, as in 5000000 or 5M`},
 		{queues("s1-eth2 3"), "port=2,queue=3"},
 		{queues("ALL"), "port=ANY,queue=4294967295"},
 		{id(ParseGroupID("", nil)), "0xfffffffc <nil>"},

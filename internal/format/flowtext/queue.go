@@ -9,7 +9,7 @@ import (
 	"tagway/flow"
 )
 
-// ParseQueue reads a queue, such as port=2,queue=1,min_rate=1M,max_rate=5M.
+// ParseQueue reads a queue, such as port=2,queue=1,min_rate=1M,max_rate=5M,burst=100k,priority=1.
 func ParseQueue(text string, ports Ports) (flow.Queue, error) {
 	return parse(text, ports, func(p *reader, list span) flow.Queue {
 		q, seen := p.queue(list)
@@ -45,18 +45,22 @@ func (p *reader) queue(list span) (q flow.Queue, seen []string) {
 				q.ID = unsigned[uint32](p, it)
 			}
 		case "min_rate":
-			q.MinRate = p.rate(it)
+			q.MinRate = p.amount(it, "bit/s")
 		case "max_rate":
-			q.MaxRate = p.rate(it)
+			q.MaxRate = p.amount(it, "bit/s")
+		case "burst":
+			q.Burst = p.amount(it, "bits")
+		case "priority":
+			q.Priority = unsigned[uint32](p, it)
 		default:
-			p.unknown(it.name, "part of a queue", "port", "queue", "min_rate", "max_rate")
+			p.unknown(it.name, "part of a queue", "port", "queue", "min_rate", "max_rate", "burst", "priority")
 		}
 	}
 	return q, seen
 }
 
-// rate reads bit/s, with k, M or G if wanted.
-func (p *reader) rate(it item) uint64 {
+// amount reads bits or bit/s, with k, M or G if wanted.
+func (p *reader) amount(it item, unit string) uint64 {
 	if n, err := strconv.ParseUint(it.value.s, 10, 64); err == nil {
 		return n
 	}
@@ -65,7 +69,7 @@ func (p *reader) rate(it item) uint64 {
 	n, err := strconv.ParseFloat(digits, 64)
 	n = math.Round(n * map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[text[len(digits):]])
 	if err != nil || !(n >= 1 && n < 1e18) {
-		p.fail(it.value, "bad %s %s: give bit/s, as in 5000000 or 5M", it.key, it.value)
+		p.fail(it.value, "bad %s %s: give %s, as in 5000000 or 5M", it.key, it.value, unit)
 		return 0
 	}
 	return uint64(n)
@@ -75,7 +79,9 @@ func (p *reader) rate(it item) uint64 {
 func FormatQueue(q flow.Queue) string {
 	items := []string{fmt.Sprintf("port=%s,queue=%d", FormatPort(q.Port), q.ID)}
 	items = appendSet(items, "min_rate=%d", q.MinRate, 0)
-	return strings.Join(appendSet(items, "max_rate=%d", q.MaxRate, 0), ",")
+	items = appendSet(items, "max_rate=%d", q.MaxRate, 0)
+	items = appendSet(items, "burst=%d", q.Burst, 0)
+	return strings.Join(appendSet(items, "priority=%d", q.Priority, 0), ",")
 }
 
 // FormatQueueStats prints a line of queue-stats, with its indent.

@@ -179,7 +179,7 @@ func TestWhatIsPrintedReadsBack(t *testing.T) {
 
 		gate := flow.Gate{Port: g.port(), Number: uint32(g.uint(32)), D: uint32(g.uint(32)), Up: g.IntN(2) == 0, Flags: flow.GateFlags(g.uint(3))}
 		readsBack(t, gate, FormatGate(gate), ParseGate)
-		queue := flow.Queue{Port: g.port(), ID: uint32(g.uint(32)), MinRate: g.uint(64), MaxRate: g.uint(64)}
+		queue := flow.Queue{Port: g.port(), ID: uint32(g.uint(32)), MinRate: g.uint(64), MaxRate: g.uint(64), Burst: g.uint(64), Priority: uint32(g.uint(32))}
 		readsBack(t, queue, FormatQueue(queue), ParseQueue)
 	}
 }

@@ -16,7 +16,7 @@ var shaping = setting{
 	columns: map[string]string{
 		"Port":      "qos",
 		"QoS":       "type queues other_config:max-rate",
-		"Queue":     "other_config:min-rate other_config:max-rate",
+		"Queue":     "other_config:min-rate other_config:max-rate other_config:burst other_config:priority",
 		"Interface": "ingress_policing_rate ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst",
 	},
 	port: func(p planner, port *port) {
@@ -42,7 +42,8 @@ func (p planner) policing(r row) (limits dataplane.Policing) {
 }
 
 func (p planner) queues(qos row) (s daemon.Shaping) {
-	if kind := qos.text("type"); kind != "linux-htb" {
+	kind := qos.text("type")
+	if kind != "linux-htb" && kind != "linux-hfsc" {
 		if kind != "" && kind != "linux-noop" {
 			p.ignore("QoS.type=" + kind)
 		}
@@ -54,6 +55,11 @@ func (p planner) queues(qos row) (s daemon.Shaping) {
 		id, _ := strconv.ParseUint(key, 10, 32)
 		queue := p.row("Queue", qos["queues"][key])
 		q := flow.Queue{ID: uint32(id), MinRate: rate(queue, "min-rate"), MaxRate: rate(queue, "max-rate")}
+		q.Burst, q.Priority = rate(queue, "burst"), uint32(p.option(queue, "priority", 0, math.MaxUint32, 0))
+		if kind == "linux-hfsc" && (q.Burst != 0 || q.Priority != 0) { // ovs-vswitchd reads only its rates
+			p.ignore("a linux-hfsc queue's burst or priority")
+			q.Burst, q.Priority = 0, 0
+		}
 		// Rates that cannot be had are cut, as ovs-vswitchd cuts them.
 		if s.MaxRate > 0 {
 			q.MinRate, q.MaxRate = min(q.MinRate, s.MaxRate), min(q.MaxRate, s.MaxRate)
