@@ -13,13 +13,14 @@ type device struct {
 	name   string
 	mtu    int    // 0 leaves it alone
 	mac    string // so does ""
+	index  int    // of the interface that mtu is for, so that one which is made again gets it too
 	tunnel tunnel
 }
 
 // A link is what an interface is now. It is zero for a port that has none of its own.
 type link struct {
-	mac net.HardwareAddr
-	mtu int
+	mac        net.HardwareAddr
+	mtu, index int
 }
 
 // devices is the kernel, or a test's stand-in for it.
@@ -38,7 +39,7 @@ func (kernel) find(name string) (link, bool) {
 	if err != nil {
 		return link{}, false
 	}
-	return link{found.Attrs().HardwareAddr, found.Attrs().MTU}, true
+	return link{found.Attrs().HardwareAddr, found.Attrs().MTU, found.Attrs().Index}, true
 }
 
 // driver returns the Interface table's status column.

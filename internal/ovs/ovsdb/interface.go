@@ -58,7 +58,7 @@ func readInterface(p planner, port *port) {
 func (p planner) findLink(name string) (link, error) {
 	if s := p.open[name]; s != nil {
 		mac, _ := net.ParseMAC(s.MAC)
-		return link{mac, s.MTU}, nil
+		return link{mac, s.MTU, s.IfIndex}, nil
 	}
 	if found, exists := p.devices.find(name); exists {
 		return found, nil

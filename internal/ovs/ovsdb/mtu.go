@@ -16,6 +16,7 @@ var mtus = setting{
 	port: func(p planner, port *port) {
 		if port.row["mtu_request"] != nil && port.config.Patch == "" {
 			port.device.mtu = int(clamp(p, port.row, "mtu_request", port.row.number("mtu_request"), leastMTU, mostTAPMTU))
+			port.device.index = port.link.index
 		}
 	},
 	bridge: func(_ planner, b *bridge) {
