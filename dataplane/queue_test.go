@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os/exec"
 	"testing"
 	"time"
 
@@ -80,13 +79,6 @@ func TestQueueRefusals(t *testing.T) {
 	left, err := s.Queues(flow.PortAny, flow.QueueAll)
 	check(t, err)
 	same(t, "queues left", len(left), 0)
-}
-
-func tc(t *testing.T, args ...string) string {
-	t.Helper()
-	out, err := lab.Run(exec.Command("tc", args...))
-	check(t, err)
-	return out
 }
 
 func TestQueuesOnAShapedLink(t *testing.T) {

@@ -106,7 +106,8 @@ func TestSuperFramesUnderEveryTag(t *testing.T) {
 			far = newRig(t, dataplane.Options{})
 		}
 		check(t, lab.Veth("l1", "l2", 1600))
-		s1, s2 := near.add("s1", interfaces(h1.Port, "l1"), cross...), far.add("s2", interfaces(h2.Port, "l2"), cross...)
+		s1, s2 := near.add("s1", interfaces(h1.Port, "l1")), far.add("s2", interfaces(h2.Port, "l2"), cross...)
+		addFlows(t, s1, cross...) // only now, or the hosts' IPv6 chatter would be sent to nobody
 		for _, text := range []string{"port=1,gate=2,d=2,dir=down,flags=srv", "port=2,gate=8,d=8,dir=up"} {
 			gate, err := flowtext.ParseGate(text, nil)
 			check(t, errors.Join(err, s2.Pipeline().AddGates(gate)))

@@ -124,7 +124,7 @@ func TestTFReachesOtherNetworks(t *testing.T) {
 // Each host's stack is behind a TAP port of a switch of its own, which does all the rewriting.
 func TestEncPathHostOffload(t *testing.T) {
 	t.Parallel()
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	network := topo.Chain(3)

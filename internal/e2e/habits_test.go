@@ -31,7 +31,7 @@ func equal(t *testing.T, what, got, want string) {
 
 func TestBridgeFollowsItsPorts(t *testing.T) {
 	t.Parallel()
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	const card = "00:00:5e:00:53:01"

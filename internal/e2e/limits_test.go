@@ -18,7 +18,7 @@ import (
 // in, and the harness gives each command little time. Each package's own tests
 // try the limits' edges.
 func TestFarAboveTheLimits(t *testing.T) {
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	daemon := startDaemon(t)

@@ -158,6 +158,7 @@ func TestOfctlGroupsMetersAndQueues(t *testing.T) {
 }
 
 func TestOfctlShowsAndSetsPorts(t *testing.T) {
+	labtest.NeedTAP(t)
 	withOfctl(t, func(t *testing.T, o ofctl) {
 		contains(t, o.run("show"), "dpid:000000000000002a", " 1(w1): addr:", " 2(w2): addr:", "LOCAL(s1)", "frags=normal")
 		contains(t, o.run("dump-desc"), "Manufacturer: tagway")

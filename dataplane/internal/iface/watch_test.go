@@ -36,3 +36,18 @@ func TestWatcherNamesChangesAndAdmitsLosingThem(t *testing.T) {
 		t.Fatal("Next works after Close")
 	}
 }
+
+func TestACarrierIsReadWithoutNews(t *testing.T) {
+	if t.Parallel(); !labtest.Sealed(t) {
+		return
+	}
+	labtest.Check(t, lab.Veth("a", "b", 1500))
+	n := open(t, "")
+	for _, up := range []bool{false, true} {
+		a := lookup(t, n, "a")
+		before := n.CarrierChanged(a)
+		if labtest.Check(t, lab.SetUp("b", up)); before || !n.CarrierChanged(a) {
+			t.Fatalf("with its peer set up=%v: changed %v before, and %v after", up, before, n.CarrierChanged(a))
+		}
+	}
+}

@@ -1,0 +1,102 @@
+package dataplane_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"tagway/dataplane"
+	"tagway/internal/lab"
+	"tagway/internal/lab/labtest"
+)
+
+func TestNothingCrossesAQdiscWhole(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	h1, h2 := twoHosts(t)
+	check(t, lab.Veth("l1", "l2", 1600))
+	r := newRig(t, dataplane.Options{})
+	r.add("s1", interfaces(h1.Port, "l1"), append(cross, "priority=40000,in_port=1,ip,actions=push_mpls:0x8847,output:2")...)
+	r.add("s2", interfaces(h2.Port, "l2"), append(cross, "priority=40000,mpls,actions=pop_mpls:0x0800,output:1")...)
+	whole := func() bool {
+		capture, err := lab.Listen("l2")
+		check(t, err)
+		defer capture.Close()
+		udpSuperFrame(t, h1, h2, h2.IP)
+		for {
+			frame, err := capture.Read(20 * time.Second)
+			if check(t, err); frame[12] == 0x88 {
+				return len(frame) > 10_000
+			}
+		}
+	}
+	for _, qdisc := range []string{"root pfifo", "root htb", "clsact"} {
+		eventually(t, "a whole super-frame on a bare link", whole)
+		tc(t, strings.Fields("qdisc add dev l1 "+qdisc)...)
+		eventually(t, "segments under "+qdisc, func() bool { return !whole() })
+		tc(t, "qdisc", "del", "dev", "l1", strings.Fields(qdisc)[0])
+	}
+}
+
+func TestAnIngressQdiscIsRemarkedOnOnce(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	const remark = "an ingress qdisc does not shape"
+	check(t, errors.Join(lab.Veth("a", "b", 1500), lab.Veth("c", "d", 1500)))
+	tc(t, "qdisc", "add", "dev", "a", "ingress")
+	tc(t, "qdisc", "add", "dev", "b", "ingress")
+	early, late := newRig(t, dataplane.Options{}), newRig(t, dataplane.Options{})
+	early.add("s1", interfaces("a", "b"))
+	late.add("s2", interfaces("c"))
+	same(t, "remarks", [2]int{early.logged(remark), late.logged(remark)}, [2]int{1, 0})
+	tc(t, "qdisc", "add", "dev", "c", "ingress")
+	eventually(t, "a remark on a later qdisc", func() bool { return late.logged(remark) == 1 })
+}
+
+func TestAQdiscIsOfferedEachFrameOnce(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	w := labtest.Wire(t, 1)
+	tc(t, strings.Fields("qdisc add dev w1 root tbf rate 1gbit burst 1000 limit 100000")...) // it drops frames above its burst
+	s := newRig(t, dataplane.Options{}).add("s1", specs{memory("in", nil), {Name: w.Port}}, cross...)
+	check(t, s.Inject(1, numbered(0, 60), numbered(1, 1400), numbered(2, 60), numbered(3, 1400), numbered(4, 1400), numbered(5, 60)))
+	for _, n := range []int{0, 2, 5} {
+		expect(t, w, numbered(n, 60))
+	}
+	same(t, "the qdisc's drops", numberAfter(t, tc(t, "-s", "qdisc", "show", "dev", "w1"), "(dropped"), 3)
+	same(t, "the port's", s.Counters().Unsent["congested"], 3)
+}
+
+func TestABacklogCostsAnotherClassNothing(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	w := labtest.Wire(t, 1)
+	for _, line := range []string{
+		"qdisc add dev w1 root handle 1: htb",
+		"class add dev w1 parent 1: classid 1:1 htb rate 8kbit quantum 9014",
+		"qdisc add dev w1 parent 1:1 pfifo limit 2000",
+		"filter add dev w1 parent 1: protocol 0x88b5 u32 match u32 0 0 flowid 1:1",
+	} {
+		tc(t, strings.Fields(line)...)
+	}
+	r := newRig(t, dataplane.Options{})
+	s := r.add("s1", specs{memory("in", nil), {Name: w.Port}}, cross...)
+	if r.logged("buffers small") > 0 {
+		labtest.Missing(t, "a large send buffer needs root")
+	}
+	for i := range 2100 {
+		check(t, s.Inject(1, numbered(i, 9000)))
+	}
+	before := s.Counters().Unsent["congested"]
+	other := numbered(0, 9000)
+	other[13]++
+	check(t, s.Inject(1, other))
+	if after := s.Counters().Unsent["congested"]; before == 0 || before > 100 || after != before {
+		t.Fatalf("%d drops for a queue that is 100 short, and %d with a frame of another class", before, after)
+	}
+}
