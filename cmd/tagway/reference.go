@@ -22,10 +22,13 @@ func standIn(program string, cmd *cobra.Command) {
 	}
 }
 
-// ignoreVerbosity accepts the reference programs' -v and --verbose[=MODULE].
-func ignoreVerbosity(cmd *cobra.Command) {
+// ignoreOptions accepts the reference programs' -v and --verbose[=MODULE], and other options that take no value.
+func ignoreOptions(cmd *cobra.Command, others ...string) {
 	cmd.Flags().StringP("verbose", "v", "", "accepted, with no effect: see --log-level")
 	cmd.Flags().Lookup("verbose").NoOptDefVal = "all"
+	for _, name := range others {
+		cmd.Flags().Bool(name, false, "accepted, with no effect")
+	}
 }
 
 func init() {
@@ -55,6 +58,6 @@ func init() {
 	f.BoolVarP(&learner.NoEntries, "noflow", "n", false, "add no entries")
 	f.BoolVarP(&learner.ByMAC, "wildcards", "w", false, "match only the input port and the MAC addresses")
 	f.StringVar(&idle, "max-idle", fmt.Sprint(int(controller.LearningIdle/time.Second)), "the entries' idle timeout, in `seconds` or permanent")
-	ignoreVerbosity(cmd)
+	ignoreOptions(cmd)
 	standIn("controller", cmd)
 }

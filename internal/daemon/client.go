@@ -27,7 +27,7 @@ type request struct {
 	Ports    []PortConfig    `json:"ports,omitempty"`
 	Settings json.RawMessage `json:"settings,omitempty"`
 	Lease    string          `json:"lease,omitempty"`
-	Network  string          `json:"network,omitempty"` // the client's network namespace, for a lease
+	Network  string          `json:"network,omitempty"` // the client's network namespace, if the daemon must be in it
 	Command  *Command        `json:"command,omitempty"`
 	Length   int             `json:"length,omitempty"` // of the text that follows
 }

@@ -40,7 +40,7 @@ func (d *Daemon) serve(conn net.Conn) {
 	out := &replier{to: json.NewEncoder(conn)}
 	_ = conn.SetReadDeadline(time.Now().Add(requestTime))
 	r, err := readRequest(conn)
-	if err == nil && r.Op == "lease" {
+	if err == nil {
 		err = d.checkNetwork(r.Network)
 	}
 	if err == nil && r.Op == "lease" {
@@ -89,6 +89,8 @@ func readRequest(conn io.Reader) (*request, error) {
 
 func (d *Daemon) handle(r *request, out *replier) ([]SwitchStatus, error) {
 	switch {
+	case r.Op == "ping":
+		return nil, nil
 	case r.Op == "show":
 		return d.Show(r.Names...)
 	case r.Op == "add-switch":

@@ -1,6 +1,11 @@
 package daemon
 
 import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -66,7 +71,7 @@ func network() string {
 	return name
 }
 
-// checkNetwork refuses a lease to a client whose interfaces the daemon cannot see, and might take others of their names for.
+// checkNetwork refuses a client whose interfaces the daemon cannot see, and might take others of their names for.
 func (d *Daemon) checkNetwork(theirs string) error {
 	if ours := network(); theirs != "" && ours != "" && theirs != ours {
 		return fmt.Errorf("the daemon in %s serves another network namespace: %s", d.dir.path, ownDirAdvice)
@@ -90,4 +95,31 @@ func (d *Daemon) serveLease(name string, conn net.Conn, out *replier) {
 		return
 	}
 	_ = out.send(reply{Done: true})
+}
+
+// SharesNetwork reports whether a daemon answers, and is in the caller's network namespace.
+func (c Client) SharesNetwork() bool { return c.change(request{Op: "ping", Network: network()}) == nil }
+
+// Hold adds switches under a lease, and keeps them until ctx ends. They have gone when it returns.
+func (c Client) Hold(ctx context.Context, switches ...SwitchConfig) error {
+	conn, err := c.dial()
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	name, replies := rand.Text(), json.NewDecoder(conn)
+	var answer reply
+	if err := cmp.Or(json.NewEncoder(conn).Encode(request{Op: "lease", Lease: name, Network: network()}), replies.Decode(&answer)); err != nil {
+		return fmt.Errorf("the daemon stopped before it had answered: %w", err)
+	} else if answer.Error != "" {
+		return errors.New(answer.Error)
+	}
+	if err := c.change(request{Op: "add-switch", Lease: name, Switches: switches}); err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = conn.(*net.UnixConn).CloseWrite() })()
+	if _ = replies.Decode(&answer); ctx.Err() == nil {
+		return errors.New("the daemon has stopped")
+	}
+	return nil
 }

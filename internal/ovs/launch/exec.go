@@ -35,6 +35,9 @@ func Exec(argv []string, buffers string) (int, error) {
 	env := append(os.Environ(), "PYTHONPATH="+prepend("PYTHONPATH", s.path),
 		"TAGWAY_RUNDIR="+s.path, "OVS_RUNDIR="+s.path, "OVS_DBDIR="+s.path, "OVS_LOGDIR="+s.path)
 
+	if err := supplyUserSwitch(filepath.Join(s.path, "bin")); err != nil {
+		return 0, err
+	}
 	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path, Buffers: buffers})
 	if err != nil {
 		return 0, err
