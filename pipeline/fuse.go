@@ -11,16 +11,19 @@ import "tagway/flow"
 func (prog *program) fuse() func(*run) {
 	actions := prog.source.Apply
 	if stack, n := fuseLabels(actions); n > 1 {
-		return stack.then(prog, prog.restFrom(n))
+		stack.rest = prog.restFrom(n)
+		return stack.run
 	}
 	if edit, n := fuseAddresses(actions); n > 1 {
-		return edit.then(prog, prog.restFrom(n))
+		edit.rest = prog.restFrom(n)
+		return edit.run
 	}
 	return func(x *run) { x.apply(prog.apply) }
 }
 
 // A rest is a program's actions after the fused ones.
 type rest struct {
+	prog *program
 	from int32
 	port uint32 // if they are just an output to this real port
 }
@@ -28,15 +31,15 @@ type rest struct {
 func (prog *program) restFrom(n int) rest {
 	if actions := prog.source.Apply; n == len(actions)-1 {
 		if out, ok := actions[n].(flow.Output); ok && out.Port <= flow.PortMax {
-			return rest{port: out.Port}
+			return rest{prog: prog, port: out.Port}
 		}
 	}
-	return rest{from: int32(n)}
+	return rest{prog: prog, from: int32(n)}
 }
 
-func (x *run) applyRest(prog *program, r rest) {
+func (x *run) applyRest(r rest) {
 	if r.port == 0 {
-		x.apply(prog.apply[r.from:])
+		x.apply(r.prog.apply[r.from:])
 	} else if x.stop == running {
 		x.output(r.port)
 	}
@@ -57,6 +60,7 @@ func wholeWrite(action flow.Action) (flow.Field, uint64) {
 
 // A labelStack is labels to push onto an IP packet, the bottom one first.
 type labelStack struct {
+	rest
 	labels  [4]uint32
 	ethType uint16
 	n       uint8
@@ -90,30 +94,29 @@ func fuseLabels(actions []flow.Action) (s labelStack, n int) {
 	return s, len(actions)
 }
 
-func (s labelStack) then(prog *program, r rest) func(*run) {
-	return func(x *run) {
-		if x.parse(parsedLink); x.layout.EthType != flow.EthTypeIPv4 && x.layout.EthType != flow.EthTypeIPv6 {
-			x.apply(prog.apply)
-			return
-		}
-		at, ttl := int(x.layout.Network), uint32(0)
-		if ip := x.pkt.Bytes()[at:]; s.copying > 0 && ttlOffset(ip) != 0 {
-			ttl = uint32(ip[ttlOffset(ip)])
-		}
-		gap := x.open(at, int(s.n)*tagLen, 0)
-		if gap == nil {
-			return
-		}
-		for i := range s.n {
-			be.PutUint32(gap[len(gap)-int(i+1)*tagLen:], s.labels[i%4]|ttl*uint32(count(i < s.copying)))
-		}
-		be.PutUint16(x.pkt.Bytes()[at-2:], s.ethType)
-		x.applyRest(prog, r)
+func (s labelStack) run(x *run) {
+	if x.parse(parsedLink); x.layout.EthType != flow.EthTypeIPv4 && x.layout.EthType != flow.EthTypeIPv6 {
+		x.apply(s.prog.apply)
+		return
 	}
+	at, ttl := int(x.layout.Network), uint32(0)
+	if ip := x.pkt.Bytes()[at:]; s.copying > 0 && ttlOffset(ip) != 0 {
+		ttl = uint32(ip[ttlOffset(ip)])
+	}
+	gap := x.open(at, int(s.n)*tagLen, 0)
+	if gap == nil {
+		return
+	}
+	for i := range s.n {
+		be.PutUint32(gap[len(gap)-int(i+1)*tagLen:], s.labels[i%4]|ttl*uint32(count(i < s.copying)))
+	}
+	be.PutUint16(x.pkt.Bytes()[at-2:], s.ethType)
+	x.applyRest(s.rest)
 }
 
 // An addressEdit sets any of an IPv4 packet's Ethernet addresses, IP addresses and TTL.
 type addressEdit struct {
+	rest
 	ethDst, ethSrc         uint64
 	addresses, mask        uint64 // the source's, then the destination's
 	ttl                    uint8
@@ -142,44 +145,42 @@ func fuseAddresses(actions []flow.Action) (e addressEdit, n int) {
 	return e, len(actions)
 }
 
-func (e addressEdit) then(prog *program, r rest) func(*run) {
-	return func(x *run) {
-		if x.parse(parsedAll); !x.layout.Whole || x.layout.EthType != flow.EthTypeIPv4 {
-			x.apply(prog.apply)
-			return
-		}
-		if !x.own(0) {
-			return
-		}
-		frame := x.pkt.Bytes()
-		if e.setDst {
-			putMAC(frame, e.ethDst)
-			x.key.SetUint(flow.EthDst, e.ethDst)
-		}
-		if e.setSrc {
-			putMAC(frame[6:], e.ethSrc)
-			x.key.SetUint(flow.EthSrc, e.ethSrc)
-		}
-		ip := (*[20]byte)(frame[x.layout.Network:])
-		var change uint32
-		if old := be.Uint64(ip[12:]); old&e.mask != e.addresses {
-			now := old&^e.mask | e.addresses
-			be.PutUint64(ip[12:], now)
-			x.key.SetUint(flow.IPv4Src, now>>32)
-			x.key.SetUint(flow.IPv4Dst, now)
-			change = checksumChange(old, now)
-			x.mendPseudoHeader(change, x.transportIsPartial())
-		}
-		if e.setTTL && ip[8] != e.ttl {
-			change += uint32(^(uint16(ip[8]) << 8)) + uint32(e.ttl)<<8
-			ip[8] = e.ttl
-			x.key.SetUint(flow.IPTTL, uint64(e.ttl))
-		}
-		if change != 0 {
-			mend(ip[10:], change)
-		}
-		x.applyRest(prog, r)
+func (e addressEdit) run(x *run) {
+	if x.parse(parsedAll); !x.layout.Whole || x.layout.EthType != flow.EthTypeIPv4 {
+		x.apply(e.prog.apply)
+		return
 	}
+	if !x.own(0) {
+		return
+	}
+	frame := x.pkt.Bytes()
+	if e.setDst {
+		putMAC(frame, e.ethDst)
+		x.key.SetUint(flow.EthDst, e.ethDst)
+	}
+	if e.setSrc {
+		putMAC(frame[6:], e.ethSrc)
+		x.key.SetUint(flow.EthSrc, e.ethSrc)
+	}
+	ip := (*[20]byte)(frame[x.layout.Network:])
+	var change uint32
+	if old := be.Uint64(ip[12:]); old&e.mask != e.addresses {
+		now := old&^e.mask | e.addresses
+		be.PutUint64(ip[12:], now)
+		x.key.SetUint(flow.IPv4Src, now>>32)
+		x.key.SetUint(flow.IPv4Dst, now)
+		change = checksumChange(old, now)
+		x.mendPseudoHeader(change, x.transportIsPartial())
+	}
+	if e.setTTL && ip[8] != e.ttl {
+		change += uint32(^(uint16(ip[8]) << 8)) + uint32(e.ttl)<<8
+		ip[8] = e.ttl
+		x.key.SetUint(flow.IPTTL, uint64(e.ttl))
+	}
+	if change != 0 {
+		mend(ip[10:], change)
+	}
+	x.applyRest(e.rest)
 }
 
 func putMAC(b []byte, mac uint64) {

@@ -32,6 +32,15 @@ func (x *run) classify(c *classifier) *entry {
 			break
 		}
 		x.parse(u.parse)
+		if u.tiny {
+			word := x.key[u.at[0]] & u.bits[0]
+			for e := *u.only; e != nil; e = e.next {
+				if e.words[0] == word && e.order() >= needed {
+					best, needed = e, e.order()+1
+				}
+			}
+			continue
+		}
 		w0, w1, w2 := u.inline(&x.key)
 		var e *entry
 		if u.only != nil {

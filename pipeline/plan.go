@@ -58,7 +58,7 @@ func (pl *planner) add(e *entry, weight float64) {
 // plan returns clusters for the members. It keeps masks apart that need a frame
 // parsed to different depths, so that none is parsed further than it must be.
 func (pl *planner) plan(members []member) (clusters []cluster) {
-	for depth := parsedLink; depth <= parsedSet; depth++ {
+	for depth := range parsedSet + 1 {
 		if alike, _ := partition(members, func(s *subtable) bool { return s.parse == depth }); len(alike) > 0 {
 			pl.splits = maxSplits
 			clusters = append(clusters, pl.split(pl.gather(alike), 0)...)

@@ -31,7 +31,8 @@ var parsedBits = func() (masks [parsedSet + 1]flow.WideKey) {
 }()
 
 func newStencil(mask *flow.WideKey) stencil {
-	s, n := stencil{parse: parsedLink}, 0
+	var s stencil
+	n := 0
 	for i, bits := range mask {
 		if bits == 0 {
 			continue

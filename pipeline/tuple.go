@@ -14,7 +14,10 @@ type tuple struct {
 	// only is the chain, while there is just one and so nothing to hash.
 	only **entry
 	// plain says that every entry has just the tuple's mask, and inline words only.
-	plain   bool
+	// tiny says too that it is one word and one chain. The entries that sort frames
+	// by port or ethertype are mostly so.
+	plain, tiny bool
+
 	half    uint32        // the power of two from which buckets are being added
 	buckets paged[*entry] // chains, by falling order
 	// Each bucket has a byte here, in which its entries' hashes set bits. These
@@ -84,6 +87,7 @@ func (u *tuple) insert(e *entry, hash uint32) {
 	for u.entries++; u.entries > smallTuple && int(u.buckets.len) < 2*u.entries; {
 		u.split()
 	}
+	u.tiny = u.plain && u.only != nil && u.bits[1] == 0
 }
 
 func (u *tuple) remove(e *entry) {
