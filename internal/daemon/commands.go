@@ -37,6 +37,8 @@ var verbs = map[string]func(*call) error{
 	"del-groups": func(c *call) error {
 		return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
 	},
+	"insert-buckets": func(c *call) error { return c.changeBuckets(true) },
+	"remove-buckets": func(c *call) error { return c.changeBuckets(false) },
 	"dump-groups": func(c *call) error {
 		return c.dumpGroups(func(s flow.GroupStats) string { return flowtext.FormatGroup(s.Group) })
 	},

@@ -77,9 +77,7 @@ func (p *reader) group(list span) (g flow.Group) {
 		case "group_id":
 			g.ID = uint32(p.number(it.value, it.key, flow.GroupMax))
 		case "type":
-			if g.Type = flow.GroupTypeFailover; it.value.lower() != "fast_failover" {
-				g.Type = flow.GroupType(p.choice(it.value, "group type", groupTypes...))
-			}
+			g.Type = p.groupType(it)
 		default:
 			p.unknown(it.name, "part of a group", "group_id", "type", "bucket")
 		}
@@ -87,6 +85,13 @@ func (p *reader) group(list span) (g flow.Group) {
 	p.need(head, seen, "group_id=1,type=all,bucket=output:2", "group_id", "type")
 	p.buckets(&g, buckets)
 	return g
+}
+
+func (p *reader) groupType(it item) flow.GroupType {
+	if it.value.lower() == "fast_failover" {
+		return flow.GroupTypeFailover
+	}
+	return flow.GroupType(p.choice(it.value, "group type", groupTypes...))
 }
 
 // buckets reads a group's buckets. Those that name no id get the lowest that are free.
