@@ -23,6 +23,8 @@ var tableCommands = []struct{ form, alias, short, example string }{
 	{"add-group SWITCH GROUP", "", "Add a group", "s1 'group_id=1,type=select,bucket=weight:1,output:2,bucket=weight:3,output:3'"},
 	{"add-groups SWITCH FILE", "", "Add a file's groups, all or none", "s1 groups.txt"},
 	{"mod-group SWITCH GROUP", "mod-groups", "Replace a group's type and buckets", "s1 'group_id=1,type=all,bucket=output:2'"},
+	{"insert-buckets SWITCH CHANGE", "insert-bucket", "Add buckets to a group", "s1 'group_id=1,command_bucket_id=last,bucket=bucket_id:5,output:4'"},
+	{"remove-buckets SWITCH CHANGE", "remove-bucket", "Take a bucket from a group, or all", "s1 'group_id=1,command_bucket_id=5'"},
 	{"del-groups SWITCH [ID]", "del-group", "Delete a group, or all, and the entries that use it", "s1 group_id=1"},
 	{"dump-groups SWITCH [ID]", "", "Print groups", "s1"},
 	{"dump-group-stats SWITCH [ID]", "", "Print the counters of groups", "s1 group_id=1"},

@@ -27,7 +27,7 @@ func inVersions(t *testing.T, versions string, test func(t *testing.T, o ofctl))
 
 func TestOfctlMonitorsFlowsAndCommitsBundles(t *testing.T) {
 	inVersions(t, "10 13 14 15", func(t *testing.T, o ofctl) {
-		o.run("add-flow", "priority=1,arp,actions=output:1")
+		cli(t, "add-flow s1 priority=1,arp,actions=output:1")
 		monitor := start(t, "ovs-ofctl", o.arguments("--no-names --unixctl=none monitor", "watch:")...)
 		awaitOutput(t, monitor, "table=0 cookie=0 arp actions=output:1")
 		if o.flags[1] == "OpenFlow10" {
