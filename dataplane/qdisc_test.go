@@ -40,6 +40,28 @@ func TestNothingCrossesAQdiscWhole(t *testing.T) {
 	}
 }
 
+// The kernel knows VLAN tags, so such a super-frame is left to it even under a qdisc.
+func TestAQdiscCountsTheSegmentsUnderVLANTags(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	h1, h2 := labtest.Host(t, 1), labtest.Host(t, 2)
+	check(t, errors.Join(h1.Know(h2), lab.Veth("l1", "l2", 1600)))
+	r := newRig(t, dataplane.Options{FastPath: dataplane.FastPathOff})
+	s1, s2 := r.add("s1", interfaces(h1.Port, "l1")), r.add("s2", interfaces(h2.Port, "l2"))
+	for tags, push := range []string{"push_vlan:0x8100,", "push_vlan:0x8100,push_vlan:0x88a8,"} {
+		addFlows(t, s1, "in_port=1,udp,actions="+push+"output:2")
+		addFlows(t, s2, "in_port=2,vlan_tci=0x1000/0x1000,actions="+strings.Repeat("pop_vlan,", tags+1)+"output:1")
+		for _, qdisc := range []string{"pfifo", "tbf rate 1gbit burst 3000 limit 100000"} {
+			tc(t, strings.Fields("qdisc add dev l1 root "+qdisc)...)
+			udpSuperFrame(t, h1, h2, h2.IP)
+			counts := tc(t, "-s", "qdisc", "show", "dev", "l1")
+			same(t, push+qdisc, [2]int{numberAfter(t, counts, "Sent"), numberAfter(t, counts, " bytes")}, [2]int{10 * (1042 + 4*(tags+1)), 10})
+			tc(t, "qdisc", "del", "dev", "l1", "root")
+		}
+	}
+}
+
 func TestAnIngressQdiscIsRemarkedOnOnce(t *testing.T) {
 	if !sealed(t) {
 		return

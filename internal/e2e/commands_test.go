@@ -40,7 +40,7 @@ func saved(t *testing.T, name, text string) string {
 
 func TestCommandsPrintWhatTheyWereGiven(t *testing.T) {
 	t.Parallel()
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	labtest.Wire(t, 1)
@@ -85,7 +85,7 @@ func TestCommandsPrintWhatTheyWereGiven(t *testing.T) {
 
 func TestRefusalsAreOneLineAndChangeNothing(t *testing.T) {
 	t.Parallel()
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	refused(t, "start one with `sudo tagway daemon`", "show")

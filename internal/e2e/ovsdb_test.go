@@ -34,7 +34,7 @@ func startDatabase(t *testing.T) *lab.Process {
 
 func TestDaemonFollowsTheDatabase(t *testing.T) {
 	t.Parallel()
-	if !sealed(t) {
+	if labtest.NeedTAP(t); !sealed(t) {
 		return
 	}
 	h1, h2 := labtest.Host(t, 1), labtest.Host(t, 2)
