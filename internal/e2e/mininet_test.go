@@ -32,7 +32,7 @@ func nothingLeft(t *testing.T) {
 	}()
 	labtest.Eventually(t, "everything to go", func() bool {
 		left = run(t, "sh", "-c", `find /run/tagway /run/openvswitch -mindepth 1 ! -path '*/python-*' ! -name 'ovs-testcontroller*' 2>/dev/null
-			ls /sys/class/net | grep -v '^lo$'; ps -eo stat,args | grep -v '^Z' | grep -E 'mininet[:]|tagway (daemon|controller)|ovsdb-serve[r]'; true`)
+			ls /sys/class/net | grep -v '^lo$'; ps -eo stat,args | grep -v '^Z' | grep -E 'mininet[:]|tagway (daemon|controller)|ovsdb-serve[r]|of(datapath|protocol) '; true`)
 		return left == ""
 	})
 }

@@ -56,7 +56,9 @@ func listenAddresses(target string) (network string, addresses []string, err err
 	}
 	ips := []string{strings.Trim(ip, "[]")}
 	if ip == "" {
-		ips = mininetAddresses()
+		if ips = mininetAddresses(); ips == nil {
+			return "", nil, fmt.Errorf("no address to listen on for %s: bring loopback up, or give an IP", target)
+		}
 	}
 	for _, ip := range ips {
 		addresses = append(addresses, net.JoinHostPort(ip, port))
@@ -64,12 +66,15 @@ func listenAddresses(target string) (network string, addresses []string, err err
 	return "tcp", addresses, nil
 }
 
-// mininetAddresses returns loopback, and the IPv4 addresses on Mininet's own links,
-// by which switches in namespaces call. The machine's real networks are left out.
-func mininetAddresses() []string {
-	ips, ownLink := []string{"127.0.0.1"}, regexp.MustCompile(`.-eth\d+$`)
+// mininetAddresses returns 127.0.0.1 if loopback is up, and the IPv4 addresses on Mininet's own
+// links, by which switches in namespaces call. The machine's real networks are left out.
+func mininetAddresses() (ips []string) {
+	ownLink := regexp.MustCompile(`.-eth\d+$`)
 	interfaces, _ := net.Interfaces()
 	for _, each := range interfaces {
+		if each.Flags&net.FlagLoopback != 0 && each.Flags&net.FlagUp != 0 {
+			ips = append(ips, "127.0.0.1")
+		}
 		if !ownLink.MatchString(each.Name) {
 			continue
 		}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -56,8 +57,9 @@ func Datapath(ctx context.Context, config daemon.SwitchConfig, targets []string)
 		}
 		d, err := daemon.Start(daemon.Options{Dir: client.Dir, Leased: true})
 		if err == nil {
-			defer d.Close()
-			defer func() { <-d.Finished() }() // other switches in the namespace may have joined it
+			var serving sync.WaitGroup
+			defer serving.Wait() // other switches in the namespace may have joined it
+			serving.Go(func() { <-d.Finished(); d.Close() })
 		} else if !errors.Is(err, daemon.ErrRunning) {
 			return err
 		}
