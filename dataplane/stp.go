@@ -257,4 +257,7 @@ func (t *tree) SetState(number uint32, state flow.STPState) {
 	}
 }
 
-func (t *tree) Flush() { t.sw.pipe.FlushFDB() }
+func (t *tree) Flush() {
+	t.sw.pipe.FlushFDB()
+	t.sw.pipe.FlushMemberships()
+}

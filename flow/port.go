@@ -80,9 +80,21 @@ type PortStats struct {
 // PortVLANs is how NORMAL treats a port. The zero value is a trunk for every VLAN.
 type PortVLANs struct {
 	Access bool
-	Tag    uint16   // an access port's VLAN
+	Tag    uint16   // an access port's VLAN, or a trunk's native one
 	Trunks []uint16 // a trunk's VLANs, with 0 for untagged frames; none means all
+	Native NativeVLAN
 }
+
+// NativeVLAN says whether a trunk has a VLAN for the frames that come to it with
+// no tag, and how it sends that VLAN's. It then carries no VLAN 0 besides.
+type NativeVLAN uint8
+
+// The choices.
+const (
+	NoNative NativeVLAN = iota
+	NativeUntagged
+	NativeTagged
+)
 
 // QueueAll stands for every queue of a port.
 const QueueAll = 0xffffffff

@@ -122,6 +122,7 @@ const (
 	eventLearnt
 	eventLearnRefused
 	eventFDBFull
+	eventMDBFull
 )
 
 var eventNames = [...]string{
@@ -134,4 +135,5 @@ var eventNames = [...]string{
 	eventLearnt:        "learn_added",
 	eventLearnRefused:  "learn_table_full",
 	eventFDBFull:       "fdb_full",
+	eventMDBFull:       "mdb_full",
 }

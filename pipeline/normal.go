@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"reflect"
 	"slices"
 
 	"tagway/flow"
@@ -19,23 +20,32 @@ func (p *Pipeline) SetVLANs(number uint32, vlans flow.PortVLANs) error {
 	if highest := slices.Max(append([]uint16{vlans.Tag}, vlans.Trunks...)); highest > maxVLAN {
 		return flow.ErrBadPortConfig.Because("there is no VLAN %d: they end at %d", highest, maxVLAN)
 	}
+	if vlans.Native > flow.NativeTagged || vlans.Access && vlans.Native != flow.NoNative {
+		return flow.ErrBadPortConfig.Because("only a trunk has a native VLAN, which is tagged or untagged")
+	}
 	vlans.Trunks = slices.Sorted(slices.Values(vlans.Trunks))
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if old := &p.ports.edit(number).vlans; old.Access != vlans.Access || old.Tag != vlans.Tag || !slices.Equal(old.Trunks, vlans.Trunks) {
+	if old := &p.ports.edit(number).vlans; !reflect.DeepEqual(*old, vlans) {
 		p.revokeAll()
 		*old = vlans
 		p.stations.forget(number)
+		p.multicast.forget(number)
 	}
 	return nil
 }
 
 func (pt *port) carries(vlan uint16) bool {
-	if pt.vlans.Access {
+	if pt.vlans.Access || pt.vlans.Native != flow.NoNative && (vlan == 0 || vlan == pt.vlans.Tag) {
 		return vlan == pt.vlans.Tag
 	}
 	_, listed := slices.BinarySearch(pt.vlans.Trunks, vlan)
 	return listed || len(pt.vlans.Trunks) == 0
+}
+
+// untags reports whether a VLAN that the port carries leaves it with no tag.
+func (pt *port) untags(vlan uint16) bool {
+	return vlan == 0 || pt.vlans.Access || pt.vlans.Native == flow.NativeUntagged && vlan == pt.vlans.Tag
 }
 
 // normal is a learning switch with VLANs. It leaves the packet as it found it.
@@ -47,7 +57,7 @@ func (x *run) normal() {
 	in, src, dst := x.p.ports.get(number), x.key.Uint(flow.EthSrc), x.key.Uint(flow.EthDst)
 	tag := uint16(x.key.Uint(flow.VLANVID) & maxVLAN)
 	vlan := tag
-	if in.vlans.Access {
+	if in.vlans.Access || in.vlans.Native != flow.NoNative && tag == 0 {
 		vlan = in.vlans.Tag
 	}
 	switch {
@@ -77,7 +87,7 @@ func (x *run) normal() {
 		x.bridge(tag, vlan, dst)
 		return
 	}
-	// A tag with id 0 takes the access port's VLAN. One that says nothing at all is removed.
+	// A tag with id 0 takes the port's own VLAN. One that says nothing at all is removed.
 	x.aside(func() {
 		if vlan == 0 {
 			x.padded = x.popVLAN()
@@ -93,7 +103,7 @@ func (x *run) normal() {
 // bridge sends a frame of a VLAN, which has that VLAN's tag or none, towards dst.
 func (x *run) bridge(tag, vlan uint16, dst uint64) {
 	// A port takes the frame as it is, or with the other of no tag and the VLAN's.
-	asItIs := func(to *port) bool { return (tag == 0) == (to.vlans.Access || vlan == 0) }
+	asItIs := func(to *port) bool { return (tag == 0) == to.untags(vlan) }
 	known := x.p.stations.find(stationKey(vlan, dst), x.now)
 	if known != 0 {
 		x.noteNumber("NORMAL: the destination was learnt on port %d", known)
@@ -104,8 +114,14 @@ func (x *run) bridge(tag, vlan uint16, dst uint64) {
 		}
 		return
 	}
-	x.note("NORMAL: flooding, as the destination has not been learnt")
-	floods := func(to *port) bool { return to.Config&flow.PortNoFlood == 0 && to.carries(vlan) }
+	var those audience
+	if x.p.multicast != nil && dst&multicastBit != 0 && dst != broadcastAddress {
+		those = x.snoop(vlan)
+	}
+	if those.mdb == nil {
+		x.note("NORMAL: flooding, as the destination has not been learnt")
+	}
+	floods := func(to *port) bool { return those.includes(to) && to.carries(vlan) }
 	others := false
 	x.flood(func(to *port) bool {
 		others = others || floods(to) && !asItIs(to)

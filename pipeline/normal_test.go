@@ -56,6 +56,53 @@ func TestNormalVLANs(t *testing.T) {
 	refused(t, "VLAN 4096", r.SetVLANs(1, flow.PortVLANs{Trunks: []uint16{4096}}), flow.ErrBadPortConfig)
 }
 
+func TestNormalNativeVLANs(t *testing.T) {
+	r := newRig(t, "actions=normal")
+	for port, vlans := range map[uint32]flow.PortVLANs{
+		1: {Native: flow.NativeUntagged, Tag: 5}, 2: {Native: flow.NativeTagged, Tag: 5, Trunks: []uint16{0, 6}}, 3: {Access: true, Tag: 5},
+	} {
+		same(t, "error", r.SetVLANs(port, vlans), nil)
+	}
+	r.expect(1, "ip/udp", "3 ip/udp", "2 vlan vid=5/ip/udp", "4 vlan vid=5/ip/udp")
+	r.expect(1, "vlan vid=5/ip/udp", "2 vlan vid=5/ip/udp", "4 vlan vid=5/ip/udp", "3 ip/udp")
+	r.expect(1, "vlan pcp=3/ip/udp", "2 vlan vid=5 pcp=3/ip/udp", "4 vlan vid=5 pcp=3/ip/udp", "3 ip/udp")
+	r.expect(2, "ip/udp", "1 ip/udp", "3 ip/udp", "4 vlan vid=5/ip/udp")
+	r.expect(2, "vlan vid=6/ip/udp", "1 vlan vid=6/ip/udp", "4 vlan vid=6/ip/udp")
+	r.expect(1, "vlan vid=7/ip/udp", "4 vlan vid=7/ip/udp")
+	r.expect(2, "vlan vid=7/ip/udp", "drop vlan_not_allowed")
+	r.expect(4, "ip/udp", "drop no_output")
+	r.expect(1, reply+"ip/udp", "2 "+reply+"vlan vid=5/ip/udp")
+	r.expect(2, "vlan vid=5/ip/udp", "1 ip/udp")
+	refused(t, "a native access port", r.SetVLANs(1, flow.PortVLANs{Access: true, Native: flow.NativeTagged}), flow.ErrBadPortConfig)
+}
+
+func TestAFullFDBEvictsFromThePortWithTheMost(t *testing.T) {
+	r, in := newRig(t, "actions=normal"), packet.New(frame("arp"))
+	r.LimitFDB(20*time.Second, 4)
+	from := func(port uint32, last byte) {
+		in.Bytes()[11] = last
+		r.process(port, in)
+	}
+	table := func() (text string) {
+		for _, s := range r.FDB(r.now) {
+			text += fmt.Sprintf("%d:%d ", s.Port, s.MAC[5])
+		}
+		return text
+	}
+	for _, sender := range [][2]byte{{1, 10}, {2, 20}, {2, 21}, {2, 22}, {2, 20}, {2, 23}, {3, 30}, {4, 10}} {
+		from(uint32(sender[0]), sender[1])
+		r.wait(time.Second)
+	}
+	same(t, "table", table(), "2:20 2:23 3:30 4:10 ")
+	r.LimitFDB(20*time.Second, 3)
+	same(t, "shrunk", table(), "2:23 3:30 4:10 ")
+	r.wait(18 * time.Second)
+	same(t, "aged", table(), "4:10 ")
+	same(t, "statistics", r.FDBStats(), FDBStats{Entries: 1, Limit: 3, Learnt: 6, Expired: 2, Evicted: 3, Moved: 1})
+	var n byte
+	same(t, "allocations", testing.AllocsPerRun(1000, func() { n++; from(uint32(1+n%2), n|0x80) }), 0)
+}
+
 func TestAFloodOfAddressesFillsTheFDBAndNoMore(t *testing.T) {
 	r, in := newRig(t, "actions=normal"), packet.New(frame("arp"))
 	for n := range uint32(maxStations + 100) {
@@ -64,7 +111,7 @@ func TestAFloodOfAddressesFillsTheFDBAndNoMore(t *testing.T) {
 			t.Fatalf("frame %d was not flooded", n)
 		}
 	}
-	same(t, "stations and refusals", fmt.Sprint(len(r.FDB(r.now)), r.Counters().Events), fmt.Sprint(maxStations, " map[fdb_full:100]"))
+	same(t, "stations and evictions", fmt.Sprint(len(r.FDB(r.now)), r.Counters().Events), fmt.Sprint(maxStations, " map[fdb_full:100]"))
 }
 
 func TestLearn(t *testing.T) {

@@ -62,6 +62,7 @@ type Pipeline struct {
 	gates     [2]gateSet
 	gated     bool // there are gates
 	stations  fdb
+	multicast *mdb // nil unless it snoops
 	decisions decisions
 	datagrams []*datagram // being reassembled, or spare
 

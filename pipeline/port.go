@@ -72,7 +72,7 @@ func (p *Pipeline) SetPort(desc flow.Port) {
 	if at, found := p.ports.search(desc.Number); !found {
 		p.ports.present = slices.Insert(p.ports.present, at, pt)
 	}
-	if pt.present && pt.Live() && !desc.Live() {
+	if !desc.Live() && (desc.STP != flow.STPLearning || desc.LinkDown) {
 		p.stations.forget(desc.Number)
 	}
 	pt.Port, pt.present = desc, true
@@ -104,6 +104,7 @@ func (p *Pipeline) unplug(number uint32) {
 		pt.Port, pt.present, pt.sends, pt.guarded = flow.Port{}, false, false, false
 		p.ports.present = slices.Delete(p.ports.present, at, at+1)
 		p.stations.forget(number)
+		p.multicast.forget(number)
 	}
 }
 

@@ -86,6 +86,7 @@ func (p *Pipeline) Expire(now time.Time) {
 	p.mu.Lock()
 	p.ageDecisions(c.now)
 	p.stations.age(c.now)
+	p.multicast.age(c.now)
 	p.expireDatagrams(c.now)
 	current, step := uint32(c.now/tick), 0
 	for _, list := range p.timers.advance(current) {
