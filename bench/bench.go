@@ -22,8 +22,10 @@ type Options struct {
 	Repeats  int           // samples of each figure
 	Duration time.Duration // of one sample
 
-	Flows, Pcap string // micro: measure this flow file on this capture, and nothing else
-	InPort      uint32 // micro: the port by which the capture comes in
+	Flows, Pcap string   // micro: measure this file on this capture, and nothing else; ClassBench rules need no capture
+	InPort      uint32   // micro: the port by which the capture comes in
+	ClassBench  []string // micro: files of ClassBench rules to measure among the other cases
+	Binary      string   // micro: the tagway command, to time its start
 
 	Hops  []int // wire, setup: the path lengths, in switches
 	Sizes []int // wire: the frame sizes for round trips, in bytes with the FCS

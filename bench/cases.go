@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -36,7 +35,8 @@ var microPorts = []uint32{1, 2, 3, 4, 5, 6, 7, 8, 9}
 // outPort spreads traffic over all the ports but the one that it comes in by.
 func outPort(i int) uint32 { return microPorts[1+i%(len(microPorts)-1)] }
 
-func microCases() []microCase {
+// microCases returns the cases, with one for each of some ClassBench files.
+func microCases(files ...string) []microCase {
 	cases := []microCase{
 		{group: "parser", name: "tagway", build: func() (workload, error) { return parse(parserFrames()), nil }},
 		{group: "parser", name: "gopacket", build: func() (workload, error) { return decode(parserFrames()), nil }},
@@ -56,6 +56,9 @@ func microCases() []microCase {
 					timed(func() (*load, error) { return tableLoad(entries, masks) })})
 			}
 		}
+	}
+	for _, set := range ruleSets(files) {
+		cases = append(cases, set.cases()...)
 	}
 	return append(cases, microCase{group: "insert", name: "new-flows", build: timed(insertLoad)})
 }
@@ -167,8 +170,8 @@ func tableLoad(entries, masks int) (*load, error) {
 		mod, mask := &flow.Mod{}, i%masks
 		mod.Priority, mod.Apply = uint16(100+mask), []flow.Action{flow.Output{Port: outPort(i)}}
 		mod.Match.Exact(flow.EthType, flow.EthTypeIPv4).Exact(flow.IPProto, flow.ProtoUDP).
-			Exact(flow.IPv4Dst, address(topo.NumberedHost(2+i))).Exact(flow.UDPSrc, uint64(sourcePort(i))).
-			Set(flow.IPv4Src, flow.Value{Lo: address(src)}, flow.Value{Lo: uint64(^uint32(0) << (mask % 32))})
+			Exact(flow.IPv4Dst, number32(topo.NumberedHost(2+i).IP)).Exact(flow.UDPSrc, uint64(sourcePort(i))).
+			Set(flow.IPv4Src, flow.Value{Lo: number32(src.IP)}, flow.Value{Lo: uint64(^uint32(0) << (mask % 32))})
 		if mask < 32 {
 			mod.Match.Exact(flow.UDPDst, discard)
 		}
@@ -178,8 +181,6 @@ func tableLoad(entries, masks int) (*load, error) {
 	l.frames = flowFrames(entries)
 	return l, err
 }
-
-func address(h topo.Host) uint64 { return uint64(binary.BigEndian.Uint32(h.IP.AsSlice())) }
 
 func sourcePort(i int) int { return 20_000 + i%40_000 }
 

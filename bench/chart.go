@@ -1,21 +1,10 @@
 package bench
 
 import (
-	"bytes"
-	"encoding/base64"
-	"errors"
 	"fmt"
 	"html/template"
-	"image/color"
-	"math"
 	"slices"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
+	"unicode/utf8"
 )
 
 // A chart goes into the page as an image, where nothing in it can act on the page.
@@ -25,120 +14,84 @@ type chart struct {
 }
 
 // palette is Okabe and Ito's, which colour-blind readers can tell apart.
-var palette = []color.RGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}}
+var palette = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"}
+
+const (
+	lineHeight = 18
+	margin     = 24
+	axisHeight = 2*lineHeight + 6 // below the plot: the ticks' labels and the axis's own
+)
 
 // charts draws each column that the table marks.
-func (t *table) charts() (charts []chart, err error) {
+func (t *table) charts() (charts []chart) {
 	for _, column := range t.Plot {
 		rows := slices.DeleteFunc(slices.Clone(t.Rows), func(r *row) bool { return len(r.cell(column).Samples) == 0 })
 		if len(rows) < 2 {
 			continue
 		}
-		p, heading, height := newPlot(), rows[0].cell(column).heading(), vg.Length(240)
+		var c canvas
 		if t.Axis == "" {
-			p.X.Label.Text, height = heading, vg.Length(45+15*len(rows))
-			err = addBars(p, rows, column)
+			c.bars(rows, column)
 		} else {
-			p.X.Label.Text, p.Y.Label.Text = t.Axis, heading
-			err = addLines(p, rows, column)
+			c.lines(rows, column, t.Axis)
 		}
-		if err != nil {
-			return nil, fmt.Errorf("drawing %s: %w", t.Title, err)
-		}
-		canvas, svg := vgsvg.New(420, height), &bytes.Buffer{}
-		p.Draw(draw.Crop(draw.New(canvas), 0, -12, 0, -6))
-		if _, err := canvas.WriteTo(svg); err != nil {
-			return nil, err
-		}
-		source := "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg.Bytes())
-		charts = append(charts, chart{template.URL(source), fmt.Sprintf("Chart of %s, from the table below", heading)})
+		charts = append(charts, chart{c.image(), fmt.Sprintf("Chart of %s, from the table below", rows[0].cell(column).heading())})
 	}
-	return charts, nil
+	return charts
 }
 
-func newPlot() *plot.Plot {
-	p := plot.New()
-	for _, f := range []*font.Font{
-		&p.X.Label.TextStyle.Font, &p.Y.Label.TextStyle.Font, &p.X.Tick.Label.Font, &p.Y.Tick.Label.Font, &p.Legend.TextStyle.Font,
-	} {
-		f.Variant, f.Size = "Sans", 9.5
-	}
-	p.Legend.Top, p.Legend.Left, p.Legend.Padding, p.Legend.XOffs = true, true, 3, 6
-	return p
-}
-
-type whiskers struct {
-	plotter.XYs
-	plotter.XErrors
-	plotter.YErrors
-}
-
-func (w *whiskers) add(x, y float64, c *cell) {
-	reach := struct{ Low, High float64 }{c.Median - c.Min, c.Max - c.Median}
-	w.XYs, w.XErrors, w.YErrors = append(w.XYs, plotter.XY{X: x, Y: y}), append(w.XErrors, reach), append(w.YErrors, reach)
-}
-
-func addBars(p *plot.Plot, rows []*row, column string) error {
+// bars draws a bar for each row. A name is anchored by its end, so that in no font does it reach its bar.
+func (c *canvas) bars(rows []*row, column string) {
 	var names []string
-	var values plotter.Values
-	var w whiskers
-	for _, r := range slices.Backward(rows) { // the first on top
-		c := r.cell(column)
-		w.add(c.Median, float64(len(names)), c)
-		names, values = append(names, fmt.Sprintf("%.44s", printable(r.Name))), append(values, c.Median)
-	}
-	bars, err := plotter.NewBarChart(values, 10)
-	ranges, err2 := plotter.NewXErrorBars(w)
-	if err = errors.Join(err, err2); err != nil {
-		return err
-	}
-	bars.Horizontal, bars.Color, bars.LineStyle.Width, ranges.CapWidth = true, palette[0], 0, 0
-	p.Add(bars, ranges)
-	p.NominalY(names...)
-	p.X.Max = min(p.X.Max, 1.5*slices.Max(values)) // or one stray sample flattens every bar
-	p.X.Min, p.X.Tick.Marker = 0, plainTicks{plot.DefaultTicks{}}
-	return nil
-}
-
-func addLines(p *plot.Plot, rows []*row, column string) error {
-	series, names := map[string]*whiskers{}, []string{}
+	var left, most, highest float64
 	for _, r := range rows {
-		if series[r.Series] == nil {
-			series[r.Series], names = &whiskers{}, append(names, r.Series)
+		name := printable(r.Name)
+		if utf8.RuneCountInString(name) > 40 {
+			name = fmt.Sprintf("%.39s…", name)
 		}
-		series[r.Series].add(r.X, r.cell(column).Median, r.cell(column))
+		names, left = append(names, name), max(left, min(textWidth(name), canvasWidth*0.6))
+		most, highest = max(most, r.cell(column).Median), max(highest, r.cell(column).Max)
 	}
-	for i, name := range names {
-		line, points, err := plotter.NewLinePoints(series[name])
-		ranges, err2 := plotter.NewYErrorBars(series[name])
-		if err = errors.Join(err, err2); err != nil {
-			return err
-		}
-		ink := palette[i%len(palette)]
-		line.Color, points.Color, ranges.Color, points.Shape = ink, ink, ink, draw.CircleGlyph{}
-		p.Add(line, points, ranges)
-		p.Legend.Add(printable(name), line, points)
+	bottom := float64(lineHeight * len(rows))
+	// One stray sample must not flatten every bar.
+	x := linearScale(min(highest, 1.5*most), max(left+8, margin), canvasWidth-margin)
+	c.height = bottom + axisHeight
+	c.across(x, 0, bottom, rows[0].cell(column).heading())
+	for i, r := range rows {
+		cell, y := r.cell(column), lineHeight*(float64(i)+0.5)
+		c.text(x.from-8, y, "end", names[i])
+		c.line(x.from, y, x.at(cell.Median), y, palette[0], 12)
+		c.line(x.at(cell.Min), y, x.at(cell.Max), y, ink, 1)
 	}
-	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		if axis.Min > 0 && axis.Max > 30*axis.Min {
-			axis.Scale, axis.Tick.Marker = plot.LogScale{}, plainTicks{plot.LogTicks{}}
-			axis.Min = math.Pow(10, math.Floor(math.Log10(axis.Min)))
-		} else {
-			axis.Min, axis.Tick.Marker = 0, plainTicks{plot.DefaultTicks{}}
-		}
-	}
-	return nil
 }
 
-// plainTicks labels an axis as the tables write numbers.
-type plainTicks struct{ plot.Ticker }
-
-func (t plainTicks) Ticks(least, most float64) []plot.Tick {
-	ticks := t.Ticker.Ticks(least, most)
-	for i, tick := range ticks {
-		if tick.Label != "" {
-			ticks[i].Label = number(tick.Value)
+// lines draws a line for each series, under their legend.
+func (c *canvas) lines(rows []*row, column, axis string) {
+	var names []string
+	var xs, ys []float64
+	for _, r := range rows {
+		if !slices.Contains(names, r.Series) {
+			names = append(names, r.Series)
+		}
+		xs, ys = append(xs, r.X), append(ys, r.cell(column).Min, r.cell(column).Max)
+	}
+	const left, plotHeight = 76, 220
+	top := lineHeight * (float64(len(names)) + 0.5)
+	bottom := top + plotHeight
+	x, y := fittingScale(xs, left, canvasWidth-2*margin), fittingScale(ys, bottom, top)
+	c.height = bottom + axisHeight
+	c.across(x, top, bottom, axis)
+	c.upwards(y, x.from, x.to, rows[0].cell(column).heading())
+	for i, name := range names {
+		colour, legend := palette[i%len(palette)], lineHeight*(float64(i)+0.5)
+		c.line(left, legend, left+20, legend, colour, 2)
+		c.text(left+28, legend, "start", printable(name))
+		points := slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.Series != name })
+		for n, r := range points {
+			cell, before := r.cell(column), points[max(n-1, 0)]
+			c.line(x.at(before.X), y.at(before.cell(column).Median), x.at(r.X), y.at(cell.Median), colour, 2)
+			c.line(x.at(r.X), y.at(cell.Min), x.at(r.X), y.at(cell.Max), colour, 1)
+			c.dot(x.at(r.X), y.at(cell.Median), colour)
 		}
 	}
-	return ticks
 }

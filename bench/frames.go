@@ -14,21 +14,28 @@ const discard = 9
 
 // smallFrame returns a UDP or TCP frame of 60 bytes: 64 with its FCS.
 func smallFrame(src, dst topo.Host, protocol layers.IPProtocol, srcPort int) []byte {
+	return frameTo(src, dst, protocol, srcPort, discard)
+}
+
+// frameTo is smallFrame for any port and protocol. All but UDP and TCP carry zeros.
+func frameTo(src, dst topo.Host, protocol layers.IPProtocol, srcPort, dstPort int) []byte {
 	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: protocol, SrcIP: src.IP.AsSlice(), DstIP: dst.IP.AsSlice()}
-	var transport interface {
-		gopacket.SerializableLayer
-		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
-	} = &layers.UDP{SrcPort: layers.UDPPort(srcPort), DstPort: discard}
-	payload := 18
-	if protocol == layers.IPProtocolTCP {
-		transport, payload = &layers.TCP{SrcPort: layers.TCPPort(srcPort), DstPort: discard, ACK: true}, 6
+	stack := []gopacket.SerializableLayer{&layers.Ethernet{SrcMAC: mac(src), DstMAC: mac(dst), EthernetType: layers.EthernetTypeIPv4}, ip}
+	payload := 26
+	// No call here can fail on these layers.
+	switch protocol {
+	case layers.IPProtocolUDP:
+		udp := &layers.UDP{SrcPort: layers.UDPPort(srcPort), DstPort: layers.UDPPort(dstPort)}
+		_ = udp.SetNetworkLayerForChecksum(ip)
+		stack, payload = append(stack, udp), 18
+	case layers.IPProtocolTCP:
+		tcp := &layers.TCP{SrcPort: layers.TCPPort(srcPort), DstPort: layers.TCPPort(dstPort), ACK: true}
+		_ = tcp.SetNetworkLayerForChecksum(ip)
+		stack, payload = append(stack, tcp), 6
 	}
 	out := gopacket.NewSerializeBufferExpectedSize(60, 0)
-	// Neither call can fail on these layers.
-	_ = transport.SetNetworkLayerForChecksum(ip)
 	_ = gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
-		&layers.Ethernet{SrcMAC: mac(src), DstMAC: mac(dst), EthernetType: layers.EthernetTypeIPv4},
-		ip, transport, gopacket.Payload(make([]byte, payload)))
+		append(stack, gopacket.Payload(make([]byte, payload)))...)
 	return out.Bytes()
 }
 

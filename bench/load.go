@@ -42,6 +42,13 @@ func newLoad(ports ...uint32) *load {
 
 func (l *load) addPort(n uint32) { l.SetPort(flow.Port{Number: n, Name: fmt.Sprint("p", n)}) }
 
+func (l *load) entries() (n int) {
+	for _, t := range l.Tables() {
+		n += t.Entries
+	}
+	return n
+}
+
 func (l *load) addFlows(texts ...string) error {
 	for _, text := range texts {
 		mod, err := flowtext.ParseMod(text, flow.Add, nil)
@@ -80,6 +87,7 @@ func (l *load) workload() workload {
 			batch.Reset()
 		}
 		took := time.Since(start)
+		l.now = l.now.Add(took) // which refills meters
 		if out != chunk && !l.lossy {
 			return 0, fmt.Errorf("%d of %d packets came out; drops: %v", out, chunk, l.Counters().Dropped)
 		}

@@ -14,6 +14,9 @@ var microTables = map[string]table{
 		Note: "Parsing, lookup, actions and counters, over 1,024 routes of 5 hops. Plain has an entry for each destination."},
 	"table": {Title: "One hop through ordinary entries", Plot: []string{"time"}, Axis: "entries",
 		Note: "Every entry gets the same share of the traffic, in random order."},
+	"rules": {Title: "One hop through a rule set", Plot: []string{"time"},
+		Note: "A frame for each rule, beside as many entries of one mask. The routes and the firewall are made at random."},
+	"start":  {Title: "Starting a command", Note: "From the start of the process to its exit."},
 	"insert": {Title: "Self-insertion", Note: "Every packet is the first of its flow, and makes an entry."},
 }
 
@@ -22,8 +25,13 @@ func micro(r *run) error {
 	if r.Flows != "" || r.Pcap != "" {
 		return own(r)
 	}
+	for _, set := range ruleSets(r.ClassBench) { // now, not after the cases before them
+		if _, err := set.rules(); err != nil {
+			return err
+		}
+	}
 	var allocations []float64
-	for _, c := range microCases() {
+	for _, c := range microCases(r.ClassBench...) {
 		if !r.begin(c.String(), 0) {
 			continue
 		}
@@ -38,13 +46,10 @@ func micro(r *run) error {
 			return fmt.Errorf("%s: %w", c, err)
 		}
 	}
-	samples := func(group, name, column string) []float64 { return r.add(microTables[group]).samples(name, column) }
-	r.atLeast(4, "parser, times as fast as gopacket", ratios(samples("parser", "gopacket", "time"), samples("parser", "tagway", "time")))
-	for _, s := range []string{"pathls", "pathls-stacked", "encpath-ip", "encpath-mac", "tf"} {
-		r.atLeast(3, s+" core hop, times as fast as 40,000 entries",
-			ratios(samples("table", tableName(baseline, 1), "time"), samples("scheme", s+"/core", "time")))
-		r.atLeast(30, s+" core hop, Mpps", samples("scheme", s+"/core", "rate"))
+	if err := r.startup(); err != nil {
+		return err
 	}
+	r.microTargets()
 	if len(allocations) > 0 { // the runtime's own few are lost in the rounding
 		r.atMost(0, "most allocations in 1,000 packets, but for self-insertion", []float64{float64(int(1000 * slices.Max(allocations)))})
 	}

@@ -5,13 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 
 	"tagway/flow"
 	"tagway/internal/format/capture"
-	"tagway/internal/format/flowtext"
 )
 
 // How much of a capture is held in memory.
@@ -20,90 +18,86 @@ const (
 	maxCaptureBytes = 256 << 20
 )
 
-// own measures a user's entries on a user's frames.
+// own measures a user's tables on a user's frames.
 func own(r *run) error {
-	if r.Flows == "" || r.Pcap == "" {
-		return errors.New("--flows and --pcap go together: the entries, and the frames to put through them")
-	}
 	inPort := cmp.Or(r.InPort, 1)
-	if inPort > flow.PortMax {
+	switch {
+	case r.Flows == "":
+		return errors.New("--flows and --pcap go together: the entries, and the frames to put through them")
+	case len(r.ClassBench) > 0:
+		return errors.New("--flows measures one file and nothing else: give it or --classbench")
+	case inPort > flow.PortMax:
 		return fmt.Errorf("--in-port takes 1 to %d, not %d", flow.PortMax, inPort)
 	}
-	l := newLoad(inPort)
-	l.inPort, l.lossy = inPort, true
-	if err := l.readFlows(r.Flows); err != nil {
-		return fmt.Errorf("%s: %w", r.Flows, err)
-	}
-	note, err := l.readFrames(r.Pcap)
+	file, err := readTables(r.Flows)
 	if err != nil {
 		return err
 	}
-	l.forward(l.frames)
-	counters, entries := l.Counters(), 0
-	for _, t := range l.Tables() {
-		entries += t.Entries
+	l := newLoad(inPort)
+	l.inPort, l.lossy = inPort, true
+	if err := file.fill(l); err != nil {
+		return err
 	}
-	t := r.add(table{Title: "Your entries and frames", Plot: []string{"time"},
-		Note: fmt.Sprintf("%d entries; %d frames%s, of which %d are forwarded.", entries, len(l.frames), note, counters.Forwarded)})
-	for _, reason := range slices.Sorted(maps.Keys(counters.Dropped)) {
-		if n := counters.Dropped[reason]; n > 0 {
-			t.Note += fmt.Sprintf(" Dropped for %s: %d.", reason, n)
-		}
+	var note string
+	source := filepath.Base(r.Pcap)
+	switch {
+	case r.Pcap != "":
+		note, err = l.readFrames(r.Pcap)
+	case file.rules != nil:
+		l.frames, source = traceOf(file.rules), "a frame for each rule"
+	default:
+		err = errors.New("--flows and --pcap go together, unless the file has ClassBench rules: give the frames to put through the entries")
 	}
-	name := filepath.Base(r.Flows) + " on " + filepath.Base(r.Pcap)
+	if err != nil {
+		return err
+	}
+	t := r.add(table{Title: "Your entries and frames", Plot: []string{"time"}, Note: l.describe(len(file.rules), note)})
+	name := filepath.Base(r.Flows) + " on " + source
 	if r.begin("parser", 0) {
 		err = r.measure(t.row("the parser alone"), parse(l.frames))
 	}
 	if err == nil && r.begin(name, 0) {
 		err = r.measure(t.row(name), l.workload())
 	}
+	if err == nil && file.rules != nil && r.begin("one mask", 0) {
+		err = r.besideOneMask(l, t.samples(name, "time"))
+	}
 	return err
 }
 
-// readFlows adds a file's entries, and the ports that they name.
-func (l *load) readFlows(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return errors.Unwrap(err)
+// describe puts the frames through once, and says what became of them.
+func (l *load) describe(rules int, framesNote string) string {
+	l.forward(l.frames)
+	text := fmt.Sprintf("%d entries", l.entries())
+	if rules > 0 {
+		text += fmt.Sprintf(" from %d ClassBench rules", rules)
 	}
-	defer f.Close()
-	file := flowtext.ReadMods(f, flow.Add, nil)
-	if failed, err := l.ApplyAll(file.All(), l.now); err != nil {
-		return file.Locate(failed, err)
-	}
-	ports := map[uint32]bool{}
-	for e := range l.Flows(&flow.Filter{Table: flow.TableAll}, l.now) {
-		ports[uint32(e.Match.Value.Uint(flow.InPort))] = true
-		for _, action := range slices.Concat(e.Apply, e.Write) {
-			switch a := action.(type) {
-			case flow.Output:
-				ports[a.Port] = true
-			case flow.Enqueue:
-				ports[a.Port] = true
-			case flow.EncPath, flow.OutputField:
-				addUpTo(ports, 255)
-			}
-		}
-		if e.Next == flow.ReadOutput {
-			addUpTo(ports, 63)
+	counts := []int{len(l.Groups(flow.GroupAll, l.now)), len(l.Meters(flow.MeterAll, l.now)), len(l.Gates())}
+	for i, what := range []string{"groups", "meters", "gates"} {
+		if counts[i] > 0 {
+			text += fmt.Sprintf(", %d %s", counts[i], what)
 		}
 	}
-	if ports[flow.PortNormal] || ports[flow.PortFlood] || ports[flow.PortAll] {
-		addUpTo(ports, 4)
-	}
-	for n := range ports {
-		if n != 0 && (n <= flow.PortMax || n == flow.PortLocal) {
-			l.addPort(n)
+	counters := l.Counters()
+	text += fmt.Sprintf("; %d frames%s, of which %d are forwarded.", len(l.frames), framesNote, counters.Forwarded)
+	for _, reason := range slices.Sorted(maps.Keys(counters.Dropped)) {
+		if n := counters.Dropped[reason]; n > 0 {
+			text += fmt.Sprintf(" Dropped for %s: %d.", reason, n)
 		}
 	}
-	return nil
+	return text
 }
 
-// addUpTo is for actions whose port is not in the entry.
-func addUpTo(ports map[uint32]bool, last uint32) {
-	for n := range last {
-		ports[n+1] = true
+// besideOneMask holds the times of l's rules to their target.
+func (r *run) besideOneMask(l *load, times []float64) error {
+	plain, err := l.withOneMask()
+	if err != nil {
+		return err
 	}
+	row := r.add(table{Title: "As many entries of one mask"}).row("one mask")
+	err = r.measure(row, plain.workload())
+	r.atMost(8, ruleSetTarget, ratios(times, row.cell("time").Samples))
+	return err
 }
 
 // readFrames takes a capture's frames, and says so if they are not all of them.

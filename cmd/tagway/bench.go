@@ -25,10 +25,13 @@ func init() {
 		Short: "Time the parser and the pipeline in memory, with no privilege",
 		Example: `  tagway bench micro
   tagway bench micro --only 'scheme/.*/core|entries=40000'
-  tagway bench micro --flows mine.flows --pcap mine.pcap`,
+  tagway bench micro --flows mine.flows --pcap mine.pcap
+  tagway bench micro --flows acl1_10k`,
 	}, false, "5", "100ms")
-	flags.StringVar(&o.Flows, "flows", "", "measure the entries in this `FILE`, on the frames of --pcap")
-	flags.StringVar(&o.Pcap, "pcap", "", "the capture `FILE` for --flows")
+	flags.StringVar(&o.Flows, "flows", "", "measure the entries, groups, meters and gates in this `FILE`, or its ClassBench rules")
+	flags.StringVar(&o.Pcap, "pcap", "", "the capture `FILE` for --flows; ClassBench rules can do without")
+	flags.StringArrayVar(&o.ClassBench, "classbench", nil, "a `FILE` of ClassBench rules to measure among the other cases, as often as wanted")
+	o.Binary = "/proc/self/exe"
 	flags.Uint32Var(&o.InPort, "in-port", 1, "the `PORT` by which the capture comes in")
 
 	o, flags = addBenchmark(&cobra.Command{

@@ -97,11 +97,13 @@ const gateExample = "port=3,gate=48,d=8,dir=up"
 
 // ParseGate reads a Tag-and-Forward gate, such as port=3,gate=48,d=8,dir=up,flags=ext.
 func ParseGate(text string, ports Ports) (flow.Gate, error) {
-	return parse(text, ports, func(p *reader, list span) flow.Gate {
-		gate, seen := p.gate(list)
-		p.need(list, seen, gateExample, "port", "gate", "d", "dir")
-		return gate
-	})
+	return parse(text, ports, (*reader).wholeGate)
+}
+
+func (p *reader) wholeGate(list span) flow.Gate {
+	gate, seen := p.gate(list)
+	p.need(list, seen, gateExample, "port", "gate", "d", "dir")
+	return gate
 }
 
 // ParseGateFilter reads any part of a gate, and returns a test for the gates

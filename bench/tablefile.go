@@ -1,0 +1,163 @@
+package bench
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"tagway/flow"
+	"tagway/internal/format/flowtext"
+	"tagway/pipeline"
+)
+
+// A tableFile is a user's file: ClassBench rules, or flow text with entries,
+// groups, meters and gates in any order.
+type tableFile struct {
+	path  string
+	text  []byte
+	ports flowtext.Ports
+	rules []rule
+}
+
+func readTables(path string) (f tableFile, err error) {
+	f.path = path
+	if f.text, err = os.ReadFile(path); err != nil {
+		return f, fmt.Errorf("%s: %w", path, errors.Unwrap(err))
+	}
+	for first := range flowtext.Read(bytes.NewReader(f.text), func(line string) (string, error) { return line, nil }).All() {
+		if strings.HasPrefix(strings.TrimSpace(first), "@") {
+			f.rules, err = flowtext.Read(bytes.NewReader(f.text), parseRule).Collect()
+		}
+		break
+	}
+	// A dump from Mininet may have names, which give their ports' numbers.
+	for _, name := range regexp.MustCompile(`[\w.-]+-eth(\d{1,4})\b`).FindAllSubmatch(f.text, -1) {
+		n, _ := strconv.Atoi(string(name[1]))
+		if port := (flow.Port{Number: uint32(n), Name: string(name[0])}); !slices.Contains(f.ports, port) {
+			f.ports = append(f.ports, port)
+		}
+	}
+	return f, f.blame(err)
+}
+
+func (f *tableFile) blame(err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+	return nil
+}
+
+// fill adds what the file holds to l, with the ports that it names.
+func (f *tableFile) fill(l *load) error {
+	if f.rules != nil {
+		return f.blame(l.addRules(f.rules))
+	}
+	// There may be a million entries, so they are read again when what they use is there.
+	err := l.Change(l.now, f.addObjects)
+	if err == nil {
+		err = f.addEntries(l)
+	}
+	l.addNamedPorts()
+	return f.blame(err)
+}
+
+func (f *tableFile) addObjects(tx *pipeline.Tx) error {
+	file := flowtext.ReadMixed(bytes.NewReader(f.text), f.ports)
+	var groups []flow.Group
+	var places []int
+	at := 0
+	for value, err := range file.All() {
+		switch v := value.(type) {
+		case flow.Meter:
+			err = tx.AddMeter(v)
+		case flow.Gate:
+			err = tx.AddGates(v)
+		case flow.Group:
+			groups, places = append(groups, v), append(places, at)
+		}
+		if err != nil {
+			return file.Locate(at, err)
+		}
+		at++
+	}
+	if failed, err := tx.AddGroups(groups); err != nil {
+		return file.Locate(places[failed], err)
+	}
+	return nil
+}
+
+func (f *tableFile) addEntries(l *load) error {
+	file := flowtext.ReadMixed(bytes.NewReader(f.text), f.ports)
+	var places []int
+	failed, err := l.ApplyAll(func(yield func(*flow.Mod, error) bool) {
+		at := -1
+		for value := range file.All() { // addObjects has met any error
+			at++
+			if mod, ok := value.(*flow.Mod); ok {
+				if places = append(places, at); !yield(mod, nil) {
+					return
+				}
+			}
+		}
+	}, l.now)
+	if err != nil {
+		return file.Locate(places[failed], err)
+	}
+	return nil
+}
+
+// A portSet is the ports that a switch's tables name.
+type portSet map[uint32]bool
+
+func (l *load) addNamedPorts() {
+	ports := portSet{}
+	for e := range l.Flows(&flow.Filter{Table: flow.TableAll}, l.now) {
+		ports[uint32(e.Match.Value.Uint(flow.InPort))] = true
+		ports.addOutputs(slices.Concat(e.Apply, e.Write))
+		if e.Next == flow.ReadOutput {
+			ports.addUpTo(63)
+		}
+	}
+	for _, g := range l.Groups(flow.GroupAll, l.now) {
+		for _, b := range g.Buckets {
+			ports[b.WatchPort] = true
+			ports.addOutputs(b.Actions)
+		}
+	}
+	for _, g := range l.Gates() {
+		ports[g.Port] = true
+	}
+	if ports[flow.PortNormal] || ports[flow.PortFlood] || ports[flow.PortAll] {
+		ports.addUpTo(4)
+	}
+	for n := range ports {
+		if n != 0 && (n <= flow.PortMax || n == flow.PortLocal) {
+			l.addPort(n)
+		}
+	}
+}
+
+func (ports portSet) addOutputs(actions []flow.Action) {
+	for _, action := range actions {
+		switch a := action.(type) {
+		case flow.Output:
+			ports[a.Port] = true
+		case flow.Enqueue:
+			ports[a.Port] = true
+		case flow.EncPath, flow.OutputField:
+			ports.addUpTo(255)
+		}
+	}
+}
+
+// addUpTo is for actions whose port is not in the entry.
+func (ports portSet) addUpTo(last uint32) {
+	for n := range last {
+		ports[n+1] = true
+	}
+}
