@@ -34,7 +34,7 @@ func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
 		return a.describe(), nil
 	case *ofwire.FlowStatsRequest:
 		flows, err := a.flows(&m.Filter, now)
-		return &ofwire.FlowStatsReply{Flows: flows, Nicira: m.Nicira, Brief: m.Brief}, err
+		return c.dumpFlows(&ofwire.FlowStatsReply{Flows: flows, Nicira: m.Nicira, Brief: m.Brief}), err
 	case *ofwire.AggregateRequest:
 		return a.aggregate(m, now)
 	case *ofwire.TableStatsRequest:
@@ -59,7 +59,7 @@ func (c *conn) report(request ofwire.Message) (ofwire.Message, error) {
 	case *ofwire.GroupStatsRequest:
 		return &ofwire.GroupStatsReply{Groups: a.pipe.Groups(m.Group, now)}, nil
 	case *ofwire.GroupDescRequest:
-		return &ofwire.GroupDescReply{Groups: a.pipe.Groups(m.Group, now)}, nil
+		return c.dumpGroups(a.pipe.Groups(m.Group, now)), nil
 	case *ofwire.GroupFeaturesRequest:
 		return &ofwire.GroupFeaturesReply{MaxGroups: pipeline.MaxGroups}, nil
 	case *ofwire.MeterStatsRequest:

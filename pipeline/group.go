@@ -113,8 +113,17 @@ func usersOfGroup(id uint32) *query {
 	return &query{Filter: flow.Filter{Using: flow.Using{Group: id, HasGroup: true}}}
 }
 
-// Groups returns a group, or all for flow.GroupAll, in order.
-func (p *Pipeline) Groups(id uint32, now time.Time) (stats []flow.GroupStats) {
+// Groups returns a group, or all for flow.GroupAll. They are in order, except
+// that each comes after those that it leads to, as it must to be added again.
+func (p *Pipeline) Groups(id uint32, now time.Time) (ordered []flow.GroupStats) {
+	stats, ids, uses := p.groupsByID(id, now)
+	for _, i := range usedFirst(ids, uses) {
+		ordered = append(ordered, stats[i])
+	}
+	return ordered
+}
+
+func (p *Pipeline) groupsByID(id uint32, now time.Time) (stats []flow.GroupStats, ids []uint32, uses [][]uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.collect()
@@ -125,10 +134,10 @@ func (p *Pipeline) Groups(id uint32, now time.Time) (stats []flow.GroupStats) {
 			for i := range g.buckets {
 				s.BucketCounts = append(s.BucketCounts, g.buckets[i].count)
 			}
-			stats = append(stats, s)
+			stats, ids, uses = append(stats, s), append(ids, id), append(uses, g.uses)
 		}
 	}
-	return stats
+	return stats, ids, uses
 }
 
 // pickIDs returns id, or all the keys of m in order. It lets go of the lock to sort.

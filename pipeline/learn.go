@@ -38,10 +38,18 @@ func checkLearnSpec(spec flow.LearnSpec) error {
 	if err := checkSubfield(spec.Dst, spec.Kind == flow.LearnLoad); err != nil {
 		return err
 	}
-	if info := spec.Dst.Field.Info(); spec.Kind == flow.LearnMatch && !info.Maskable && spec.Dst.Bits < min(info.Field.Bits(), 16) {
+	if info := spec.Dst.Field.Info(); spec.Kind == flow.LearnMatch && !info.Maskable && spec.Dst.Bits < wholeBits(info.Field) {
 		return flow.ErrBadMask.Because("learn: %s cannot be matched in part", info.Name)
 	}
 	return nil
+}
+
+// wholeBits is how many bits name all of a field. Nicira's in_port is OpenFlow 1.0's.
+func wholeBits(f flow.Field) int {
+	if f == flow.InPort {
+		return 16
+	}
+	return f.Bits()
 }
 
 // matchBits adds a subfield to a match.
@@ -92,6 +100,7 @@ func (x *run) learntMatch(a *flow.Learn, learnt *flow.Entry) {
 			matchBits(&learnt.Match, spec.Dst, x.learnSource(spec))
 		}
 	}
+	normalize(&learnt.Match)
 }
 
 // learntProgram returns the program that a learns from the packet: old, if that is it.

@@ -235,7 +235,9 @@ func (p *reader) setField(it item) flow.Action {
 	}
 	info := p.field(to)
 	p.writable(to, info.Field)
-	value, mask := p.value(from, info)
+	anyBits := *info
+	anyBits.Maskable = true // as a load is dumped in OpenFlow 1.5
+	value, mask := p.value(from, &anyBits)
 	if mask == (flow.Value{}) {
 		p.fail(from, "a mask of 0 sets nothing: remove the mask or the action")
 	}

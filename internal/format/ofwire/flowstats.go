@@ -54,6 +54,7 @@ func (m *AggregateReply) walk(c *coder) {
 func (m *FlowStatsReply) walk(c *coder) {
 	set(c, &m.Nicira, c.nicira)
 	set(c, &m.Brief, c.id.part == partBriefFlows)
+	c.forOfctl = m.ForOfctl
 	walk := c.flowStats
 	if c.Version >= V15 {
 		walk = c.flowDesc

@@ -96,7 +96,7 @@ func (g maker) action(extensions bool) flow.Action {
 	options := []flow.Action{
 		flow.Output{Port: g.port(), MaxLen: g.u16()}, flow.SetQueue{Queue: g.Uint32()}, flow.ToGroup{Group: g.Uint32()},
 		flow.OutputField{Src: g.subfield(bits), MaxLen: g.u16()}, flow.PushMPLS{EthType: g.u16()}, flow.PopMPLS{EthType: g.u16()},
-		flow.Load{Dst: g.subfield(bits), Value: g.value(bits)}, flow.Move{Src: g.subfield(bits), Dst: g.subfield(bits)},
+		flow.Move{Src: g.subfield(bits), Dst: g.subfield(bits)},
 		flow.SetField{Field: flow.EthDst, Value: g.value(48).And(mask), Mask: mask},
 		flow.SetField{Field: flow.IPv6Src, Value: g.value(128)}, flow.SetField{Field: flow.InPort, Value: flow.Value{Lo: uint64(g.port())}},
 		flow.Resubmit{Port: g.port(), Table: oneOf(g, g.u8(), flow.TableAll)}, flow.Note{Bytes: "a note"},
@@ -111,9 +111,13 @@ func (g maker) action(extensions bool) flow.Action {
 	}
 	if g.Version >= V15 {
 		options = append(options, flow.ToMeter{Meter: 1 + g.Uint32N(9)})
+	} else { // in 1.5 it goes as a set-field
+		options = append(options, flow.Load{Dst: g.subfield(bits), Value: g.value(bits)})
 	}
 	if g.old() {
 		return oneOf(g, append(options, flow.Enqueue{Port: g.port(), Queue: g.Uint32()},
+			flow.ModField{Field: flow.TunnelID, Value: g.value(bits).Lo}, flow.ModField{Field: flow.TunnelID, Value: uint64(g.u16()), Wide: true},
+			flow.ModField{Field: flow.MPLSLabel, Value: g.value(20).Lo}, flow.ModField{Field: flow.MPLSTC, Value: g.value(3).Lo},
 			flow.ModField{Field: mod.Field, Value: g.value(8 * mod.size).Lo})...)
 	}
 	return oneOf(g, append(options, flow.PushVLAN{EthType: g.u16()}, flow.PushPBB{EthType: g.u16()}, flow.PopPBB, flow.CopyTTLIn,

@@ -177,6 +177,9 @@ type (
 		Part
 		Flows         iter.Seq[*flow.Stats]
 		Nicira, Brief bool
+		// ForOfctl uses forms that ovs-ofctl needs and a controller may not know. One
+		// is 1.1's number for a ModField, since a set-field has a prerequisite.
+		ForOfctl bool
 	}
 	// AggregateRequest asks for an [AggregateReply], whose Nicira must be the same.
 	AggregateRequest FlowStatsRequest

@@ -28,9 +28,9 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	// Most have one argument, somewhere in the 6 bytes that make up 16.
 	first := func(n int) uint64 { return c.get(6) >> (48 - 8*n) }
 	last32 := func() uint32 { return uint32(c.get(6)) }
-	setField := func(f flow.Field, v uint64) flow.Action {
+	modField := func(f flow.Field, v uint64) flow.Action {
 		c.fits(flow.Value{Lo: v}, f, flow.ErrBadArgument)
-		return flow.SetField{Field: f, Value: flow.Value{Lo: v}}
+		return flow.ModField{Field: f, Value: v, Wide: subtype == nxSetTunnel64 && v>>32 == 0}
 	}
 	switch subtype {
 	case nxResubmit:
@@ -47,14 +47,14 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	case nxPopMPLS:
 		return flow.PopMPLS{EthType: uint16(first(2))}
 	case nxSetMPLSLabel:
-		return setField(flow.MPLSLabel, uint64(last32()))
+		return modField(flow.MPLSLabel, uint64(last32()))
 	case nxSetMPLSTC:
-		return setField(flow.MPLSTC, first(1))
+		return modField(flow.MPLSTC, first(1))
 	case nxSetTunnel:
-		return setField(flow.TunnelID, uint64(last32()))
+		return modField(flow.TunnelID, uint64(last32()))
 	case nxSetTunnel64:
 		c.pad(6)
-		return setField(flow.TunnelID, c.get(8))
+		return modField(flow.TunnelID, c.get(8))
 	case nxWriteMetadata:
 		c.pad(6)
 		c.metadata(tail)
@@ -115,7 +115,12 @@ func (c *coder) putNiciraAction(action flow.Action) bool {
 }
 
 // putLoad writes a load in pieces of 64 bits, which is all that one holds.
+// Open vSwitch knows no load in 1.5, where a set-field can have a mask.
 func (c *coder) putLoad(a flow.Load) {
+	if c.Version >= V15 {
+		c.putSetField(flow.SetField{Field: a.Dst.Field, Value: a.Value.Shift(a.Dst.Offset), Mask: a.Dst.Mask()})
+		return
+	}
 	for done := 0; done < a.Dst.Bits; done += 64 {
 		piece := flow.Load{
 			Dst:   flow.Subfield{Field: a.Dst.Field, Offset: a.Dst.Offset + done, Bits: min(a.Dst.Bits-done, 64)},

@@ -227,6 +227,8 @@ func (c *coder) putFields(m *flow.Match) {
 			continue
 		case c.old() && f == flow.IPDSCP:
 			header, value = flow.IPTOS.Info().NXM, value.Shift(2)
+		case f == flow.IPFrag && c.forOfctl && mask != flow.Ones(f.Bits()):
+			mask.Lo |= 0xfc // as ovs-ofctl 3.1 has it from text, and diff-flows compares every bit
 		case f == flow.InPort && uint64(widen(uint16(value.Lo))) != value.Lo:
 			header = info.OXM
 		}

@@ -83,9 +83,46 @@ func (c *coder) putModifier(a flow.ModField) bool {
 	return false
 }
 
+// putNiciraModifier is putModifier for the actions that Nicira added to 1.0.
+func (c *coder) putNiciraModifier(a flow.ModField) bool {
+	switch {
+	case a.Field == flow.TunnelID && (a.Wide || a.Value>>32 != 0):
+		c.putNicira(nxSetTunnel64, func() { c.pad(6); c.put(8, a.Value) })
+	case a.Field == flow.TunnelID:
+		c.putNicira(nxSetTunnel, func() { c.put(6, a.Value) })
+	case a.Field == flow.MPLSLabel:
+		c.putNicira(nxSetMPLSLabel, func() { c.put(6, a.Value) })
+	case a.Field == flow.MPLSTC:
+		c.putNicira(nxSetMPLSTC, func() { c.put(1, a.Value) })
+	default:
+		return false
+	}
+	return true
+}
+
+// deprecated are 1.1's modifiers, which ovs-ofctl reads in later versions too.
+var deprecated = []struct {
+	flow.Field
+	size int
+	typ  uint16
+}{
+	{flow.IPv4Src, 4, 5}, {flow.IPv4Dst, 4, 6}, {flow.IPTOS, 1, 7}, {flow.IPECN, 1, 8},
+	{flow.TCPSrc, 2, 9}, {flow.TCPDst, 2, 10}, {flow.MPLSLabel, 4, 13}, {flow.MPLSTC, 1, 14},
+}
+
+func (c *coder) putDeprecated(a flow.ModField) bool {
+	for _, m := range deprecated {
+		if m.Field == a.Field {
+			c.putTLV(m.typ, func() { c.put(m.size, a.Value) })
+			return true
+		}
+	}
+	return false
+}
+
 // putModField writes a, as a set-field if need be. m, if not nil, says which transport is meant.
 func (c *coder) putModField(a flow.ModField, m *flow.Match) {
-	if c.putModifier(a) {
+	if c.putModifier(a) || c.old() && c.putNiciraModifier(a) || !c.old() && c.forOfctl && c.putDeprecated(a) {
 		return
 	}
 	src, dst := flow.TCPSrc, flow.TCPDst

@@ -11,7 +11,7 @@ func (r Reader) ofctl() bool { return r != Tagway }
 
 func (w *writer) meets(f flow.Field) bool {
 	needs := f.Info().Needs
-	return needs == flow.NeedsVLAN || w.known.Meets(needs)
+	return w.trusted || needs == flow.NeedsVLAN || w.known.Meets(needs)
 }
 
 func (w *writer) setField(a flow.SetField) bool {
@@ -21,8 +21,11 @@ func (w *writer) setField(a flow.SetField) bool {
 	}
 	// In 1.0 ovs-ofctl sends what has no action of its own as a load.
 	asLoad := w.Reader == Ofctl10 && (a.Field.Bits() > 64 || a.Field == flow.InPort) || !whole && w.Reader != Ofctl15
-	if !w.ofctl() || whole && w.Reader == Ofctl10 && (a.Field == flow.VLANVID || a.Field == flow.VLANPCP) {
-		w.tags |= 1 // mod_vlan_vid and mod_vlan_pcp add one
+	if !w.ofctl() {
+		return false
+	}
+	if whole && w.Reader == Ofctl10 && (a.Field == flow.VLANVID || a.Field == flow.VLANPCP) {
+		w.tags |= 1 // they go as mod_vlan_vid and mod_vlan_pcp, which add one
 		return false
 	}
 	w.write(a.Field, a.Value, a.Mask, asLoad)
@@ -67,7 +70,7 @@ func (w *writer) write(f flow.Field, value, mask flow.Value, asLoad bool) {
 	switch {
 	case mask == all && !asLoad:
 		w.put(flow.SetField{Field: f, Value: value})
-	case !asLoad && f.Info().Maskable:
+	case !asLoad:
 		w.put(flow.SetField{Field: f, Value: value.And(mask), Mask: mask})
 	case f == flow.InPort:
 		w.loads(f, value, mask.And(flow.Ones(16)))

@@ -9,6 +9,7 @@ package respell
 
 import (
 	"iter"
+	"slices"
 
 	"tagway/flow"
 )
@@ -39,6 +40,17 @@ func (r Reader) Dump(entries iter.Seq[*flow.Stats]) iter.Seq[*flow.Stats] {
 	}
 }
 
+// Buckets returns a group's buckets respelt. No reader asks their actions for prerequisites.
+func (r Reader) Buckets(buckets []flow.Bucket) []flow.Bucket {
+	buckets = slices.Clone(buckets)
+	for i := range buckets {
+		w := writer{Reader: r, inSet: true, trusted: true}
+		w.list(buckets[i].Actions)
+		buckets[i].Actions = w.out
+	}
+	return buckets
+}
+
 func onlyOutputs(in *flow.Instructions) bool {
 	for _, a := range in.Apply {
 		if _, ok := a.(flow.Output); !ok {
@@ -51,10 +63,11 @@ func onlyOutputs(in *flow.Instructions) bool {
 // A writer follows a list of actions, knowing of the packet what the reader will.
 type writer struct {
 	Reader
-	known flow.Match
-	tags  uint // a bit for each VLAN tag that is known of, the outer lowest
-	inSet bool
-	out   []flow.Action
+	known   flow.Match
+	tags    uint // a bit for each VLAN tag that is known of, the outer lowest
+	inSet   bool
+	trusted bool // the reader checks no prerequisites
+	out     []flow.Action
 }
 
 func (w *writer) entry(r Reader, e *flow.Entry) {

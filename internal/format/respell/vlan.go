@@ -5,10 +5,13 @@ import "tagway/flow"
 // ovs-ofctl lets no action set or pop a VLAN tag that the match does not
 // promise. It takes any write to vlan_tci, which can add or remove one.
 
+// lacksTag reports whether the reader would refuse an action for want of a tag.
+func (w *writer) lacksTag() bool { return w.ofctl() && !w.trusted && w.tags&1 == 0 }
+
 // needTag comes before a write to f. Open vSwitch's dumps have push_vlan here,
 // which would give a tagged frame a second tag once they were added again.
 func (w *writer) needTag(f flow.Field) {
-	if w.ofctl() && (f == flow.VLANVID || f == flow.VLANPCP) && w.tags&1 == 0 {
+	if (f == flow.VLANVID || f == flow.VLANPCP) && w.lacksTag() {
 		present := flow.Value{Lo: flow.VLANPresent}
 		w.write(flow.VLANTCI, present, present, w.Reader != Ofctl15)
 	}
@@ -27,7 +30,7 @@ func (w *writer) popVLAN() bool {
 // source returns a name by which s can be read.
 func (w *writer) source(s flow.Subfield) flow.Subfield {
 	const pcpOffset = 13
-	if w.ofctl() && s.Field == flow.VLANPCP && w.tags&1 == 0 {
+	if s.Field == flow.VLANPCP && w.lacksTag() {
 		s.Field, s.Offset = flow.VLANTCI, s.Offset+pcpOffset
 	}
 	return s
