@@ -21,8 +21,8 @@ type classifier struct {
 	tuples []*tuple    // those with entries, by falling top
 	labels *labelArray // the label table has this in their place
 	byMask map[flow.WideKey]*subtable
-	piles  map[*entry]*pile // by the entry on top
-	span   *stencil         // has every bit of every mask
+	piles  map[*entry]*entry // by the entry that they lie under
+	span   *stencil          // has every bit of every mask
 	seed   uint64
 
 	masks   uint32 // that have ever come
@@ -90,7 +90,7 @@ func (c *classifier) find(m *flow.Match, priority uint16) *entry {
 	if top == nil || top.priority() == priority {
 		return top
 	}
-	return c.piles[top].find(priority)
+	return findInPile(c.piles[top], priority)
 }
 
 // locate returns the best entry with this mask and value, and its tuple if any.
@@ -105,7 +105,7 @@ func (c *classifier) locate(s *subtable, value *flow.WideKey) (*entry, *tuple) {
 func (c *classifier) sameMatch(s *subtable, value *flow.WideKey) (found []*entry) {
 	if top, _ := c.locate(s, value); top != nil {
 		found = append(found, top)
-		c.piles[top].each(func(e *entry) { found = append(found, e) })
+		eachInPile(c.piles[top], func(e *entry) { found = append(found, e) })
 	}
 	return found
 }
@@ -119,10 +119,11 @@ func (c *classifier) show(e *entry, value *flow.WideKey) {
 	case top == nil:
 		c.succeed(nil, e, nil, value)
 	case e.rank > top.rank:
-		c.pileUnder(e, c.piles[top].with(top, 0))
+		under := c.piles[top]
 		c.succeed(top, e, u, value)
+		c.pileUnder(e, pileWith(under, top, 0))
 	default:
-		c.pileUnder(top, c.piles[top].with(e, 0))
+		c.pileUnder(top, pileWith(c.piles[top], e, 0))
 	}
 }
 
@@ -132,11 +133,10 @@ func (c *classifier) hide(e *entry, value *flow.WideKey) {
 	top, u := c.locate(e.sub, value)
 	switch under := c.piles[top]; {
 	case top != e:
-		c.pileUnder(top, under.without(e, 0))
+		c.pileUnder(top, pileWithout(under, e, 0))
 	case under != nil:
-		next := under.entry
-		c.pileUnder(next, under.without(next, 0))
-		c.succeed(e, next, u, value)
+		c.pileUnder(under, pileWithout(under, under, 0))
+		c.succeed(e, under, u, value)
 	default:
 		c.succeed(e, nil, u, value)
 	}
@@ -158,12 +158,12 @@ func (c *classifier) succeed(old, e *entry, u *tuple, value *flow.WideKey) {
 	}
 }
 
-func (c *classifier) pileUnder(top *entry, under *pile) {
+func (c *classifier) pileUnder(top, under *entry) {
 	switch {
 	case under == nil:
 		delete(c.piles, top)
 	case c.piles == nil:
-		c.piles = map[*entry]*pile{top: under}
+		c.piles = map[*entry]*entry{top: under}
 	default:
 		c.piles[top] = under
 	}

@@ -274,28 +274,31 @@ func TestLookupsAreRightWhileTablesAreRearranged(t *testing.T) {
 	same(t, "entries", r.entries, len(steady))
 }
 
-func TestAPileIsShallowAndKeepsTheBestOnTop(t *testing.T) {
-	var depth func(*pile) int
-	depth = func(p *pile) int {
-		if p == nil {
+func TestOneMatchAtEveryPriorityMakesAShallowPile(t *testing.T) {
+	var depth func(*entry) int
+	depth = func(e *entry) int {
+		if e == nil {
 			return 0
 		}
-		return 1 + max(depth(p.under[0]), depth(p.under[1]))
+		return 1 + max(depth(e.under()[0]), depth(e.under()[1]))
 	}
-	var p *pile
-	entries := make([]entry, 1<<16)
-	for n := range entries {
-		entries[n].rank = uint32(n)
-		p = p.with(&entries[n], 0)
+	r, m := newRig(t), flow.Mod{Command: flow.DeleteStrict}
+	for n := range 1 << 16 {
+		r.addMatch(m.Match, n)
 	}
-	same(t, "depth", depth(p), 17)
-	for n := len(entries) - 1; n >= 0; n-- {
-		if p.entry != &entries[n] || p.find(uint16(n/2)) != &entries[n/2] {
-			t.Fatalf("with %d left, the top has rank %d", n+1, p.entry.rank)
+	best := func() *entry { return r.withKey(m.Match.Values()).lookup(0) }
+	if deep := depth(r.tables[0].piles[best()]); deep < 16 || deep > 17 {
+		t.Errorf("it is %d deep", deep)
+	}
+	for low, high := 0, 1<<16-1; low < high; low, high = low+1, high-1 {
+		if int(best().rank) != high || r.entries != high-low+1 {
+			t.Fatalf("the best of %d has rank %d, not %d", r.entries, best().rank, high)
 		}
-		p = p.without(&entries[n], 0)
+		for _, m.Priority = range []uint16{uint16(low), uint16(high)} {
+			same(t, "error", r.Apply(&m, r.now), nil)
+		}
 	}
-	same(t, "depth when empty", depth(p), 0)
+	same(t, "entries left", r.entries, 0)
 }
 
 func TestAnEntryTakesTwoCacheLines(t *testing.T) {

@@ -75,7 +75,7 @@ func (x *run) matching(number uint8, visit func(*entry)) {
 		for e := u.chain(u.hash(&x.key, u.seed)); e != nil; e = e.next {
 			if e.matches(&x.key) {
 				visit(e)
-				t.piles[e].each(visit)
+				eachInPile(t.piles[e], visit)
 			}
 		}
 	}

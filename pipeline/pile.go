@@ -1,59 +1,73 @@
 package pipeline
 
-// A pile is entries that differ in priority alone. Only the one on top can
-// ever win a packet, so only that one is in a tuple.
+// Of entries that differ in priority alone, only the best can ever win a packet,
+// so only that one is in a tuple. The others lie under it in a pile.
 //
-// It is a heap by rank, in which the bits of an entry's priority give the way
-// down to it. So it needs no balancing, and is never more than 17 deep.
-type pile struct {
-	entry *entry
-	under [2]*pile
+// A pile is a heap by rank, known by its top entry, in which the bits of a
+// priority give the way down. So it needs no balancing, and is at most 17 deep.
+
+// under returns the two piles under an entry in a pile. Such an entry is in no
+// chain, so next holds one and hash the slot of the other, at no cost in memory.
+func (e *entry) under() [2]*entry {
+	if e.hash == noSlot {
+		return [2]*entry{e.next}
+	}
+	return [2]*entry{e.next, *e.sub.slots.at(e.hash)}
 }
 
-// with returns the pile with e added. depth is 0 for a whole pile.
-func (p *pile) with(e *entry, depth int) *pile {
-	if p == nil {
-		return &pile{entry: e}
+func (e *entry) setUnder(sides [2]*entry) {
+	if e.next, e.hash = sides[0], noSlot; sides[1] != nil {
+		e.hash = sides[1].slot
 	}
-	if e.rank > p.entry.rank {
-		e, p.entry = p.entry, e
-	}
-	side := &p.under[e.priority()>>depth&1]
-	*side = (*side).with(e, depth+1)
-	return p
 }
 
-// without returns the pile with e, which is in it, taken out.
-func (p *pile) without(e *entry, depth int) *pile {
-	if p.entry == e {
-		next, other := p.under[0], p.under[1]
-		if next == nil || other != nil && other.entry.rank > next.entry.rank {
-			next = other
+// pileWith returns a pile with e added. depth is 0 for a whole pile.
+func pileWith(top, e *entry, depth int) *entry {
+	var sides [2]*entry
+	if top == nil {
+		e.setUnder(sides)
+		return e
+	}
+	if sides = top.under(); e.rank > top.rank {
+		top, e = e, top
+	}
+	side := &sides[e.priority()>>depth&1]
+	*side = pileWith(*side, e, depth+1)
+	top.setUnder(sides)
+	return top
+}
+
+// pileWithout returns a pile with e, which is in it, taken out.
+func pileWithout(top, e *entry, depth int) *entry {
+	sides := top.under()
+	if top == e {
+		e.next = nil
+		if top = sides[0]; top == nil || sides[1] != nil && sides[1].rank > top.rank {
+			top = sides[1]
 		}
-		if next == nil {
+		if e = top; top == nil {
 			return nil
 		}
-		p.entry, e = next.entry, next.entry
 	}
-	side := &p.under[e.priority()>>depth&1]
-	*side = (*side).without(e, depth+1)
-	return p
+	side := &sides[e.priority()>>depth&1]
+	*side = pileWithout(*side, e, depth+1)
+	top.setUnder(sides)
+	return top
 }
 
-// find returns the entry of this priority, or nil.
-func (p *pile) find(priority uint16) *entry {
-	for way := priority; p != nil; p, way = p.under[way&1], way>>1 {
-		if p.entry.priority() == priority {
-			return p.entry
+// findInPile returns the entry of this priority, or nil.
+func findInPile(e *entry, priority uint16) *entry {
+	for way := priority; e != nil && e.priority() != priority; way >>= 1 {
+		e = e.under()[way&1]
+	}
+	return e
+}
+
+func eachInPile(top *entry, visit func(*entry)) {
+	if top != nil {
+		visit(top)
+		for _, side := range top.under() {
+			eachInPile(side, visit)
 		}
-	}
-	return nil
-}
-
-func (p *pile) each(visit func(*entry)) {
-	if p != nil {
-		visit(p.entry)
-		p.under[0].each(visit)
-		p.under[1].each(visit)
 	}
 }

@@ -28,7 +28,7 @@ const (
 	maxWitnesses    = 1024
 	witnessWeight   = 8
 	worthMoving     = 0.85                   // of the present cost
-	restPerSample   = 500 * time.Microsecond // a hundred times what planning takes
+	restPerSample   = 500 * time.Microsecond // some fifty times what planning takes
 	movesPerExpiry  = 16384
 )
 
