@@ -48,10 +48,10 @@ func (p *port) route() ports.Path {
 	} else if p.Kind != Interface {
 		return ports.Path{MTU: p.link.MTU}
 	}
-	path := ports.Path{MTU: p.loan.OwnMTU(p.link)}
+	path := ports.Path{MTU: p.loan.OwnMTU(p.link), Qdisc: p.hasQdisc()}
 	path.Tight = path.MTU == p.link.MTU
 	p.stretcher.possible.Store(path.Tight && p.link.Veth && path.MTU < ports.MaxMTU && !p.stretcher.failed)
-	possible := p.peer != nil && !p.hasQdisc()
+	possible := p.peer != nil && !path.Qdisc
 	if possible && p.link.MTU == ports.MaxMTU && p.peer.link.MTU == ports.MaxMTU {
 		path.Key = p.key
 	}

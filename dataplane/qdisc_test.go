@@ -40,7 +40,6 @@ func TestNothingCrossesAQdiscWhole(t *testing.T) {
 	}
 }
 
-// The kernel knows VLAN tags, so such a super-frame is left to it even under a qdisc.
 func TestAQdiscCountsTheSegmentsUnderVLANTags(t *testing.T) {
 	if !sealed(t) {
 		return
@@ -54,9 +53,16 @@ func TestAQdiscCountsTheSegmentsUnderVLANTags(t *testing.T) {
 		addFlows(t, s2, "in_port=2,vlan_tci=0x1000/0x1000,actions="+strings.Repeat("pop_vlan,", tags+1)+"output:1")
 		for _, qdisc := range []string{"pfifo", "tbf rate 1gbit burst 3000 limit 100000"} {
 			tc(t, strings.Fields("qdisc add dev l1 root "+qdisc)...)
-			udpSuperFrame(t, h1, h2, h2.IP)
-			counts := tc(t, "-s", "qdisc", "show", "dev", "l1")
-			same(t, push+qdisc, [2]int{numberAfter(t, counts, "Sent"), numberAfter(t, counts, " bytes")}, [2]int{10 * (1042 + 4*(tags+1)), 10})
+			sent := func() (bytes, frames int) {
+				counts := tc(t, "-s", "qdisc", "show", "dev", "l1")
+				return numberAfter(t, counts, "Sent"), numberAfter(t, counts, " bytes")
+			}
+			eventually(t, "ten frames for "+push+qdisc, func() bool { // once the switch has heard of the qdisc
+				oldBytes, oldFrames := sent()
+				udpSuperFrame(t, h1, h2, h2.IP)
+				bytes, frames := sent()
+				return bytes-oldBytes == 10*(1042+4*(tags+1)) && frames-oldFrames == 10
+			})
 			tc(t, "qdisc", "del", "dev", "l1", "root")
 		}
 	}

@@ -20,6 +20,8 @@ type Path struct {
 	// Tight says that the kernel holds a packet socket to the same MTU, beyond
 	// which it allows an 802.1Q tag, but no 802.1ad tag.
 	Tight bool
+	// Qdisc says that frames pass one, so a super-frame with any tag goes as segments.
+	Qdisc bool
 }
 
 // Fits reports whether p may be sent. One VLAN tag may exceed the MTU.
@@ -64,7 +66,7 @@ func (b *Batch) send(w writer, packets []packet.Packet, path Path, t *Tally) {
 		case !path.Fits(p):
 			frames, _ := p.OnWire()
 			t.Lost[TooLong] += frames
-		case p.Offload.GSO == packet.GSONone || w.takes(p):
+		case p.Offload.GSO == packet.GSONone || w.takes(p) && (!path.Qdisc || p.Offload.Network == ethernetLen):
 			b.queue(p)
 		case path.Key != 0 && p.Len()+trailerLen <= MaxMTU+ethernetLen:
 			b.queueWrapped(p, path.Key)
