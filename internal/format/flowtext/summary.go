@@ -39,13 +39,17 @@ func headers(words []string, frame []byte) []string {
 		if words, rest = append(words, t.String()), rest[t.size:]; !t.isLabel() {
 			ethType, rest = binary.BigEndian.Uint16(rest), rest[2:]
 		} else if t.bits>>8&1 != 0 {
-			// Nothing says what lies under the last label, so go by its first nibble.
-			if ethType = map[byte]uint16{0: flow.EthTypeARP, 4: flow.EthTypeIPv4, 6: flow.EthTypeIPv6}[rest[0]>>4]; ethType == 0 {
+			if ethType = underLabels(rest[0]); ethType == 0 {
 				return words
 			}
 		}
 	}
 	return append(words, "...")
+}
+
+// underLabels guesses the ethertype of what follows the last label, which nothing says, by its first byte.
+func underLabels(first byte) uint16 {
+	return map[byte]uint16{0: flow.EthTypeARP, 4: flow.EthTypeIPv4, 6: flow.EthTypeIPv6}[first>>4]
 }
 
 func toNumber(b []byte) (n uint64) {
