@@ -24,6 +24,8 @@ type KernelEntry struct {
 	// Bytes is what else it matches, as "[OFFSET]=HEX/MASK" runs of the frame's bytes, and Edits what it writes likewise.
 	Bytes, Edits string
 	Grow         int // the bytes of tags that it pushes, less those that it pops
+	// Before is the start of a frame that it covers, and After what it makes of that.
+	Before, After []byte
 	// Out is the interface that frames leave by, which may be of a switch beyond patch ports.
 	Out   string
 	Count flow.Count
@@ -79,6 +81,7 @@ func (s *Switch) KernelEntries() (all []KernelEntry) {
 		for _, l := range fast[p].Entries(time.Now()) {
 			e := KernelEntry{InPort: p.Number, Edits: l.Rule.DescribeEdits(), Grow: l.Rule.Grow, Out: names[l.Out], Count: l.Count, Idle: l.Idle}
 			e.Match, e.Bytes = l.Rule.DescribeMatch()
+			e.Before, e.After = l.Rule.Sample()
 			all = append(all, e)
 		}
 	}

@@ -35,6 +35,7 @@ func (x *run) runBucket(g *group, i int, last bool) {
 	if x.trace != nil {
 		x.mark(StepBucket, "bucket %d", uint32(i))
 		x.noteCount(&b.count)
+		last = last && x.probe() == nil // its final flow is not the bucket's
 	}
 	do := func() {
 		x.entry, x.origin = nil, flow.PacketInGroup
