@@ -69,6 +69,11 @@ linters:
           list-mode: lax
           allow: [tagway/flow, tagway/dataplane, tagway/ofagent, tagway/internal/daemon]
           deny: *upwards
+        appctl:
+          files: ["**/internal/ovs/appctl/*.go", "!$test"]
+          list-mode: lax
+          allow: [tagway/flow, tagway/parser, tagway/pipeline, tagway/dataplane, tagway/internal/format/flowtext, tagway/internal/daemon]
+          deny: *upwards
         launch:
           files: ["**/internal/ovs/launch/*.go", "**/internal/lab/fabric/*.go", "!$test"]
           list-mode: lax

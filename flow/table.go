@@ -4,6 +4,8 @@ package flow
 type TableLimit struct {
 	Name    string
 	Entries int // the most that it may hold; 0 leaves only the switch's limit
+	// HoldsNone makes an Entries of 0 a limit.
+	HoldsNone bool
 	// Evict makes a full table give up an entry for a new one, as does
 	// TableConfig.Evict. Only an entry with a timeout can go: of the largest
 	// group, the least important, and of those the next to expire.

@@ -96,7 +96,7 @@ func (p *Pipeline) putSettings(number uint8, s *tableSettings) {
 }
 
 func (p *Pipeline) capacity(t *table) int {
-	if t.settings == nil || t.settings.limit.Entries == 0 {
+	if t.settings == nil || t.settings.limit.Entries == 0 && !t.settings.limit.HoldsNone {
 		return p.options.MaxEntries
 	}
 	return min(t.settings.limit.Entries, p.options.MaxEntries)
@@ -109,7 +109,7 @@ func (p *Pipeline) describe(number uint8) flow.TableDesc {
 		desc.Limit, desc.Config = t.settings.limit, t.settings.config
 	}
 	free := max(min(desc.Capacity-t.entries, p.options.MaxEntries-p.entries), 0)
-	desc.Vacancy = uint8(float64(free) * 100 / float64(desc.Capacity))
+	desc.Vacancy = uint8(float64(free) * 100 / float64(max(desc.Capacity, 1)))
 	return desc
 }
 

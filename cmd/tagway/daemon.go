@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tagway/internal/daemon"
+	"tagway/internal/ovs/appctl"
 	"tagway/internal/ovs/ovsdb"
 )
 
@@ -79,6 +80,7 @@ func (f *daemonFlags) serve(cmd *cobra.Command) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // the log's reader may go first
+	f.Appctl, f.StandsIn = appctl.New(version, &logLevel).Serve, f.ovsdb != ""
 	d, err := daemon.Start(f.Options)
 	if errors.Is(err, daemon.ErrRunning) && f.Leased {
 		return exitStatus(statusTaken)

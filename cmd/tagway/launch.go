@@ -6,25 +6,33 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"tagway/internal/daemon"
+	"tagway/internal/ovs/appctl"
 	"tagway/internal/ovs/launch"
 )
 
 func init() {
-	var buffers string
+	var options daemon.Options
+	var sandbox bool
 	exec := &cobra.Command{
 		Use:   "exec -- COMMAND [ARGUMENT]...",
 		Short: "Run a script written for Open vSwitch, on tagway",
 		Long: `Run a command with a private database and daemon in the place of Open vSwitch's.
-ovs-vsctl, ovs-ofctl and Mininet's OVSSwitch work as they are. The command's exit
-status is passed on, and its switches go when it ends.`,
+ovs-vsctl, ovs-ofctl, ovs-appctl, ovs-dpctl and Mininet's OVSSwitch work as they are.
+The command's exit status is passed on, and its switches go when it ends. Last
+comes a list of any settings that it used and tagway lacks.`,
 		Example: `  sudo tagway exec -- python3 their_script.py
   sudo tagway exec -- mn --switch ovsbr --test pingall`,
 		Args:        arguments(1, many),
 		Annotations: map[string]string{quiet: "yes"},
-		RunE:        func(_ *cobra.Command, args []string) error { return passOn(launch.Exec(args, buffers)) },
+		RunE: func(_ *cobra.Command, args []string) error {
+			options.Appctl = appctl.New(version, &logLevel).Serve
+			return passOn(launch.Exec(args, options, sandbox))
+		},
 	}
 	exec.Flags().SetInterspersed(false)
-	bindBuffers(exec, &buffers)
+	bindBuffers(exec, &options.Buffers)
+	exec.Flags().BoolVar(&sandbox, "sandbox", false, "as in ovs-sandbox, make ports dummies that need no interface")
 
 	mn := &cobra.Command{
 		Use:   "mn [MININET'S ARGUMENTS]",

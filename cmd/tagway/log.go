@@ -10,6 +10,9 @@ import (
 	"tagway/internal/system/ratelog"
 )
 
+// logLevel can change while a daemon runs, by ovs-appctl vlog/set.
+var logLevel slog.LevelVar
+
 // init makes slog's default logger follow the two flags that every command has.
 func init() {
 	flags := root.PersistentFlags()
@@ -23,7 +26,8 @@ func init() {
 		if cmd.Annotations[quiet] != "" && !cmd.Flags().Changed("log-level") {
 			least = slog.LevelWarn
 		}
-		options := &slog.HandlerOptions{Level: least}
+		logLevel.Set(least)
+		options := &slog.HandlerOptions{Level: &logLevel}
 		switch *format {
 		case "text":
 			slog.SetDefault(slog.New(ratelog.New(slog.NewTextHandler(os.Stderr, options))))

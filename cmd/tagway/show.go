@@ -54,6 +54,9 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 		kind := map[bool]string{false: "spanning tree", true: "rapid spanning tree"}[s.Tree.Rapid]
 		fmt.Fprintf(out, "  %s: bridge %s, root %s, cost %d\n", kind, s.Tree.Bridge, s.Tree.Root, s.Tree.RootCost)
 	}
+	for _, t := range s.Tables {
+		showTable(out, t)
+	}
 	for _, c := range s.Controllers {
 		fmt.Fprintf(out, "  controller %s: %s\n", c.Target, connectionState(c))
 	}
@@ -106,6 +109,7 @@ func portState(p *daemon.PortStatus) string {
 	note(p.STPEdge, "edge")
 	note(p.STPLegacy, "802.1D")
 	note(p.TAP, "tap")
+	note(p.Dummy, "dummy")
 	note(p.Patch != "", "patch="+p.Patch)
 	if p.Tag != nil {
 		words = append(words, fmt.Sprint("tag=", *p.Tag))

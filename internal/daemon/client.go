@@ -123,7 +123,7 @@ func (c Client) change(r request) error {
 }
 
 func (c Client) call(r request, text string, out io.Writer) ([]SwitchStatus, error) {
-	conn, err := c.dial()
+	conn, err := c.dial(controlSocket)
 	if err != nil {
 		return nil, err
 	}
@@ -150,9 +150,9 @@ func (c Client) call(r request, text string, out io.Writer) ([]SwitchStatus, err
 	}
 }
 
-func (c Client) dial() (net.Conn, error) {
+func (c Client) dial(socket string) (net.Conn, error) {
 	dir := cmp.Or(c.Dir, RunDir())
-	conn, err := net.Dial("unix", filepath.Join(dir, controlSocket))
+	conn, err := net.Dial("unix", filepath.Join(dir, socket))
 	switch {
 	case errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
 		return nil, fmt.Errorf("%w in %s: start one with `sudo tagway daemon`", ErrNoDaemon, dir)

@@ -35,16 +35,17 @@ type SwitchConfig struct {
 	// Controllers are targets to connect to (tcp:, ssl:, unix:) or to listen on (ptcp:, pssl:, punix:).
 	Controllers []string `json:"controllers,omitempty"`
 	// Listen are further passive targets, which stay when the controllers are replaced.
-	Listen       []string             `json:"listen,omitempty"`
-	TLS          TLSFiles             `json:"tls,omitzero"`
-	PacketInRate int                  `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
-	MaxEntries   int                  `json:"max_entries,omitempty"`
-	STP          bool                 `json:"stp,omitempty"`
-	RSTP         bool                 `json:"rstp,omitempty"`         // it wins over STP
-	TreePriority *uint16              `json:"stp_priority,omitempty"` // the lowest is the root; 32768 by default
-	EdgePorts    []string             `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
-	Tree         *dataplane.STPConfig `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
-	Ports        []PortConfig         `json:"ports,omitempty"`
+	Listen       []string              `json:"listen,omitempty"`
+	TLS          TLSFiles              `json:"tls,omitzero"`
+	PacketInRate int                   `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
+	MaxEntries   int                   `json:"max_entries,omitempty"`
+	STP          bool                  `json:"stp,omitempty"`
+	RSTP         bool                  `json:"rstp,omitempty"`         // it wins over STP
+	TreePriority *uint16               `json:"stp_priority,omitempty"` // the lowest is the root; 32768 by default
+	EdgePorts    []string              `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
+	Tree         *dataplane.STPConfig  `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
+	Tables       map[uint8]TableConfig `json:"tables,omitempty"`       // by number
+	Ports        []PortConfig          `json:"ports,omitempty"`
 
 	// These mean what they do in [ofagent.Config].
 	Description   string        `json:"description,omitempty"`
@@ -66,6 +67,7 @@ type PortConfig struct {
 	Number uint32   `json:"number,omitempty"` // 0 takes the lowest that is free
 	TAP    bool     `json:"tap,omitempty"`    // create a TAP device of this name
 	Patch  string   `json:"patch,omitempty"`  // join in memory to the patch port of this name
+	Dummy  bool     `json:"dummy,omitempty"`  // with nothing behind it, for traces
 	Tag    *uint16  `json:"tag,omitempty"`    // for NORMAL: an access port in this VLAN
 	Trunks []uint16 `json:"trunks,omitempty"` // for NORMAL: a trunk for these VLANs only
 }
@@ -98,7 +100,7 @@ func (c *SwitchConfig) agentConfig() (config ofagent.Config, lacking []string, e
 	config.Protocols, lacking, errs[1] = ofagent.ParseProtocols(strings.Join(c.Protocols, ","))
 	config.FailMode, errs[2] = ofagent.ParseFailMode(cmp.Or(c.FailMode, "standalone"))
 	config.Buffers, errs[3] = ofagent.ParseBuffering(cmp.Or(c.Buffers, "auto"))
-	return config, lacking, cmp.Or(errs[:]...)
+	return config, lacking, cmp.Or(cmp.Or(errs[:]...), c.checkTables())
 }
 
 // ParseDPID reads a datapath id in hex, with or without colons and 0x.
@@ -129,10 +131,12 @@ func (p *PortConfig) spec() (dataplane.PortSpec, error) {
 	spec, limit := dataplane.PortSpec{Name: p.Name, Number: p.Number, Peer: p.Patch}, maxDeviceName
 	var err error
 	switch {
-	case p.TAP && p.Patch != "":
-		err = errors.New("a port is a TAP or a patch port, not both")
+	case p.TAP && p.Patch != "" || p.Dummy && (p.TAP || p.Patch != ""):
+		err = errors.New("a port is a TAP or a patch port, not both, and a dummy is neither")
 	case p.Number > flow.PortMax:
 		err = fmt.Errorf("port numbers go from 1 to %d", flow.PortMax)
+	case p.Dummy:
+		spec.Kind = dataplane.Memory
 	case p.TAP:
 		spec.Kind = dataplane.TAP
 	case p.Patch != "":

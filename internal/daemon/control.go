@@ -20,7 +20,7 @@ const (
 	outputChunk = 32 << 10
 )
 
-func (d *Daemon) accept(listener net.Listener) {
+func (d *Daemon) accept(listener net.Listener, serve func(net.Conn)) {
 	for {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -31,7 +31,7 @@ func (d *Daemon) accept(listener net.Listener) {
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		go d.serve(conn)
+		go serve(conn)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"io"
 	"log/slog"
 	"maps"
+	"net"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -35,6 +36,10 @@ type Options struct {
 	Metrics, Pprof string
 	// Leased makes the daemon finish, as [Daemon.Finished] tells, with its last lease.
 	Leased bool
+	// Appctl, if set, serves a connection from ovs-appctl. That finds the daemon
+	// by itself while there are switches, or from the start with StandsIn.
+	Appctl   func(*Daemon, net.Conn)
+	StandsIn bool
 }
 
 // A Daemon is a set of switches and their control socket. Its methods are safe for concurrent use.
@@ -51,6 +56,7 @@ type Daemon struct {
 
 	changing sync.Mutex // held for the whole of a change
 	closed   bool
+	appctl   appctl
 
 	mu       sync.Mutex // guards switches and their settings; writers hold changing too
 	switches map[string]*hosted
@@ -87,6 +93,9 @@ func (d *Daemon) begin(o Options) error {
 	if err := d.serveHTTP("pprof", o.Pprof, pprofHandler); err != nil {
 		return err
 	}
+	if err := d.serveAppctl(o); err != nil {
+		return err
+	}
 	if err := d.AddSwitches(o.Switches...); err != nil {
 		return err
 	}
@@ -95,7 +104,7 @@ func (d *Daemon) begin(o Options) error {
 		return err
 	}
 	d.servers = append(d.servers, listener)
-	go d.accept(listener)
+	go d.accept(listener, d.serve)
 	return nil
 }
 
@@ -116,6 +125,7 @@ func (d *Daemon) Close() {
 		return
 	}
 	d.closed = true
+	d.advertise()
 	for _, server := range d.servers {
 		_ = server.Close()
 	}
@@ -132,6 +142,7 @@ func (d *Daemon) change(f func() error) error {
 	if d.closed {
 		return errors.New("the daemon is stopping")
 	}
+	defer d.advertise()
 	return f()
 }
 

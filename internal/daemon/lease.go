@@ -102,7 +102,7 @@ func (c Client) SharesNetwork() bool { return c.change(request{Op: "ping", Netwo
 
 // Hold adds switches under a lease, and keeps them until ctx ends. They have gone when it returns.
 func (c Client) Hold(ctx context.Context, switches ...SwitchConfig) error {
-	conn, err := c.dial()
+	conn, err := c.dial(controlSocket)
 	if err != nil {
 		return err
 	}

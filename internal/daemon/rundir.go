@@ -112,6 +112,7 @@ func (r *runDir) release() {
 // ovs-ofctl. Open vSwitch may keep its own in the same directories.
 func (r *runDir) sweep(linkDir string) {
 	_ = os.Remove(filepath.Join(r.path, controlSocket))
+	_ = os.Remove(filepath.Join(r.path, appctlSocket))
 	for _, suffix := range switchSockets {
 		for _, name := range withSuffix(r.path, suffix) {
 			if path := filepath.Join(r.path, name); dead(path) {

@@ -25,6 +25,7 @@ type SwitchStatus struct {
 	Fallback    bool               `json:"fallback"` // a learning switch for want of its controllers
 	Ports       []PortStatus       `json:"ports"`
 	Entries     int                `json:"entries"`
+	Tables      []TableStatus      `json:"tables,omitempty"`
 	Received    uint64             `json:"received"`
 	Forwarded   uint64             `json:"forwarded"`
 	Dropped     map[string]uint64  `json:"dropped"` // by reason
@@ -136,9 +137,7 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 			s.Controllers = append(s.Controllers, c)
 		}
 	}
-	for _, table := range h.sw.Pipeline().Tables() {
-		s.Entries += table.Entries
-	}
+	d.describeTables(h, &s)
 	d.mu.Lock()
 	for _, p := range h.ports {
 		s.Ports = append(s.Ports, PortStatus{PortConfig: p})

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -105,6 +106,10 @@ func (d *Daemon) open(h *hosted, config SwitchConfig) (err error) {
 	if h.sw, err = d.plane.AddSwitch(h.name, dataplane.SwitchOptions{MaxEntries: config.MaxEntries}); err != nil {
 		return err
 	}
+	if err := h.limitTables(nil, config.Tables); err != nil { // before any controller
+		return err
+	}
+	h.config.Tables = config.Tables
 	noTAP := d.addPorts(h, config.Ports, true)
 	if !errors.Is(noTAP, errors.ErrUnsupported) {
 		return noTAP
@@ -148,11 +153,12 @@ func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 	if err != nil {
 		return errors.Join(err, h.setTree(config, h.config))
 	}
+	err = h.limitTables(h.config.Tables, config.Tables) // last, since an eviction cannot be undone
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	config.Ports = nil
 	h.config = config
-	return nil
+	return err
 }
 
 // Configure lets edit change a switch's settings, but for its name, ports and
@@ -164,6 +170,7 @@ func (d *Daemon) Configure(name string, edit func(*SwitchConfig)) error {
 		if config.EdgePorts = slices.Clone(config.EdgePorts); config.TreePriority != nil {
 			config.TreePriority = new(*config.TreePriority)
 		}
+		config.Tables = maps.Clone(config.Tables)
 		edit(&config)
 		config.Name = name
 		return d.configure(h, config)

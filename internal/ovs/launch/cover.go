@@ -10,15 +10,19 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// SystemRunDir is where Open vSwitch's tools look for its sockets.
+const SystemRunDir = "/var/run/openvswitch"
+
 const (
-	systemRunDir = "/var/run/openvswitch"
+	systemDpctl  = "/usr/bin/ovs-dpctl"
 	namespaceDir = "/var/run/netns"
 )
 
-// cover shows dir at path, to this thread and its children only. Scripts say
-// `sudo ovs-vsctl`, and sudo drops OVS_RUNDIR: without this they would reach the system's Open vSwitch.
-func cover(path, dir string) error {
-	if err := os.MkdirAll(path, 0o755); err != nil {
+// cover shows dir in the place of Open vSwitch's run directory, and this binary in
+// that of ovs-dpctl, to this thread and its children only. Scripts say `sudo ovs-vsctl`,
+// and sudo drops OVS_RUNDIR and PATH: without this they would reach the system's Open vSwitch.
+func cover(dir string) error {
+	if err := os.MkdirAll(SystemRunDir, 0o755); err != nil {
 		return err
 	}
 	if err := shareNamespaces(); err != nil {
@@ -27,18 +31,45 @@ func cover(path, dir string) error {
 	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 		return fmt.Errorf("making a mount namespace: %w", err)
 	}
+	err := bindUnseen(dir, SystemRunDir)
+	// ovs-dpctl is not worth hiding the command's mounts on the root file system for.
+	if _, missing := os.Stat(systemDpctl); missing == nil && canRejoin() {
+		err = errors.Join(err, bindUnseen(filepath.Join(dir, "bin", "tagway"), systemDpctl))
+	}
+	return err
+}
+
+// bindUnseen mounts source on path, and keeps that from spreading to other mount
+// namespaces. The mount that holds path stops sharing for it, and then shares
+// again if the kernel allows, so that the command's own mounts are seen outside as usual.
+func bindUnseen(source, path string) error {
 	path, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return err
 	}
-	// Only the mount that holds path stops sharing, so that the command's other
-	// mounts are seen outside as usual. The kernel refuses what is no mount point.
-	for holder := path; unix.Mount("", holder, "", unix.MS_SLAVE, "") != nil; holder = filepath.Dir(holder) {
-		if holder == "/" {
+	for holder := path; ; holder = filepath.Dir(holder) {
+		peer, noPeer := unix.OpenTree(unix.AT_FDCWD, holder, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC)
+		alone := uintptr(unix.MS_SLAVE)
+		if noPeer == nil {
+			defer func() { _ = unix.Close(peer) }()
+			if canRejoin() {
+				alone = unix.MS_PRIVATE
+			}
+		}
+		if unix.Mount("", holder, "", alone, "") == nil { // the kernel refuses what is no mount point
+			err := unix.Mount(source, path, "", unix.MS_BIND, "")
+			_ = unix.MoveMount(peer, "", unix.AT_FDCWD, holder, unix.MOVE_MOUNT_F_EMPTY_PATH|unix.MOVE_MOUNT_SET_GROUP) // it may never have shared
+			return err
+		} else if holder == "/" {
 			return errors.New("cannot keep a mount from spreading")
 		}
 	}
-	return unix.Mount(dir, path, "", unix.MS_BIND, "")
+}
+
+// canRejoin reports whether a mount can be put back among its peers, as from Linux 5.15. Flags are checked before paths.
+func canRejoin() bool {
+	err := unix.MoveMount(-1, "", -1, "", unix.MOVE_MOUNT_SET_GROUP)
+	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.EBADF)
 }
 
 // shareNamespaces makes the folder of named network namespaces a shared mount of

@@ -20,8 +20,8 @@ import (
 )
 
 // Exec runs a command with a private database and daemon in the place of Open
-// vSwitch's, and returns its exit status. buffers is the switches' buffer mode.
-func Exec(argv []string, buffers string) (int, error) {
+// vSwitch's, and returns its exit status. In a sandbox, ports have no interfaces behind them.
+func Exec(argv []string, options daemon.Options, sandbox bool) (int, error) {
 	signals := catchSignals()
 	tools, err := findTools("ovsdb-tool", "ovsdb-server", "ovs-vsctl")
 	if err != nil {
@@ -38,12 +38,16 @@ func Exec(argv []string, buffers string) (int, error) {
 	if err := supplyUserSwitch(filepath.Join(s.path, "bin")); err != nil {
 		return 0, err
 	}
-	d, err := daemon.Start(daemon.Options{Dir: s.path, LinkDir: s.path, Buffers: buffers})
+	if err := os.Symlink("tagway", filepath.Join(s.path, "bin", "ovs-dpctl")); err != nil {
+		return 0, err
+	}
+	options.Dir, options.LinkDir, options.StandsIn = s.path, s.path, true
+	d, err := daemon.Start(options)
 	if err != nil {
 		return 0, err
 	}
 	defer d.Close()
-	stopDatabase, err := startDatabase(tools, s.path, env)
+	stopDatabase, err := startDatabase(tools, s.path, env, sandbox)
 	if err != nil {
 		return 0, err
 	}
@@ -57,7 +61,7 @@ func Exec(argv []string, buffers string) (int, error) {
 	cmd := exec.Command(argv[0], argv[1:]...)
 	cmd.Env = env
 	return foreground(cmd, signals, func() {
-		if err := cover(systemRunDir, s.path); err != nil {
+		if err := cover(s.path); err != nil {
 			slog.Warn("OVS tools that are run by sudo, or without OVS_RUNDIR, will not reach tagway", "error", err)
 		}
 	})
@@ -86,7 +90,7 @@ func findTools(names ...string) (map[string]string, error) {
 }
 
 // startDatabase serves a new database on db.sock in dir.
-func startDatabase(tools map[string]string, dir string, env []string) (stop func(), err error) {
+func startDatabase(tools map[string]string, dir string, env []string, sandbox bool) (stop func(), err error) {
 	file, socket := filepath.Join(dir, "conf.db"), filepath.Join(dir, "db.sock")
 	run := func(tool string, args ...string) error {
 		cmd := exec.Command(tools[tool], args...)
@@ -115,7 +119,11 @@ func startDatabase(tools map[string]string, dir string, env []string) (stop func
 	conn, err := awaitSocket(socket, ended)
 	if err == nil {
 		_ = conn.Close()
-		err = run("ovs-vsctl", "--db=unix:"+socket, "--no-wait", "init")
+		args := []string{"--db=unix:" + socket, "--no-wait", "init"}
+		if sandbox {
+			args = append(args, "--", "set", "Open_vSwitch", ".", "other_config:sandbox=true")
+		}
+		err = run("ovs-vsctl", args...)
 	}
 	if err != nil {
 		stop()

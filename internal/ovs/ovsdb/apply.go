@@ -90,7 +90,7 @@ func (f *follower) removePorts(old, b *bridge, live *daemon.SwitchStatus) {
 	old.ports = slices.DeleteFunc(old.ports, func(was *port) bool {
 		name, p := was.config.Name, wanted[was.config.Name]
 		if (present[name] != nil || was.local()) && p != nil && p.err == nil && p.device.tunnel == was.device.tunnel &&
-			p.config.Number == was.config.Number && p.config.TAP == was.config.TAP && p.config.Patch == was.config.Patch {
+			p.config.Number == was.config.Number && p.config.TAP == was.config.TAP && p.config.Dummy == was.config.Dummy && p.config.Patch == was.config.Patch {
 			return false
 		}
 		if present[name] != nil && !was.local() {

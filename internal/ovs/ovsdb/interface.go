@@ -18,12 +18,13 @@ const (
 	ofportNone  = -1
 )
 
-var interfaceTypes = []string{"gre", "internal", "patch", "system", "tap", "vxlan"}
+var interfaceTypes = []string{"dummy", "gre", "internal", "patch", "system", "tap", "vxlan"}
 
 // interfaces is what lies behind each port, and its state.
 var interfaces = setting{
 	columns: map[string]string{
-		"Port": "name interfaces fake_bridge",
+		database: "other_config:sandbox",
+		"Port":   "name interfaces fake_bridge",
 		"Interface": `name type options:peer ofport ofport_request
 			error admin_state link_state link_resets link_speed duplex mtu mac_in_use ifindex`,
 	},
@@ -39,6 +40,8 @@ func readInterface(p planner, port *port) {
 		port.err = errors.New("tagway has no bonds: add the kernel's bond device as a port")
 	case c.Name == port.bridge.config.Name:
 		c.Number, c.TAP = flow.PortLocal, true
+	case kind == "dummy" || kind == "system" && p.sandbox:
+		c.Dummy = true
 	case kind == "system":
 		port.link, port.err = p.findLink(c.Name)
 	case kind == "internal" || kind == "tap":

@@ -48,18 +48,19 @@ func (b *bridge) byName() map[string]*port {
 // A planner turns rows into bridges. It changes nothing.
 type planner struct {
 	*follower
-	db   replica
-	open map[string]*daemon.PortStatus // the ports of all switches, by name
+	db      replica
+	open    map[string]*daemon.PortStatus // the ports of all switches, by name
+	sandbox bool                          // no port has one of the machine's interfaces
 }
 
 func (f *follower) plan(db replica, live map[string]*daemon.SwitchStatus) (plan []*bridge) {
-	p := planner{f, db, map[string]*daemon.PortStatus{}}
+	uuid, root := db.root()
+	p := planner{f, db, map[string]*daemon.PortStatus{}, root["other_config"]["sandbox"] == "true"}
 	for _, s := range live {
 		for i := range s.Ports {
 			p.open[s.Ports[i].Name] = &s.Ports[i]
 		}
 	}
-	uuid, _ := db.root()
 	for _, uuid := range p.row(database, uuid).list("bridges") {
 		if r := p.row("Bridge", uuid); r != nil {
 			plan = append(plan, p.bridge(uuid, r))

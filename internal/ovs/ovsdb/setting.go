@@ -37,6 +37,7 @@ var settings = []setting{
 	spanningTree,
 	rapidTree,
 	controllers,
+	flowTables,
 	shaping,
 }
 

@@ -1,0 +1,120 @@
+package appctl
+
+import (
+	"fmt"
+	"strings"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/internal/format/flowtext"
+	"tagway/pipeline"
+)
+
+// A trace follows patch ports this far, and no further.
+const (
+	maxBridges = 256
+	maxLines   = 100_000
+)
+
+// A walk turns the steps of a packet's way into the tree that a trace prints, and
+// its outputs into the datapath's actions. It follows patch ports.
+type walk struct {
+	*call
+	dp     datapath
+	learns bool
+
+	bridges, lines int
+	read           flow.WideKey
+	actions        []string
+	frame          []byte // as the actions so far leave it
+	queue          uint32
+}
+
+// bridge adds a switch's part of the way to parent.
+func (w *walk) bridge(parent *node, sw *dataplane.Switch, in *flow.PacketIn) *pipeline.Probe {
+	probe := sw.Pipeline().Probe(in, w.learns, w.now)
+	for i, bits := range probe.Read {
+		w.read[i] |= bits
+	}
+	w.bridges, w.lines = w.bridges+1, w.lines+len(probe.Steps)
+	top := parent.open(fmt.Sprintf("bridge(%q)", sw.Name()))
+	top.underlined = true
+	o, outputs := outline{{node: top}}, probe.Outputs
+	for _, step := range probe.Steps {
+		switch {
+		case step.Entry != nil:
+			in := &step.Entry.Instructions
+			w.entry(o.table(step.Depth, entryHeading(step.Entry), in), in)
+		case step.Kind == pipeline.StepMiss:
+			o.table(step.Depth, fmt.Sprintf("%2d. No match.", step.Number), nil).add("drop")
+		case step.Kind == pipeline.StepBucket:
+			o.bucket(step.Depth, step.Note)
+		case step.Kind == pipeline.StepActionSet:
+			o.actionSet(step.Depth)
+		case step.Kind == pipeline.StepSent && len(outputs) > 0:
+			w.output(o.at(step.Depth).node, sw, &outputs[0])
+			outputs = outputs[1:]
+		default:
+			o.at(step.Depth).describe(&step)
+		}
+	}
+	o.at(-1)
+	return probe
+}
+
+func entryHeading(e *flow.Entry) string {
+	heading := fmt.Sprintf("%2d. %s, priority %d", e.Table, flowtext.FormatMatch(&e.Match), e.Priority)
+	if e.Cookie != 0 {
+		heading += fmt.Sprintf(", cookie %#x", e.Cookie)
+	}
+	// No tag means no priority bits either, so the two ways to say it are one match.
+	return strings.NewReplacer(". , ", ". ", "vlan_tci=0x0000/0x1fff", "vlan_tci=0x0000").Replace(heading)
+}
+
+// entry adds what comes before an entry's actions.
+func (w *walk) entry(n *node, in *flow.Instructions) {
+	if in.Meter != 0 {
+		n.add(flowtext.FormatInstructions(&flow.Instructions{Meter: in.Meter}))
+		w.actions = append(w.actions, fmt.Sprintf("meter(%d)", in.Meter))
+	} else if flowtext.FormatInstructions(in) == "drop" {
+		n.add("drop")
+	}
+}
+
+func (n *node) describe(step *pipeline.Step) {
+	switch {
+	case step.Action != nil:
+		n.add(flowtext.FormatActions(step.Action))
+	case step.Learnt != nil:
+		e := step.Learnt
+		n.add(fmt.Sprintf(" -> table=%d %s priority=%d actions=%s",
+			e.Table, flowtext.FormatMatch(&e.Match), e.Priority, flowtext.FormatInstructions(&e.Instructions)))
+	case step.Kind != pipeline.StepNotSent:
+		n.add(" -> " + step.Note)
+	case strings.HasSuffix(step.Note, "same_port"):
+		n.add(" >> skipping output to input port")
+	case !strings.HasSuffix(step.Note, "table_miss"): // which has been said
+		n.add(" >> " + step.Note)
+	}
+}
+
+func (w *walk) output(n *node, sw *dataplane.Switch, out *pipeline.TraceOutput) {
+	at := place{sw, out.Port}
+	if peer, port, joined := sw.Peer(out.Port); joined && w.dp.ports[at].number == 0 {
+		if w.bridges >= maxBridges || w.lines >= maxLines {
+			n.add(" >>>> the way is too long to follow further: is there a loop of patch ports? <<<<")
+		} else {
+			w.bridge(n, peer, &flow.PacketIn{Frame: out.Frame, InPort: port})
+		}
+		return
+	}
+	w.actions, w.frame = append(w.actions, flowtext.DatapathEdits(w.frame, out.Frame)...), out.Frame
+	if out.Queue != w.queue {
+		w.actions, w.queue = append(w.actions, fmt.Sprintf("set(skb_priority(%#x))", out.Queue)), out.Queue
+	}
+	if out.Port == flow.PortController {
+		w.actions = append(w.actions, "userspace(controller)")
+	} else {
+		w.actions = append(w.actions, w.dp.format(at))
+	}
+}
