@@ -1,6 +1,7 @@
 package appctl
 
 import (
+	"errors"
 	"net"
 	"time"
 
@@ -13,12 +14,44 @@ const flushed = "table successfully flushed"
 var fdbCommands = []command{
 	{"fdb/show", "bridge", 1, 1, onBridge(showFDB)},
 	{"fdb/flush", "[bridge]", 0, 1, onBridges(flushed, func(sw *dataplane.Switch) { sw.Pipeline().FlushFDB() })},
+	{"fdb/stats-show", "bridge", 1, 1, onBridge(showFDBStats)},
+	{"fdb/stats-clear", "[bridge]", 0, 1, onBridges("statistics successfully cleared", func(sw *dataplane.Switch) { sw.Pipeline().ClearFDBStats() })},
+	{"mdb/show", "bridge", 1, 1, onBridge(showMDB)},
+	{"mdb/flush", "[bridge]", 0, 1, onBridges(flushed, func(sw *dataplane.Switch) { sw.Pipeline().FlushMemberships() })},
 }
 
 func showFDB(c *call, sw *dataplane.Switch) error {
 	c.printf(" port  VLAN  MAC                Age\n")
 	for _, s := range sw.Pipeline().FDB(c.now) {
 		c.printf("%5s  %4d  %s  %3d\n", flowtext.FormatPort(s.Port), s.VLAN, net.HardwareAddr(s.MAC[:]), s.Age/time.Second)
+	}
+	return nil
+}
+
+func showFDBStats(c *call, sw *dataplane.Switch) error {
+	s := sw.Pipeline().FDBStats()
+	c.printf("Statistics for bridge %q:\n", sw.Name())
+	c.printf("  Current/maximum MAC entries in the table: %d/%d\n", s.Entries, s.Limit)
+	c.printf("  Current static MAC entries in the table : 0\n") // every address is learnt
+	c.printf("  Total number of learned MAC entries     : %d\n", s.Learnt)
+	c.printf("  Total number of expired MAC entries     : %d\n", s.Expired)
+	c.printf("  Total number of evicted MAC entries     : %d\n", s.Evicted)
+	c.printf("  Total number of port moved MAC entries  : %d\n", s.Moved)
+	return nil
+}
+
+func showMDB(c *call, sw *dataplane.Switch) error {
+	memberships, snooping := sw.Pipeline().Memberships(c.now)
+	if !snooping {
+		return errors.New("multicast snooping is disabled")
+	}
+	c.printf(" port  VLAN  GROUP                Age\n")
+	for _, m := range memberships {
+		group := "querier    "
+		if m.Group.IsValid() {
+			group = m.Group.String()
+		}
+		c.printf("%5s  %4d  %s         %3d\n", flowtext.FormatPort(m.Port), m.VLAN, group, m.Age/time.Second)
 	}
 	return nil
 }
