@@ -2,6 +2,7 @@ GO ?= go
 GOLANGCI_LINT = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 FUZZTIME ?= 10m
 SOAKTIME ?= 10m
+SOAKPATHS ?= on off
 
 VERSION ?= 0.1.0
 PREFIX ?= /usr/local
@@ -54,7 +55,9 @@ fuzz:
 	done
 
 soak:
-	TAGWAY_SOAK=$(SOAKTIME) $(GO) test ./internal/e2e -tags soak -run '^TestSoak$$' -count 1 -timeout 0 -v
+	@set -e; for mode in $(SOAKPATHS); do echo "With the fast path $$mode:"; \
+		TAGWAY_FAST_PATH=$$mode TAGWAY_SOAK=$(SOAKTIME) $(GO) test ./internal/e2e -tags soak -run '^TestSoak$$' -count 1 -timeout 0 -v; \
+	done
 
 SHARE = $(DESTDIR)$(PREFIX)/share
 

@@ -18,21 +18,22 @@ import (
 // TestUntouchedPathsLoseNothing sends numbered frames through three switches,
 // by a veth and a patch, while everything around that path changes.
 func TestUntouchedPathsLoseNothing(t *testing.T) {
+	labtest.NeedTAP(t)
 	for _, workers := range []int{1, 3} {
 		t.Run(fmt.Sprint(workers, "workers"), func(t *testing.T) {
-			if labtest.NeedTAP(t); sealed(t) {
-				churnUnderTraffic(t, workers)
-			}
+			bothPaths(t, func(t *testing.T, mode dataplane.FastPath) {
+				churnUnderTraffic(t, dataplane.Options{Workers: workers, FastPath: mode})
+			})
 		})
 	}
 }
 
-func churnUnderTraffic(t *testing.T, workers int) {
+func churnUnderTraffic(t *testing.T, o dataplane.Options) {
 	a, b := labtest.Wire(t, 1), labtest.Wire(t, 2)
 	for _, name := range []string{"path", "loop", "flap", "gone", "temp"} {
 		check(t, lab.Veth(name+"1", name+"2", 9000))
 	}
-	r := newRig(t, dataplane.Options{Workers: workers})
+	r := newRig(t, o)
 	// Each frame is also copied to the ports that come and go.
 	s1 := r.add("s1", interfaces(a.Port, "path1", "flap1", "gone1"), "in_port=1,actions=output:3,output:4,output:5,output:2")
 	s2 := r.add("s2", specs{{Name: "path2"}, patch("a", "b"), {Name: "flap2"}, {Name: "gone2"}}, cross[0])

@@ -18,7 +18,6 @@ import (
 	"tagway/flow"
 	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
-	"tagway/internal/lab/labtest"
 	"tagway/packet"
 	"tagway/ports"
 )
@@ -33,17 +32,6 @@ type twin struct {
 	switches []*dataplane.Switch
 	wires    []ports.Port // the first two are the first switch's
 	io       ports.Batch
-}
-
-// fastRig returns a rig whose fast path is on.
-func fastRig(t *testing.T) *rig {
-	d, err := dataplane.New(dataplane.Options{FastPath: dataplane.FastPathOn})
-	if err != nil && !strings.Contains(err.Error(), ": loading eBPF: ") {
-		labtest.Missing(t, err.Error())
-	}
-	check(t, err)
-	d.Close()
-	return newRig(t, dataplane.Options{FastPath: dataplane.FastPathOn})
 }
 
 func newTwin(t *testing.T, r *rig, name string) *twin {

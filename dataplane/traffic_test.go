@@ -93,17 +93,16 @@ func lostNothing(t *testing.T, switches ...*dataplane.Switch) {
 	}
 }
 
-func TestSuperFramesUnderEveryTag(t *testing.T) {
-	if !sealed(t) {
-		return
-	}
+func TestSuperFramesUnderEveryTag(t *testing.T) { bothPaths(t, superFramesUnderEveryTag) }
+
+func superFramesUnderEveryTag(t *testing.T, mode dataplane.FastPath) {
 	h1, h2 := twoHosts(t)
 	verifyChecksums(t, h2.Port)
 	for _, whole := range []bool{false, true} {
-		near := newRig(t, dataplane.Options{})
+		near := newRig(t, dataplane.Options{FastPath: mode})
 		far := near
 		if !whole {
-			far = newRig(t, dataplane.Options{})
+			far = newRig(t, dataplane.Options{FastPath: mode})
 		}
 		check(t, lab.Veth("l1", "l2", 1600))
 		s1, s2 := near.add("s1", interfaces(h1.Port, "l1")), far.add("s2", interfaces(h2.Port, "l2"), cross...)
@@ -326,13 +325,12 @@ func TestAFrameAboveTheMTUIsCountedAndLoggedOnce(t *testing.T) {
 	})
 }
 
-func TestForwardingThroughTheKernelAllocatesNothing(t *testing.T) {
-	if !sealed(t) {
-		return
-	}
+func TestForwardingThroughTheKernelAllocatesNothing(t *testing.T) { bothPaths(t, allocatesNothing) }
+
+func allocatesNothing(t *testing.T, mode dataplane.FastPath) {
 	h1, h2 := twoHosts(t)
 	check(t, errors.Join(lab.Veth("l1", "l2", 1600), lab.Veth("m1", "m2", 1600), lab.Shape("m1", 5e9)))
-	r := newRig(t, dataplane.Options{Workers: 1})
+	r := newRig(t, dataplane.Options{Workers: 1, FastPath: mode})
 	// The first link carries super-frames whole, and the second in segments.
 	s1 := r.add("s1", interfaces(h1.Port, "l1"), append(cross, "priority=40000,in_port=1,ip,actions=push_mpls:0x8847,output:2")...)
 	r.add("s2", interfaces("l2", "m1"), cross...)

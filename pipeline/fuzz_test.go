@@ -27,7 +27,7 @@ var fuzzActions = func() []flow.Action {
 	return actions
 }()
 
-// FuzzFrame runs any bytes through the parser, any actions and the schemes.
+// FuzzFrame runs any bytes through the parser, any actions, the schemes and a dry run.
 // Nothing may panic, a trace must agree, and the frame must be accounted for.
 func FuzzFrame(f *testing.F) {
 	for _, layers := range []string{
@@ -56,6 +56,7 @@ func FuzzFrame(f *testing.F) {
 		if checksumStart != 0 && int(checksumStart)+18 <= len(in) {
 			pkt.Offload = packet.Offload{Partial: true, ChecksumStart: uint16(checksumStart), ChecksumOffset: 16}
 		}
+		r.decide(1, pkt, new(Decision))
 		out := r.process(1, pkt)
 		same(t, "received", r.Counters().Received, 2)
 		for _, o := range out {

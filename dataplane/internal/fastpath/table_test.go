@@ -1,0 +1,105 @@
+package fastpath
+
+import (
+	"encoding/binary"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/decision"
+	"tagway/internal/lab"
+	"tagway/internal/lab/labtest"
+	"tagway/ports"
+)
+
+func openPort(t *testing.T) (*Port, ports.Port, *lab.Wire) {
+	table, err := New()
+	if err != nil && !strings.HasPrefix(err.Error(), "loading eBPF: ") {
+		labtest.Missing(t, err.Error())
+	}
+	labtest.Check(t, err)
+	w := labtest.Wire(t, 1)
+	link, err := net.InterfaceByName(w.Port)
+	labtest.Check(t, err)
+	dev, err := ports.Open(link.Index)
+	labtest.Check(t, err)
+	p, err := table.Attach(link.Index, dev.FD())
+	labtest.Check(t, err)
+	t.Cleanup(func() { _ = dev.Close(); p.Close(); table.Close() })
+	return p, dev, w
+}
+
+func frameOf(n uint32) []byte {
+	return append(binary.BigEndian.AppendUint32([]byte{2, 0}, n), []byte{6: 0x88, 0xb5, 53: 0}...)
+}
+
+// add gives flow n an entry that sends it back.
+func add(p *Port, n uint32, now time.Time) *Entry {
+	e := p.Reserve(&decision.Rule{Mask: decision.Bytes{2: 255, 255, 255, 255}}, frameOf(n), Route{Out: p, MTU: 1500}, now)
+	if e != nil {
+		e.Publish(func(flow.Count) {})
+	}
+	return e
+}
+
+func TestAFullTableEvictsOnlyIdleEntries(t *testing.T) {
+	if !labtest.Sealed(t) {
+		return
+	}
+	p, _, _ := openPort(t)
+	now, n := time.Now(), uint32(0)
+	for ; n < 2*MaxEntries; n++ {
+		if add(p, n, now) == nil {
+			p.table.growing.Wait()
+		}
+	}
+	if p.Len() != MaxEntries || !p.Covers(frameOf(0)) || p.Covers(frameOf(n-1)) {
+		t.Fatalf("%d entries, or the wrong ones", p.Len())
+	}
+	if add(p, n, now.Add(evictAfter)) == nil || !p.Covers(frameOf(n)) || p.Len() > MaxEntries {
+		t.Fatalf("no idle entry gave way: %d entries", p.Len())
+	}
+	if p.table.Sweep(now.Add(IdleTime)); p.Len() != 1 {
+		t.Fatalf("%d entries after a sweep", p.Len())
+	}
+}
+
+// The test is the daemon here, and does nothing until it says so.
+func TestAnEntryWaitsForTheRing(t *testing.T) {
+	if !labtest.Sealed(t) {
+		return
+	}
+	p, dev, w := openPort(t)
+	e := add(p, 1, time.Now())
+	send := func(flowNumber uint32, frames int, admitted, forwarded uint64) {
+		t.Helper()
+		for range frames {
+			labtest.Check(t, w.Send(frameOf(flowNumber)))
+		}
+		labtest.Eventually(t, "the frames to be where they should", func() bool {
+			total, _, _ := e.Total()
+			return p.Admitted() == admitted && total.Packets == forwarded
+		})
+	}
+	drain := func() {
+		for more := true; more; {
+			n, admitted := len(dev.Receive(new(ports.Batch), new(ports.Tally))), p.Admitted()
+			more = dev.Release()
+			p.Finished(n, admitted, more)
+		}
+	}
+	send(1, 3, 3, 0)
+	drain()
+	send(2, 1, 4, 0)
+	send(1, 5, 4, 5) // another flow's frame in the ring holds nothing up
+
+	e.Revoke()
+	e = add(p, 1, time.Now())
+	room := ports.RingSlots + finishedLag()
+	send(1, room+10, 3+uint64(room)+1, 0)
+	labtest.Eventually(t, "the overflow to be shed", func() bool { return p.record.shed.Load() == 10 })
+	drain()
+	send(1, 2, 3+uint64(room)+1, 2)
+}

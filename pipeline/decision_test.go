@@ -1,0 +1,204 @@
+package pipeline
+
+import (
+	"bytes"
+	"fmt"
+	"testing"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/decision"
+	"tagway/packet"
+)
+
+// A holder stands in for an entry in the kernel.
+type holder struct {
+	rule    decision.Rule
+	port    uint32
+	total   flow.Count
+	last    time.Time
+	revoked bool
+}
+
+func (h *holder) Total() (flow.Count, time.Time, bool) { return h.total, h.last, !h.revoked }
+func (h *holder) Revoke()                              { h.revoked = true }
+
+func (h *holder) forward(frames uint64, now time.Time) {
+	h.total, h.last = flow.Count{Packets: h.total.Packets + frames, Bytes: h.total.Bytes + 100*frames}, now
+}
+
+func (h *holder) covers(frame []byte) bool {
+	for i, bits := range h.rule.Mask {
+		if bits != 0 && (i >= len(frame) || frame[i]&bits != h.rule.Key[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+// decide returns a frame's rule, or why it has none.
+func (r *rig) decide(in uint32, p packet.Packet, d *Decision) (*holder, string) {
+	var draft decision.Draft
+	draft.Start(&p)
+	port := r.Decide(&r.batch, d, &draft, in, r.now)
+	if rule := draft.Finish(); rule != nil {
+		return &holder{rule: *rule, port: port}, ""
+	}
+	return nil, draft.Why
+}
+
+func (r *rig) hold(in uint32, layers string) *holder {
+	r.t.Helper()
+	var d Decision
+	h, why := r.decide(in, packet.New(frame(layers)), &d)
+	if h == nil || !d.Keep(h) {
+		r.t.Fatalf("%s was not kept: %s", layers, why)
+	}
+	return h
+}
+
+func TestRulesAreAsWideAsTheDecision(t *testing.T) {
+	for _, c := range []struct {
+		tables       []string
+		sample, want string
+	}{
+		{[]string{"in_port=1,actions=output:2"}, "ip/tcp", ""},
+		{[]string{"actions=mod_dl_dst:02:00:00:00:00:09,output:2"}, "ip/tcp", "[12]=0800"},
+		{[]string{"mpls,actions=goto_label_table", "table=label,mpls,mpls_label=5,actions=output:2"}, "mpls label=32773/ip/udp", "[12]=8847000050/ffff03fff0"},
+		{[]string{"port=1,gate=8,d=8,dir=up", "port=3,gate=2,d=2,dir=down"}, "tf down=2/ip/udp", "[12]=ff1f,[18]=0002/1fff"},
+		{[]string{"ip,nw_dst=10.0.0.0/8,actions=output:2"}, "ip/udp", "[12]=080045,[30]=0a"},
+	} {
+		h, why := newRig(t, c.tables...).decide(1, packet.New(frame(c.sample)), new(Decision))
+		if h == nil {
+			t.Fatalf("%s: %s", c.tables, why)
+		}
+		masked := decision.Rule{Edit: decision.Edit{Span: decision.Window, Set: h.rule.Key}}
+		for i, bits := range h.rule.Mask {
+			masked.Keep[i] = ^bits
+		}
+		same(t, fmt.Sprint(c.tables), masked.DescribeEdits(), c.want)
+	}
+}
+
+func TestWhatStaysWithTheDaemon(t *testing.T) {
+	for actions, want := range map[string]string{
+		"controller":                    "it goes to the controllers",
+		"drop":                          "it is dropped",
+		"output:2,output:3":             "it has more than one output",
+		"meter:1,output:2":              "it has a meter",
+		"learn(table=1),output:2":       "it runs learn",
+		"push_pbb:0x88e7,output:2":      "it has an action that only the daemon runs",
+		"insert_flow(table=0),output:2": "it adds an entry; the frames that hit that one can be in the kernel",
+	} {
+		r := newRig(t, "meter=1,pktps,band=type=drop,rate=5", "actions="+actions)
+		before := r.Counters()
+		_, why := r.decide(1, packet.New(frame("ip/udp")), new(Decision))
+		same(t, actions, why, want)
+		same(t, "counters", r.Counters(), before)
+		same(t, "entries", len(r.dump()), 1)
+		var d Decision
+		var draft decision.Draft
+		p := packet.New(frame("ip/udp"))
+		same(t, "allocations", testing.AllocsPerRun(20, func() {
+			draft.Start(&p)
+			r.Decide(&r.batch, &d, &draft, 1, r.now)
+		}), 0)
+	}
+}
+
+// Select groups have a random seed, so two switches cannot be compared.
+func TestASelectGroupsRuleCoversOnlyFramesOfItsBucket(t *testing.T) {
+	for _, method := range []string{""} {
+		r := newRig(t, "group_id=1,type=select,"+method+"bucket=output:2,bucket=output:3,bucket=output:4", "actions=group:1")
+		for _, layers := range []string{"ip/udp", "vlan/ip/tcp", "ip6/udp", "arp", "mpls/ip/udp", "ip more=1/udp", "ip/icmp"} {
+			sample := frame(layers)
+			h, why := r.decide(1, packet.New(sample), new(Decision))
+			if h == nil {
+				t.Fatalf("%s: %s", layers, why)
+			}
+			for bit := range 8 * len(sample) {
+				other := bytes.Clone(sample)
+				other[bit/8] ^= 1 << (bit % 8)
+				if at := bit / 8; h.covers(other) && at&^1 != h.rule.Field && at != h.rule.TCP+12 { // lengths are compared
+					same(t, fmt.Sprintf("%s%s with bit %d changed", method, layers, bit), r.process(1, packet.New(other))[0].Port, h.port)
+				}
+			}
+		}
+	}
+}
+
+func TestAChangeRevokesOnlyWhatItBearsOn(t *testing.T) {
+	for change, revokes := range map[string]bool{
+		"priority=9,tcp,actions=drop":                   false,
+		"priority=9,ip,nw_dst=10.9.9.9,actions=drop":    false,
+		"priority=1,actions=drop":                       false,
+		"table=1,actions=drop":                          false,
+		"delete arp":                                    false,
+		"group_id=5,type=all,bucket=output:2":           false,
+		"priority=9,udp,tp_src=7777,actions=drop":       true,
+		"priority=5,udp,nw_dst=10.0.0.2,actions=drop":   true,
+		"modify udp,actions=output:3":                   true,
+		"delete ip":                                     true,
+		"port=3,gate=2,d=2,dir=down":                    true,
+		"priority=9,dl_src=02:00:00:00:09:09,actions=4": true,
+	} {
+		r := newRig(t, "priority=5,udp,nw_dst=10.0.0.2,actions=output:2", "priority=4,arp,actions=flood")
+		var late Decision
+		r.decide(1, packet.New(frame("ip/udp")), &late)
+		h := r.hold(1, "ip/udp")
+		h.forward(3, r.now)
+		r.do(change)
+		same(t, change, h.revoked, revokes)
+		same(t, "a decision from before "+change, late.Keep(new(holder)), false)
+		same(t, "forwarded", r.Counters().InKernel, 3)
+	}
+}
+
+func TestChangesSpendABoundedTimeOnDecisions(t *testing.T) {
+	r := newRig(t, "priority=5,udp,actions=output:2")
+	var last *holder
+	for range 1024 {
+		last = r.hold(1, "ip/udp")
+	}
+	for n := 0; n < maxSearched/1024; n++ {
+		r.do("priority=9,arp,actions=drop", "delete arp")
+	}
+	same(t, "revoked within the bound", last.revoked, false)
+	r.do("priority=9,arp,actions=drop")
+	same(t, "revoked past it", last.revoked, true)
+}
+
+func TestTheKernelsFramesKeepEntriesAlive(t *testing.T) {
+	r := newRig(t, "idle_timeout=2,send_flow_rem,actions=output:2")
+	h := r.hold(1, "ip/udp")
+	for range 5 {
+		r.wait(time.Second)
+		h.forward(2, r.now)
+	}
+	r.wait(1800 * time.Millisecond)
+	same(t, "revoked early", h.revoked, false)
+	r.wait(400 * time.Millisecond)
+	same(t, "revoked in time", h.revoked, true)
+	same(t, "the count that is told", r.removed[0].Count, flow.Count{Packets: 10, Bytes: 1000})
+}
+
+func TestTheKernelsFramesKeepTheirSourceLearnt(t *testing.T) {
+	const there, back = "eth src=02:00:00:00:00:01 dst=02:00:00:00:00:02/ip/udp", "eth src=02:00:00:00:00:02 dst=02:00:00:00:00:01/ip/udp"
+	r := newRig(t, "actions=normal")
+	r.ports(2, back)
+	var first Decision
+	r.decide(1, packet.New(frame(there)), &first)
+	same(t, "kept before its source is learnt", first.Keep(new(holder)), false)
+	r.ports(1, there)
+	h := r.hold(1, there)
+	for range 29 {
+		r.wait(10 * time.Second)
+		h.forward(1, r.now)
+	}
+	same(t, "revoked early", h.revoked, false)
+	r.wait(11 * time.Second)
+	same(t, "revoked once its destination has aged", h.revoked, true)
+	stations := r.FDB(r.now)
+	same(t, "addresses", len(stations), 1)
+	same(t, "the one that sent", stations[0].Port, 1)
+}
