@@ -72,6 +72,11 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 		fmt.Fprintf(out, "  port %s\t%s\t%s\trx %d\ttx %d\n", number, p.Name, portState(p), p.RxPackets, p.TxPackets)
 	}
 	fmt.Fprintf(out, "  received %d, forwarded %d, dropped %d\n", s.Received, s.Forwarded, s.Received-s.Forwarded)
+	if why := s.FastPath.WhyNone(); why != "" {
+		fmt.Fprintf(out, "  none in the kernel: %s\n", why)
+	} else {
+		fmt.Fprintf(out, "  in the kernel %d (%.1f%% of forwarded), entries there %d\n", s.FastPath.Frames, 100*s.FastPath.Share, s.FastPath.Entries)
+	}
 	list := func(kind string, counts map[string]uint64) {
 		for _, name := range slices.Sorted(maps.Keys(counts)) {
 			fmt.Fprintf(out, "    %s\t%s\t%d\n", kind, name, counts[name])

@@ -73,9 +73,10 @@ var verbs = map[string]func(*call) error{
 	"del-gate":   (*call).deleteGates,
 	"dump-gates": (*call).dumpGates,
 
-	"dump-ports": (*call).dumpPorts,
-	"dump-fdb":   (*call).dumpFDB,
-	"trace":      (*call).trace,
+	"dump-ports":  (*call).dumpPorts,
+	"dump-fdb":    (*call).dumpFDB,
+	"dump-kernel": (*call).dumpKernel,
+	"trace":       (*call).trace,
 }
 
 func (d *Daemon) run(command *Command, out *replier) error {

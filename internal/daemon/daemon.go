@@ -30,6 +30,8 @@ type Options struct {
 	Logger  *slog.Logger
 	// Buffers is the buffer mode of switches that name none; auto by default.
 	Buffers string
+	// FastPath is auto, on or off; by default what $TAGWAY_FAST_PATH says, or else auto.
+	FastPath string
 	// Switches are there before the control socket first answers.
 	Switches []SwitchConfig
 	// Metrics and Pprof are where to serve those over HTTP, as [IP:]PORT; on loopback without an IP.
@@ -70,10 +72,14 @@ func Start(o Options) (*Daemon, error) {
 	if d.buffers, err = ofagent.ParseBuffering(cmp.Or(o.Buffers, "auto")); err != nil {
 		return nil, err
 	}
+	fastPath, err := FastPathMode(o.FastPath)
+	if err != nil {
+		return nil, err
+	}
 	if d.dir, err = takeRunDir(cmp.Or(o.Dir, RunDir()), cmp.Or(o.LinkDir, ovsRunDir()), d.log); err != nil {
 		return nil, err
 	}
-	d.plane, err = dataplane.New(dataplane.Options{Workers: o.Workers, Logger: d.log, StateDir: filepath.Join(d.dir.path, stateDir)})
+	d.plane, err = dataplane.New(dataplane.Options{FastPath: fastPath, Workers: o.Workers, Logger: d.log, StateDir: filepath.Join(d.dir.path, stateDir)})
 	if err != nil {
 		d.dir.release()
 		return nil, err

@@ -28,6 +28,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		s, m := c.d.status(h), sampler{out, prometheus.Labels{"switch": h.name}}
 		m.counter("received_total", "Frames received: those forwarded and those dropped.", s.Received)
 		m.counter("forwarded_total", "Frames sent on, to a port or a controller.", s.Forwarded)
+		m.fastPath(&s.FastPath)
 		for reason, n := range s.Dropped {
 			m.with("reason", reason).counter("dropped_total", "Frames dropped.", n)
 		}

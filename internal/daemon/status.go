@@ -28,6 +28,7 @@ type SwitchStatus struct {
 	Tables      []TableStatus      `json:"tables,omitempty"`
 	Received    uint64             `json:"received"`
 	Forwarded   uint64             `json:"forwarded"`
+	FastPath    FastPathStatus     `json:"fast_path"`
 	Dropped     map[string]uint64  `json:"dropped"` // by reason
 	Unsent      map[string]uint64  `json:"unsent"`  // forwarded copies that a port could not send, by reason
 	Events      map[string]uint64  `json:"events"`  // what the schemes, learn and NORMAL did or refused
@@ -123,7 +124,7 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 		FailMode: config.FailMode.String(), Buffers: config.Buffers.String(), Fallback: agent.Fallback,
 		Controllers: []ControllerStatus{}, Listeners: []ControllerStatus{},
 		Received: counters.Received, Forwarded: counters.Forwarded, Dropped: nonZero(counters.Dropped), Unsent: nonZero(counters.Unsent),
-		Events: nonZero(counters.Events),
+		Events: nonZero(counters.Events), FastPath: fastPathStatus(h.sw, &counters),
 	}
 	for _, t := range agent.Targets {
 		c := ControllerStatus{Target: t.Target, Connected: t.Connected, Role: t.Role, LastError: t.LastError,

@@ -72,6 +72,9 @@ func (t *tracer) visit(h hop) {
 	for _, step := range trace.Steps {
 		t.step(step)
 	}
+	if len(t.way) == 0 || !h.isPatch() { // or it is one step with the hop before
+		t.printf(1, "%s", fastPathVerdict(h))
+	}
 	if len(trace.Outputs) == 0 {
 		t.printf(1, "drop: %s", trace.Drop)
 	}

@@ -27,7 +27,7 @@ func newScratch(kind string) (*scratch, error) {
 	for _, other := range others {
 		if old, err := lockScratch(filepath.Join(parent, filepath.Dir(other))); err == nil {
 			// A daemon that starts restores the interfaces that a killed one had there.
-			if d, err := daemon.Start(daemon.Options{Dir: old.path, LinkDir: old.path, Logger: slog.New(slog.DiscardHandler)}); err == nil {
+			if d, err := daemon.Start(daemon.Options{Dir: old.path, LinkDir: old.path, FastPath: "off", Logger: slog.New(slog.DiscardHandler)}); err == nil {
 				d.Close()
 			}
 			old.remove()
