@@ -27,11 +27,19 @@ type subject struct {
 	foreign bool
 }
 
-func subjects() (all []subject) {
-	for _, s := range schemes {
-		all = append(all, onTagway(s.name, s, false))
+// subjects has tagway on both of its paths if fast, and otherwise on the daemon's, under the plain names.
+func subjects(fast bool) (all []subject) {
+	paths := []string{""}
+	if fast {
+		paths = append(paths, daemonOnly)
 	}
-	all = append(all, onTagway("plain, patch links", plain, true), subject{"Linux bridge", plain, onBridges, true})
+	for _, path := range paths {
+		for _, s := range schemes {
+			all = append(all, onTagway(s.name+path, s, false))
+		}
+		all = append(all, onTagway("plain, patch links"+path, plain, true))
+	}
+	all = append(all, onTagway("plain"+churning, plain, false), subject{"Linux bridge", plain, onBridges, true})
 	for _, kind := range []string{"userspace", "userspace TSO", "AF_XDP", "kernel"} {
 		all = append(all, subject{"Open vSwitch " + kind, plain, openVSwitch(kind).run, true})
 	}
@@ -39,6 +47,10 @@ func subjects() (all []subject) {
 }
 
 func onTagway(name string, s recipe, patched bool) subject {
+	var flags []string
+	if strings.HasSuffix(name, daemonOnly) {
+		flags = append(flags, "--fast-path=off")
+	}
 	return subject{name: "tagway " + name, recipe: s, run: func(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error {
 		return fabric.With(t, patched, func(f *fabric.Fabric) error {
 			err := f.Attach("secure")
@@ -52,8 +64,11 @@ func onTagway(name string, s recipe, patched bool) subject {
 			if err != nil {
 				return err
 			}
+			if strings.HasSuffix(name, churning) {
+				return whileChurning(f, func() error { return use(f.Hosts) })
+			}
 			return use(f.Hosts)
-		})
+		}, flags...)
 	}}
 }
 

@@ -18,7 +18,7 @@ import (
 
 // tfExperiment is the Tag-and-Forward paper's: 8,000 UDP flows along a
 // fat-tree's five hops, with 40,000 entries in every switch.
-func tfExperiment(r *run, absent map[string]bool) error {
+func tfExperiment(r *run, all []subject, absent map[string]bool) error {
 	const hops, flows = 5, 8000
 	rtt := fmt.Sprint(r.Sizes[0], " B")
 	t := r.add(table{Title: "The TF paper's experiment", Plot: []string{"64-byte frames", rtt},
@@ -26,8 +26,8 @@ func tfExperiment(r *run, absent map[string]bool) error {
 	frames := shuffled(flows, func(i int) []byte {
 		return smallFrame(topo.NumberedHost(1), nobody, layers.IPProtocolUDP, 1+i*baseline/flows)
 	})
-	compared := []string{"tagway tf", "tagway plain", "Open vSwitch userspace", "Open vSwitch kernel"}
-	for _, s := range subjects() {
+	compared := []string{"tagway tf", "tagway plain", "tagway plain" + daemonOnly, "Open vSwitch userspace", "Open vSwitch kernel"}
+	for _, s := range all {
 		if !slices.Contains(compared, s.name) || absent[s.name] || !r.begin("40,000 entries/"+s.name, 0) {
 			continue
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/gopacket/layers"
@@ -30,14 +31,20 @@ func wire(r *run) error {
 		Note: "One TCP stream's goodput, and the frames delivered from one flooding core, through a row of switches on veths."})
 	times := r.add(table{Title: "Round trips", Plot: []string{fmt.Sprint(r.Sizes[0], " B"), fmt.Sprint(r.Sizes[0], " B p99")},
 		Note: "The median and 99th percentile of pings 1 ms apart, by frame size."})
+	noFastPath := whyNoFastPath()
+	if noFastPath != nil {
+		r.add(table{Title: "Not measured"}).row("tagway's fast path").say("why", noFastPath.Error())
+	}
+	all := subjects(noFastPath == nil)
 	// Subjects take turns, so that a change in the machine's load falls on all alike.
 	absent := map[string]bool{}
 	for round := 1; round <= r.Repeats; round++ {
 		for _, hops := range r.Hops {
-			for _, s := range subjects() {
+			for _, s := range all {
 				name := hopsName(s.name, hops)
 				// One switch has no link to carry a tag or to be patched.
-				if hops == 1 && !s.foreign && s.name != "tagway plain" || absent[s.name] || !r.begin(name, round) {
+				onOneSwitch := s.foreign || s.recipe.name == plain.name && !strings.Contains(s.name, "patch")
+				if hops == 1 && !onOneSwitch || hops > 1 && strings.HasSuffix(s.name, churning) || absent[s.name] || !r.begin(name, round) {
 					continue
 				}
 				err := s.across(hops, nil, func(a, b *lab.Host) error {
@@ -48,7 +55,7 @@ func wire(r *run) error {
 					rates.row(name).add("TCP", "Gbit/s", tcp/1e9)
 					return r.pingAndFlood(a, b, times.row(name), rates.row(name), [][]byte{smallFrame(a.Host, nobody, layers.IPProtocolUDP, 1)})
 				})
-				if err != nil && !s.foreign {
+				if err != nil && !s.foreign && !errors.Is(err, errTooFewChanges) {
 					return fmt.Errorf("%s: %w", name, err)
 				} else if err != nil {
 					absent[s.name] = true
@@ -62,7 +69,10 @@ func wire(r *run) error {
 		r.atLeast(0.8, s.name+" TCP over 5 hops, as a share of untagged", ratios(tcp(s.name, 5), tcp("plain", 5)))
 	}
 	r.atLeast(0.8, "TCP over 5 hops of patch links, as a share of 1 hop", ratios(tcp("plain, patch links", 5), tcp("plain", 1)))
-	if err := tfExperiment(r, absent); err != nil {
+	if noFastPath == nil {
+		fastPathTargets(r, rates)
+	}
+	if err := tfExperiment(r, all, absent); err != nil {
 		return err
 	}
 	return gateTime(r)

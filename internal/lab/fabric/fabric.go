@@ -38,10 +38,10 @@ type Fabric struct {
 
 // With makes a topology's hosts and links, starts a daemon with no switch yet,
 // calls use, and removes it all. If patched, patch ports will join the switches.
-func With(t *topo.Topology, patched bool, use func(*Fabric) error) error {
+func With(t *topo.Topology, patched bool, use func(*Fabric) error, daemonFlags ...string) error {
 	return lab.With(t, patched, func(hosts []*lab.Host) (err error) {
 		f := &Fabric{Topology: t, Hosts: hosts, patched: patched}
-		if f.Daemon, err = lab.Start(lab.Self("daemon", "--log-level=warn")); err != nil {
+		if f.Daemon, err = lab.Start(lab.Self(append([]string{"daemon", "--log-level=warn"}, daemonFlags...)...)); err != nil {
 			return err
 		}
 		lab.Until(Patience, func() bool {
