@@ -43,6 +43,7 @@ type Dataplane struct {
 	links   *iface.Namespace
 	workers *workers
 	kernel  kernel
+	tracker *pipeline.Tracker
 	watcher *iface.Watcher
 	spare   chan *forwarder // for callers that are not workers
 	stop    chan struct{}
@@ -79,7 +80,7 @@ func New(o Options) (*Dataplane, error) {
 		return nil, fmt.Errorf("%d workers: use 1 to %d", o.Workers, maxWorkers)
 	}
 	d := &Dataplane{
-		log:   cmp.Or(o.Logger, slog.Default()),
+		log: cmp.Or(o.Logger, slog.Default()), tracker: pipeline.NewTracker(time.Now()),
 		spare: make(chan *forwarder, 4), stop: make(chan struct{}),
 		byName: map[string]*port{}, byIndex: map[int]*port{}, switches: map[string]*Switch{},
 		abroad: map[*port]bool{}, stale: map[*port]bool{}, said: map[string]bool{},
@@ -130,6 +131,9 @@ func (d *Dataplane) Close() {
 	d.links.Close()
 }
 
+// Tracker returns the connections that the switches share.
+func (d *Dataplane) Tracker() *pipeline.Tracker { return d.tracker }
+
 // SwitchOptions configure a [Switch]. The zero value works.
 type SwitchOptions struct {
 	MaxEntries int // 0 is pipeline.DefaultMaxEntries
@@ -147,7 +151,7 @@ func (d *Dataplane) AddSwitch(name string, o SwitchOptions) (*Switch, error) {
 	}
 	s := &Switch{d: d, name: name, log: d.log.With("switch", name), added: map[uint32]*port{}, present: map[uint32]*port{}}
 	s.listener.Store(new(Listener))
-	s.pipe = pipeline.New(time.Now(), pipeline.Options{MaxEntries: o.MaxEntries, Removed: s.flowRemoved})
+	s.pipe = pipeline.New(time.Now(), pipeline.Options{MaxEntries: o.MaxEntries, Tracker: d.tracker, Removed: s.flowRemoved})
 	d.publish(func() { d.switches[name] = s })
 	return s, nil
 }

@@ -39,6 +39,9 @@ func (k *WideKey) Set(f Field, v Value) {
 	k.SetUint(f, v.Lo)
 }
 
+// ClearTracking zeroes the CT fields.
+func (k *WideKey) ClearTracking() { clear(k[CTState.word():]) }
+
 // A Match is laid out as two wide keys. learn and insert_flow look one up for
 // each packet, so it is seen as such in place and not copied.
 type wideMatch struct{ value, mask WideKey }

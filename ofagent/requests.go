@@ -73,6 +73,8 @@ func (c *conn) handle(xid uint32, message ofwire.Message) error {
 		return c.reply(xid, new(ofwire.AsyncReply(c.async)))
 	case *ofwire.SetFlowFormat:
 		c.locked(func() { c.codec.NXM = m.NXM })
+	case *ofwire.FlushZone:
+		return c.flushZone(m.Zone)
 	case *ofwire.SetTableIDs:
 		c.locked(func() { c.codec.TableIDs = m.On })
 	case *ofwire.SetPacketInFormat:

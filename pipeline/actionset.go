@@ -26,10 +26,12 @@ const (
 	placePushTF
 	placeMeter
 	placeQueue
-	// Only the first of these three that the set holds is run.
+	// Only the first of these that the set holds is run.
 	placeGroup
 	placeOutput
 	placeResubmit
+	placeUntrack
+	placeTrack
 )
 
 // maxActionSet bounds the writes to fields; nothing else can reach it.

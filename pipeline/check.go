@@ -101,6 +101,8 @@ func (k *promise) follow(action flow.Action) error {
 				return err
 			}
 		}
+	case *flow.Track:
+		return k.followTrack(a)
 	case flow.PushMPLS:
 		k.Exact(flow.EthType, uint64(a.EthType))
 	case flow.PopMPLS:
@@ -132,6 +134,8 @@ func checkSubfield(s flow.Subfield, write bool) error {
 		return flow.ErrBadSetField.Because("an action names an unknown field")
 	case write && !info.Writable:
 		return flow.ErrBadSetField.Because("%s is read-only", info.Name)
+	case write && (s.Field == flow.CTMark || s.Field == flow.CTLabel):
+		return flow.ErrBadSetArgument.Because("%s is written only in ct(commit,exec(...))", info.Name)
 	case s.Offset < 0 || s.Bits < 1 || s.Offset+s.Bits > s.Field.Bits():
 		return flow.ErrBadSetLength.Because("%s has %d bits, so no bits %d to %d", info.Name, s.Field.Bits(), s.Offset, s.Offset+s.Bits-1)
 	}
@@ -143,6 +147,10 @@ func checkWrite(dst flow.Subfield, v flow.Value) error {
 	if err := checkSubfield(dst, true); err != nil {
 		return err
 	}
+	return checkFits(dst, v)
+}
+
+func checkFits(dst flow.Subfield, v flow.Value) error {
 	if v.And(flow.Ones(dst.Bits)) != v {
 		return flow.ErrBadSetArgument.Because("the value for %s does not fit in %d bits", dst.Field, dst.Bits)
 	}

@@ -185,6 +185,10 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 		return func(*run) {}, placeField, nil
 	case *flow.Learn:
 		return func(x *run) { x.learn(a) }, noPlace, checkLearn(a)
+	case *flow.Track:
+		return compileTrack(a, last)
+	case flow.Untrack:
+		return (*run).untrack, placeUntrack, nil
 	case flow.EncPath:
 		return func(x *run) { x.encPath(a) }, placeOutput, checkEncPath(a)
 	case flow.PushTF:

@@ -78,6 +78,8 @@ const (
 	dropEncPathPort
 	dropNoGate
 	dropForgedTag
+	dropTrackerFull
+	dropNoFreeTuple
 )
 
 var dropNames = [...]string{
@@ -110,6 +112,8 @@ var dropNames = [...]string{
 	dropEncPathPort:  "encpath_no_such_port",
 	dropNoGate:       "tf_no_such_gate",
 	dropForgedTag:    "tf_tagged_at_edge",
+	dropTrackerFull:  "ct_table_full",
+	dropNoFreeTuple:  "ct_no_free_port",
 }
 
 const (
@@ -122,6 +126,8 @@ const (
 	eventLearnt
 	eventLearnRefused
 	eventFDBFull
+	eventConnection
+	eventInvalid
 	eventMDBFull
 )
 
@@ -135,5 +141,7 @@ var eventNames = [...]string{
 	eventLearnt:        "learn_added",
 	eventLearnRefused:  "learn_table_full",
 	eventFDBFull:       "fdb_full",
+	eventConnection:    "ct_committed",
+	eventInvalid:       "ct_invalid",
 	eventMDBFull:       "mdb_full",
 }

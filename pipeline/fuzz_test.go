@@ -20,7 +20,7 @@ var fuzzActions = func() []flow.Action {
 		flow.SetField{Field: flow.EthType, Value: flow.Value{Lo: flow.EthTypeMPLS}}, flow.SetField{Field: flow.ICMPv6Type, Value: flow.Value{Lo: flow.NDAdvert}},
 	}
 	for info := range flow.Fields() {
-		if info.Writable {
+		if info.Writable && info.Field != flow.CTMark && info.Field != flow.CTLabel {
 			actions = append(actions, flow.SetField{Field: info.Field, Value: flow.Value{Lo: 0x1111}.And(flow.Ones(info.Field.Bits()))})
 		}
 	}

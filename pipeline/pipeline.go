@@ -35,6 +35,8 @@ type Options struct {
 	// Removed is told of each entry with flow.SendRemoved that leaves its
 	// table. It may call the pipeline, and must not keep its argument.
 	Removed func(*flow.Removed)
+	// Tracker holds the connections of ct actions. With nil, the pipeline has one of its own.
+	Tracker *Tracker
 }
 
 // A Pipeline is the forwarding state of one switch.
@@ -66,6 +68,8 @@ type Pipeline struct {
 	decisions decisions
 	datagrams []*datagram // being reassembled, or spare
 
+	trackerAhead time.Duration // how far the tracker's clock is ahead of this one
+
 	fragMode               flow.FragMode
 	fallback, reportMisses bool
 	bucketsResubmit        bool // one has, so a group may leave an action set to run
@@ -77,8 +81,12 @@ func New(now time.Time, options Options) *Pipeline {
 	if options.MaxEntries <= 0 {
 		options.MaxEntries = DefaultMaxEntries
 	}
+	if options.Tracker == nil {
+		options.Tracker = NewTracker(now)
+	}
 	return &Pipeline{
-		options: options, epoch: now, seed: rand.Uint64(),
+		trackerAhead: now.Sub(options.Tracker.epoch),
+		options:      options, epoch: now, seed: rand.Uint64(),
 		groups: map[uint32]*group{}, meters: map[uint32]*meter{},
 	}
 }

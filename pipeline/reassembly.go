@@ -7,9 +7,9 @@ import (
 	"tagway/packet"
 )
 
-// With flow.FragReassemble, fragments wait until their datagram is whole, and
-// it meets the tables as one packet. It is cut up again wherever it leaves,
-// since it was too large for a link.
+// With flow.FragReassemble, and at a ct action, fragments wait until their
+// datagram is whole, and it goes on as one packet. It is cut up again wherever
+// it leaves, since it was too large for a link.
 
 const (
 	maxDatagrams   = 64 // incomplete at once; the oldest gives way
@@ -37,12 +37,14 @@ type datagramName struct {
 	src, dst flow.Value
 	ident    uint32
 	port     uint32
+	zone     zoneTag
 	vlan     uint16
 	proto    uint8
 }
 
 type datagram struct {
 	first           fragment // its name, and once it has come all but its data
+	waiting         bool     // or else it is spare
 	count           flow.Count
 	started         time.Duration
 	have            [(maxIPLen + 1) / fragmentUnit]bool
@@ -84,52 +86,69 @@ func (x *run) reassemble() {
 		x.forward()
 		return
 	}
+	if x.gather(0) {
+		x.forward()
+	}
+}
+
+// gather takes in a fragment. If its datagram is now whole, it makes that the
+// packet and reports true. Otherwise the packet's way ends here.
+func (x *run) gather(zone zoneTag) bool {
+	if x.trace != nil {
+		x.note("a fragment would wait for the rest of its datagram")
+		x.halt(dropIncomplete)
+		return false
+	}
 	f, ok := x.readFragment()
 	if !ok {
-		x.fail(dropBadFragment)
-		return
+		x.halt(dropBadFragment)
+		return false
 	}
+	f.name.zone, x.dirty = zone, true
 	d := x.p.datagramFor(f.name, x.now)
-	x.add(&d.count)
-	x.count = flow.Count{} // it is counted when its datagram's fate is known
 	switch {
 	case !d.add(&f, x.pkt.Bytes()):
 		x.p.giveUp(d, dropBadFragment)
-	case d.received == d.total:
-		x.count, d.count = d.count, flow.Count{}
+		x.halt(dropBadFragment)
+	case d.received != d.total:
+		x.held, x.stop = d, halted
+	default:
+		x.count.Packets += d.count.Packets
+		x.count.Bytes += d.count.Bytes
+		d.count, d.waiting = flow.Count{}, false
 		if x.join(d) {
 			x.whole = d
-			x.forward()
-			x.whole = nil
+			x.parse(parsedAll)
 		}
 	}
+	return x.stop != halted
 }
 
 // datagramFor returns the datagram of that name, or else starts one.
 func (p *Pipeline) datagramFor(name datagramName, now time.Duration) *datagram {
 	var spare *datagram
 	for _, d := range p.datagrams {
-		if d.count.Packets > 0 && d.first.name == name {
+		if d.waiting && d.first.name == name {
 			return d
 		}
-		if spare == nil || spare.count.Packets > 0 && (d.count.Packets == 0 || d.started < spare.started) {
+		if spare == nil || spare.waiting && (!d.waiting || d.started < spare.started) {
 			spare = d
 		}
 	}
-	if (spare == nil || spare.count.Packets > 0) && len(p.datagrams) < maxDatagrams {
+	if (spare == nil || spare.waiting) && len(p.datagrams) < maxDatagrams {
 		spare = new(datagram)
 		p.datagrams = append(p.datagrams, spare)
 	}
 	p.giveUp(spare, dropIncomplete)
 	clear(spare.have[:])
-	spare.first, spare.started = fragment{name: name}, now
+	spare.first, spare.started, spare.waiting = fragment{name: name}, now, true
 	spare.received, spare.total, spare.reach, spare.piece = 0, 0, 0, 0
 	return spare
 }
 
 func (p *Pipeline) giveUp(d *datagram, why drop) {
 	p.counters.drops[why] += d.count.Packets
-	d.count = flow.Count{}
+	d.count, d.waiting = flow.Count{}, false
 }
 
 func (p *Pipeline) expireDatagrams(now time.Duration) {

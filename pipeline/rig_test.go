@@ -177,6 +177,19 @@ func (o options) mac(name, otherwise string) net.HardwareAddr {
 
 func (o options) ip(name, otherwise string) net.IP { return net.ParseIP(cmp.Or(o[name], otherwise)) }
 
+// tcp takes flags as tcpdump prints them, with A for ACK.
+func (o options) tcp(sport, dport uint64) *layers.TCP {
+	has := func(flag string) bool { return strings.Contains(cmp.Or(o["flags"], "A"), flag) }
+	l := &layers.TCP{
+		SrcPort: layers.TCPPort(sport), DstPort: layers.TCPPort(dport), Seq: uint32(o.number("seq", 0)), Ack: uint32(o.number("ack", 0)),
+		Window: uint16(o.number("win", 0)), SYN: has("S"), ACK: has("A"), FIN: has("F"), RST: has("R"),
+	}
+	if o["scale"] != "" {
+		l.Options = []layers.TCPOption{{OptionType: layers.TCPOptionKindWindowScale, OptionData: []byte{byte(o.number("scale", 0))}}}
+	}
+	return l
+}
+
 // frame builds a frame from layers such as "vlan vid=5/ip ttl=9/udp sport=7".
 // An Ethernet header is implied, and "pad" fills the frame to 60 bytes.
 // gopacket computes each checksum in full.
@@ -244,7 +257,7 @@ func frame(text string) []byte {
 			upper, network, setProto = append(upper, l), l, func(p layers.IPProtocol) { l.NextHeader = p }
 		case "tcp":
 			setProto(layers.IPProtocolTCP)
-			upper = append(upper, &layers.TCP{SrcPort: layers.TCPPort(sport), DstPort: layers.TCPPort(dport), ACK: true})
+			upper = append(upper, o.tcp(sport, dport))
 		case "udp":
 			setProto(layers.IPProtocolUDP)
 			upper = append(upper, &layers.UDP{SrcPort: layers.UDPPort(sport), DstPort: layers.UDPPort(dport)})
@@ -253,7 +266,10 @@ func frame(text string) []byte {
 			upper = append(upper, &layers.SCTP{SrcPort: layers.SCTPPort(sport), DstPort: layers.SCTPPort(dport)})
 		case "icmp":
 			setProto(layers.IPProtocolICMPv4)
-			upper = append(upper, &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(uint8(o.number("type", 8)), uint8(o.number("code", 0)))})
+			upper = append(upper, &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(uint8(o.number("type", 8)), uint8(o.number("code", 0))), Id: uint16(o.number("id", 0))})
+		case "icmp6":
+			setProto(layers.IPProtocolICMPv6)
+			upper = append(upper, &layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(uint8(o.number("type", 128)), 0)}, &layers.ICMPv6Echo{Identifier: uint16(o.number("id", 0))})
 		case "ns":
 			setProto(layers.IPProtocolICMPv6)
 			payload = 0

@@ -17,7 +17,7 @@ type run struct {
 	now    time.Duration
 	inPort uint32
 	in     *port
-	whole  *datagram // what the packet was reassembled from, if anything
+	held   *datagram // that the packet, a fragment, has gone into
 	trace  *Trace    // if set, nothing in the pipeline may change
 
 	foreseen *table // the one that the batch has been looked up in already, if any
@@ -38,13 +38,15 @@ type state struct {
 	pkt packet.Packet
 	// shared says that an output, or the caller of a group, has the packet's
 	// bytes too. If it is just one output, that is Out[lastOut-1].
-	shared  bool
-	padded  bool // a pop may have left it under Ethernet's minimum
-	stop    stop
-	parsed  parsed
-	lastOut int32
-	queue   uint32
-	table   uint8
+	shared     bool
+	padded     bool // a pop may have left it under Ethernet's minimum
+	stop       stop
+	parsed     parsed
+	lastOut    int32
+	queue      uint32
+	translated zoneTag   // where NAT last changed it
+	whole      *datagram // what it was reassembled from, if anything
+	table      uint8
 	// Without an entry, origin is the reason for a packet-in. setOrigin is what it
 	// will be for the action set.
 	origin, setOrigin flow.PacketInReason
@@ -99,6 +101,7 @@ func (x *run) end() { x.p, x.entry = nil, nil }
 
 func (x *run) resetKey() {
 	x.key, x.dirty = flow.WideKey{}, false
+	x.translated, x.whole, x.held = 0, nil, nil
 	x.key.SetUint(flow.InPort, uint64(x.inPort))
 	x.key.SetUint(flow.InPhyPort, uint64(x.inPort))
 }
@@ -118,6 +121,8 @@ func (x *run) start(pkt *packet.Packet) {
 func (x *run) account() {
 	if x.sent {
 		x.p.counters.forwarded += x.count.Packets
+	} else if x.held != nil {
+		x.add(&x.held.count) // it is counted when its datagram's fate is known
 	} else {
 		x.p.counters.drops[x.drop] += x.count.Packets
 	}

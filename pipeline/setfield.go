@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"tagway/flow"
@@ -45,14 +46,16 @@ func compileModField(a flow.ModField) (func(*run), place, error) {
 	}, at, nil
 }
 
-func checkMove(a flow.Move) error {
+func checkMove(a flow.Move) error { return cmp.Or(checkMoveSource(a), checkSubfield(a.Dst, true)) }
+
+func checkMoveSource(a flow.Move) error {
 	if err := checkSubfield(a.Src, false); err != nil {
 		return err
 	}
 	if a.Src.Bits != a.Dst.Bits {
 		return flow.ErrBadSetLength.Because("move: %d bits of %s do not fit %d bits of %s", a.Src.Bits, a.Src.Field, a.Dst.Bits, a.Dst.Field)
 	}
-	return checkSubfield(a.Dst, true)
+	return nil
 }
 
 // parseFor returns how far a frame must be parsed to reach a field.

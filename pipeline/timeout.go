@@ -83,6 +83,7 @@ func (p *Pipeline) sweepTimers() {
 // several times a second: it costs next to nothing when there is nothing to do.
 func (p *Pipeline) Expire(now time.Time) {
 	c := change{Pipeline: p, now: p.clock(now)}
+	p.options.Tracker.table.Expire(c.now + p.trackerAhead)
 	p.mu.Lock()
 	p.ageDecisions(c.now)
 	p.stations.age(c.now)

@@ -80,6 +80,9 @@ var verbs = map[string]func(*call) error{
 }
 
 func (d *Daemon) run(command *Command, out *replier) error {
+	if verb := connectionVerbs[command.Verb]; verb != nil {
+		return verb(d, command, out)
+	}
 	verb := verbs[command.Verb]
 	if verb == nil {
 		return unknownRequest(command.Verb)

@@ -24,6 +24,8 @@ type collector struct{ d *Daemon }
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
+	sampler{out: out}.gauge("connections", "Tracked connections.", c.d.Tracker().Len())
+	sampler{out: out}.gauge("connections_limit", "How many connections can be tracked.", c.d.Tracker().Limit())
 	for _, h := range c.d.all() {
 		s, m := c.d.status(h), sampler{out, prometheus.Labels{"switch": h.name}}
 		m.counter("received_total", "Frames received: those forwarded and those dropped.", s.Received)

@@ -121,14 +121,22 @@ func (r *rivals) load(d dice, byOfctl bool) {
 // compareOutputs sends packets in by one port, and describes the first that fares differently.
 func (r *rivals) compareOutputs(d dice, port int) (difference string) {
 	t := r.t
-	receive := []string{"netdev-dummy/receive", fmt.Sprint("d", port)}
 	texts, frames := make([]string, 48), make([][]byte, 48) // with their markers they fit a dummy port's queue of 100
 	for i := range texts {
 		var err error
 		texts[i] = fmt.Sprintf("in_port=%d,%s", port, d.packet())
 		_, frames[i], err = flowtext.ParseFrame(texts[i], nil)
 		labtest.Check(t, err)
-		receive = append(receive, hex.EncodeToString(frames[i]), hex.EncodeToString(marker))
+	}
+	return r.compareFrames(port, texts, frames)
+}
+
+// compareFrames is compareOutputs for frames that are given, each with a text for tagway trace.
+func (r *rivals) compareFrames(port int, texts []string, frames [][]byte) (difference string) {
+	t := r.t
+	receive := []string{"netdev-dummy/receive", fmt.Sprint("d", port)}
+	for _, frame := range frames {
+		receive = append(receive, hex.EncodeToString(frame), hex.EncodeToString(marker))
 	}
 	run(t, "ovs-appctl", receive...)
 	captures := r.captures(len(frames))

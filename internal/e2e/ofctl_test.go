@@ -98,7 +98,7 @@ func TestOfctlChangesFlows(t *testing.T) {
 		o.has()
 
 		for text, names := range map[string][2]string{
-			"ip,actions=ct(commit)":    {"OFPBAC_BAD_VENDOR_TYPE", "action ct is not supported"},
+			"tcp,actions=ct(alg=ftp)":  {"OFPBAC_BAD_ARGUMENT", "alg is not supported"},
 			"recirc_id=1,actions=drop": {"OFPBMC_BAD_FIELD", "recirc_id is not supported"},
 		} {
 			out, err := try(t, "ovs-ofctl", o.arguments("add-flow", text)...)

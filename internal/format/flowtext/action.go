@@ -363,6 +363,10 @@ func formatAction(action flow.Action) string {
 		return "note:" + strings.ReplaceAll(fmt.Sprintf("% x", a.Bytes), " ", ".")
 	case *flow.Learn:
 		return formatLearn(a)
+	case *flow.Track:
+		return formatTrack(a)
+	case flow.Untrack:
+		return "ct_clear"
 	case flow.EncPath:
 		return formatEncPath(a)
 	case flow.PushTF:

@@ -117,7 +117,7 @@ func (g generator) actions() (list []flow.Action) {
 			flow.Move{Src: g.subfield(dst.Bits, false), Dst: dst}, flow.PushVLAN{EthType: u16}, flow.PushMPLS{EthType: u16},
 			flow.PopMPLS{EthType: u16}, flow.PushPBB{EthType: u16}, flow.Resubmit{Port: g.port(), Table: u8},
 			flow.Note{Bytes: pick(g, "", "\x00", "ab\xff")}, flow.EncPath{MAC: u8&1 != 0, Base: u8, MissToController: u16&1 != 0},
-			flow.PushTF{QID: u8 & 7, Up: u32, Down: u16 >> 3}, flow.Verb(1+g.IntN(int(flow.TFForward))), g.learn(),
+			flow.PushTF{QID: u8 & 7, Up: u32, Down: u16 >> 3}, flow.Verb(1+g.IntN(int(flow.TFForward))), g.learn(), g.track(), flow.Untrack{},
 			flow.InsertFlow{Table: u8, IdleTimeout: u16, Priority: uint16(u32), Key: flow.InsertKey(g.IntN(len(insertKeys)))}))
 	}
 	return list

@@ -8,7 +8,7 @@ import (
 // lacking names what Open vSwitch has and tagway has not. A key that ends in _
 // stands for every word that starts so.
 var lacking = map[string]string{
-	"ct": "connection tracking", "ct_": "connection tracking", "nat": "connection tracking",
+	"nat":         "nat outside ct (write ct(commit,nat(...)))",
 	"conjunction": "conjunctive matches",
 	"tun_":        "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
 	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation", "packet_type": "packet types",

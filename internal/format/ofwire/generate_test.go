@@ -101,7 +101,7 @@ func (g maker) action(extensions bool) flow.Action {
 		flow.SetField{Field: flow.IPv6Src, Value: g.value(128)}, flow.SetField{Field: flow.InPort, Value: flow.Value{Lo: uint64(g.port())}},
 		flow.Resubmit{Port: g.port(), Table: oneOf(g, g.u8(), flow.TableAll)}, flow.Note{Bytes: "a note"},
 		flow.ModField{Field: flow.MPLSTTL, Value: uint64(g.u8())},
-		flow.PopVLAN, flow.DecTTL, flow.DecMPLSTTL, flow.PopQueue, flow.Exit,
+		flow.PopVLAN, flow.DecTTL, flow.DecMPLSTTL, flow.PopQueue, flow.Exit, flow.Untrack{}, g.track(),
 		&flow.Learn{Table: g.u8(), Priority: g.u16(), IdleTimeout: g.u16(), HardTimeout: g.u16(), Cookie: g.Uint64(), SendRemoved: g.coin(), Specs: some(g, 4, g.learnSpec)},
 	}
 	if extensions {
@@ -246,7 +246,7 @@ func (g maker) messages() []Message {
 		&Error{oneOf(g, flow.ErrBadGate, flow.ErrOverlap, flow.ErrGroupLoop, flow.ErrBadPrerequisite, flow.ErrBadType), g.bytes()},
 		&FeaturesRequest{}, &FeaturesReply{g.Uint64(), g.Uint32(), g.u8(), some(g, when(g.old(), 3), g.portDesc)},
 		&config, &ConfigRequest{}, (*ConfigReply)(&config), &role, (*RoleReply)(&role), &async,
-		&SetTableIDs{g.coin()}, &SetPacketInFormat{g.Uint32()},
+		&SetTableIDs{g.coin()}, &FlushZone{g.u16()}, &SetPacketInFormat{g.Uint32()},
 		g.flowMod(), &GroupMod{oneOf(g, Add, Modify, Delete, AddOrModify), g.group(true), 0}, &GateMod{oneOf(g, Add, Delete), some(g, 3, g.gate)},
 		&PortMod{port, [6]byte{2, g.u8()}, flow.PortDown, flow.PortDown | flow.PortNoReceive, g.Uint32()},
 		&PacketOut{g.Uint32(), port, g.actions(true), g.bytes(), nil}, &PacketIn{in, g.Uint32(), g.u16()},

@@ -126,6 +126,7 @@ func init() {
 	kind(&ControllerStatus{}, of13(35).from(V15))
 	kind(&MonitorCancel{}, nx(V10, 21), onf(1870))
 	kind(&SetFlowFormat{}, nx(V10, 12))
+	kind(&FlushZone{}, nx(V10, 29), nx(V13, 29))
 	kind(&SetTableIDs{}, nx(V10, 15), nx(V13, 15))
 	kind(&SetPacketInFormat{}, nx(V10, 16), nx(V13, 16))
 	kind(&GateMod{}, own(V10, 1), own(V13, 1))

@@ -75,6 +75,13 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 		var a flow.OutputField
 		c.outputField(&a)
 		return a
+	case nxTrack:
+		a := new(flow.Track)
+		c.track(a)
+		return a
+	case nxUntrack:
+		c.pad(6)
+		return flow.Untrack{}
 	case nxLearn:
 		a := new(flow.Learn)
 		c.learn(a)
@@ -106,6 +113,10 @@ func (c *coder) putNiciraAction(action flow.Action) bool {
 		c.putLoad(a)
 	case flow.OutputField:
 		c.putNicira(nxOutputField, func() { c.outputField(&a) })
+	case *flow.Track:
+		c.putNicira(nxTrack, func() { c.track(a) })
+	case flow.Untrack:
+		c.putNicira(nxUntrack, func() {})
 	case *flow.Learn:
 		c.putNicira(nxLearn, func() { c.learn(a) })
 	default:

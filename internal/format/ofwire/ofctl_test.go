@@ -159,8 +159,8 @@ func TestOfctlUnderstandsRefusalsAndTables(t *testing.T) {
 		v               Version
 		verb, arg, want string
 	}{
-		{V10, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
-		{V13, "add-flow", "ip,actions=ct(commit)", "OFPBAC_BAD_VENDOR_TYPE"},
+		{V10, "add-flow", "tcp,actions=ct(alg=ftp)", "OFPBAC_BAD_ARGUMENT"},
+		{V13, "add-flow", "tcp,actions=ct(alg=ftp)", "OFPBAC_BAD_ARGUMENT"},
 		{V10, "add-flow", "recirc_id=1,actions=drop", "OFPBMC_BAD_FIELD"},
 		{V13, "dump-table-features", "", "next tables: 1-252"},
 		{V13, "dump-table-features", "", `table 253 ("label")`},

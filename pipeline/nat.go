@@ -1,0 +1,52 @@
+package pipeline
+
+import (
+	"tagway/flow"
+	"tagway/pipeline/internal/conntrack"
+)
+
+// translate gives the packet, which the tracker has read as p, another tuple.
+func (x *run) translate(p *conntrack.Packet, to *conntrack.Tuple) {
+	set := func(f flow.Field, from, to flow.Value) {
+		if from != to {
+			x.setField(f.Info(), to, flow.Ones(f.Bits()))
+		}
+	}
+	if p.IPv6 {
+		set(flow.IPv6Src, p.Src, to.Src)
+		set(flow.IPv6Dst, p.Dst, to.Dst)
+	} else {
+		set(flow.IPv4Src, p.Src, to.Src)
+		set(flow.IPv4Dst, p.Dst, to.Dst)
+	}
+	if p.Related || p.IsICMP() {
+		x.translateICMP(p, to)
+		return
+	}
+	src, dst := flow.TCPSrc, flow.TCPDst
+	switch p.Proto {
+	case flow.ProtoUDP:
+		src, dst = flow.UDPSrc, flow.UDPDst
+	case flow.ProtoSCTP:
+		src, dst = flow.SCTPSrc, flow.SCTPDst
+	}
+	set(src, flow.Value{Lo: uint64(p.SrcPort)}, flow.Value{Lo: uint64(to.SrcPort)})
+	set(dst, flow.Value{Lo: uint64(p.DstPort)}, flow.Value{Lo: uint64(to.DstPort)})
+}
+
+// translateICMP rewrites a message's identifier, or the packet that an error quotes.
+func (x *run) translateICMP(p *conntrack.Packet, to *conntrack.Tuple) {
+	const idAt = 4
+	if !x.own(0) {
+		return
+	}
+	var change uint32
+	if frame, l := x.pkt.Bytes(), &x.layout; p.Related {
+		change = conntrack.TranslateQuote(frame[l.Transport:l.End], to)
+	} else {
+		change = putBits(frame, int(l.Transport+idAt)*8, 16, flow.Value{Lo: uint64(to.SrcPort)})
+	}
+	if !x.pkt.Offload.Partial {
+		x.mendTransport(change)
+	}
+}

@@ -1,0 +1,102 @@
+package pipeline
+
+import "tagway/flow"
+
+func compileTrack(a *flow.Track, last bool) (func(*run), place, error) {
+	if err := checkTrack(a); err != nil {
+		return nil, 0, err
+	}
+	t := &tracking{Track: a, last: last}
+	for _, action := range a.Exec {
+		if err := t.compileExec(action); err != nil {
+			return nil, 0, err
+		}
+	}
+	return func(x *run) { x.track(t) }, placeTrack, nil
+}
+
+func checkTrack(a *flow.Track) error {
+	switch {
+	case a == nil:
+		return flow.ErrBadArgument.Because("ct has no arguments")
+	case a.Fork && a.Table > flow.TableLabel:
+		return flow.ErrBadArgument.Because("ct: there is no table %d", a.Table)
+	case !a.Commit && (a.Force || len(a.Exec) > 0 || a.NAT.Kind > flow.NATExisting):
+		return flow.ErrBadArgument.Because("ct: force, exec, and nat with src or dst need commit")
+	case a.ZoneFrom.Field == 0:
+	case a.ZoneFrom.Bits != 16:
+		return flow.ErrBadSetLength.Because("ct: a zone has 16 bits, not %d", a.ZoneFrom.Bits)
+	default:
+		if err := checkSubfield(a.ZoneFrom, false); err != nil {
+			return err
+		}
+	}
+	return checkNAT(&a.NAT)
+}
+
+func checkNAT(n *flow.NAT) error {
+	switch {
+	case n.Kind > flow.NATDestination:
+		return flow.ErrBadArgument.Because("nat: there is no kind numbered %d", n.Kind)
+	case n.Kind < flow.NATSource && *n != flow.NAT{Kind: n.Kind}:
+		return flow.ErrBadArgument.Because("nat: ranges and flags need src or dst")
+	case n.First.BitLen() != n.Last.BitLen() || n.Last.Less(n.First):
+		return flow.ErrBadArgument.Because("nat: %s to %s is no range of addresses", n.First, n.Last)
+	case n.LastPort < n.FirstPort || n.FirstPort == 0 && n.LastPort != 0:
+		return flow.ErrBadArgument.Because("nat: %d to %d is no range of ports", n.FirstPort, n.LastPort)
+	case n.Hash && n.Random:
+		return flow.ErrBadArgument.Because("nat: hash and random exclude each other")
+	}
+	return nil
+}
+
+// compileExec adds a write to the connection's mark or label.
+func (t *tracking) compileExec(action flow.Action) (err error) {
+	var dst flow.Subfield
+	var mask flow.Value
+	var write func(*run)
+	switch a := action.(type) {
+	case flow.SetField:
+		if dst, mask = (flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}), a.Mask; mask == (flow.Value{}) {
+			mask = dst.Mask()
+		}
+		write, err = func(x *run) { x.setField(a.Field.Info(), a.Value, mask) }, checkFits(dst, a.Value)
+	case flow.Load:
+		dst, mask = a.Dst, a.Dst.Mask()
+		write, err = func(x *run) { x.write(a.Dst, a.Value) }, checkFits(dst, a.Value)
+	case flow.Move:
+		dst, mask = a.Dst, a.Dst.Mask()
+		write, err = func(x *run) { x.write(a.Dst, x.read(a.Src)) }, checkMoveSource(a)
+	}
+	switch dst.Field {
+	case flow.CTMark:
+		t.markMask = t.markMask.Merge(mask, mask)
+	case flow.CTLabel:
+		t.labelMask = t.labelMask.Merge(mask, mask)
+	default:
+		return flow.ErrBadArgument.Because("ct: exec can only set, load or move to ct_mark and ct_label")
+	}
+	if t.exec = append(t.exec, write); err != nil {
+		return err
+	}
+	return checkSubfield(dst, false)
+}
+
+// followTrack is [promise.follow] for ct.
+func (k *promise) followTrack(a *flow.Track) error {
+	needs := flow.NeedsIP
+	if a.NAT.First.Is4() {
+		needs = flow.NeedsIPv4
+	} else if a.NAT.First.Is6() {
+		needs = flow.NeedsIPv6
+	}
+	if err := k.need("ct", needs); err != nil {
+		return err
+	}
+	for _, action := range a.Exec {
+		if err := k.follow(action); err != nil {
+			return err
+		}
+	}
+	return k.needFields(a.ZoneFrom.Field)
+}
