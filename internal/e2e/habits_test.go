@@ -64,6 +64,18 @@ func TestBridgeFollowsItsPorts(t *testing.T) {
 	equal(t, "as at first", state(), own+" 9000 9000")
 }
 
+func TestExecSaysOnceThatThereIsNoLocalPort(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	run(t, "sh", "-c", "[ ! -d /dev/net ] || mount -t tmpfs tmpfs /dev/net")
+	out := tagway(t, "exec", "--", "sh", "-ec", "ovs-vsctl add-br s1; ovs-vsctl add-br s2; ovs-vsctl get interface s2 error")
+	if lines := strings.Split(strings.TrimSpace(out), "\n"); len(lines) != 2 || strings.Count(out, "without a LOCAL port") != 2 {
+		t.Errorf("want one warning, and the reason in the database:\n%s", out)
+	}
+}
+
 func TestBridgeStartsAfreshWithItsControllers(t *testing.T) {
 	t.Parallel()
 	if !sealed(t) {

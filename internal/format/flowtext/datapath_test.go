@@ -67,3 +67,20 @@ func TestZeroFrameMakesUpNothing(t *testing.T) {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
 }
+
+// FuzzDatapathKey takes any text as far as a trace does.
+func FuzzDatapathKey(f *testing.F) {
+	f.Add("tunnel(tun_id=0x5),in_port(3),eth(src=02:00:00:00:00:01),eth_type(0x8100),vlan(vid=7),encap(eth_type(0x86dd),ipv6(proto=58),icmpv6(type=135),nd(target=::1))")
+	f.Add("eth_type(0x8847),mpls(label=9,bos=0)")
+	f.Fuzz(func(t *testing.T, text string) {
+		m, _, err := ParseDatapathKey(text)
+		if err != nil {
+			return
+		}
+		printed := FormatDatapathKey(&m, "1")
+		if _, _, err := ParseDatapathKey(printed); err != nil {
+			t.Errorf("%s is printed as %s: %v", text, printed, err)
+		}
+		DatapathEdits(ZeroFrame(m), []byte(text))
+	})
+}

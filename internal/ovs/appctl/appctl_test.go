@@ -207,7 +207,7 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		"ofproto/trace c in_port=1":          "c: unknown bridge",
 		"ofproto/trace a":                    "the bridge name was omitted",
 		"ofproto/trace a nw_dst=1.2.3.4":     "Bad openflow flow syntax: nw_dst=1.2.3.4: column 1: nw_dst needs a match on",
-		"ofproto/trace a in_port=1 ffff":     "14 bytes or more",
+		"ofproto/trace a in_port=1 ffff":     "14 to 65535 bytes",
 		"ofproto/trace in_port(77),eth()":    "in_port(77) is no port of the datapath",
 		"ofproto/trace a in_port=1 --l7-len": "--l7-len: unknown option",
 	} {

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -36,8 +37,8 @@ func trace(c *call) error {
 	var frame []byte
 	if last := c.args[len(c.args)-1]; len(c.args) == 3 || len(c.args) == 2 && strings.Contains(c.args[0], "(") {
 		var err error
-		if frame, err = hex.DecodeString(strings.Join(strings.Fields(last), "")); err != nil || len(frame) < 14 || generate {
-			return errors.New("after the flow give either -generate, or a frame of 14 bytes or more in hexadecimal")
+		if frame, err = hex.DecodeString(strings.Join(strings.Fields(last), "")); err != nil || len(frame) < 14 || len(frame) > math.MaxUint16 || generate {
+			return errors.New("after the flow give either -generate, or a frame of 14 to 65535 bytes in hexadecimal")
 		}
 		c.args = c.args[:len(c.args)-1]
 	}

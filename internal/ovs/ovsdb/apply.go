@@ -115,7 +115,7 @@ func (f *follower) removeTunnels(ports []*port) {
 
 // opened returns the record of a port that has just been opened, before any adjustment.
 func opened(p *port) *port {
-	return &port{uuid: p.uuid, config: p.config, device: device{name: p.device.name, tunnel: p.device.tunnel}}
+	return &port{config: p.config, device: device{name: p.device.name, tunnel: p.device.tunnel}}
 }
 
 // addBridges adds switches with their ports in one batch, which is far faster
@@ -182,7 +182,7 @@ func (f *follower) adjustPorts(old, b *bridge) {
 	wanted := b.byName()
 	for _, was := range old.ports {
 		p := wanted[was.config.Name]
-		was.uuid, old.used[was.config.Number] = p.uuid, true
+		old.used[was.config.Number] = true
 		if !reflect.DeepEqual(was.config, p.config) && f.check(f.switches.SetVLANs(b.config.Name, p.config), "cannot set VLANs") {
 			was.config = p.config
 		}

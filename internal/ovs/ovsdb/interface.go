@@ -86,6 +86,9 @@ func reportInterfaces(r *reporter, b *bridge, s *daemon.SwitchStatus) {
 			continue
 		}
 		values := columns{"ofport": int64(ofportNone), "error": err.Error(), "status": mapOf[string](nil), "statistics": mapOf[uint64](nil)}
+		if p.local() && b.err == nil { // with -1, ovs-vsctl would complain of each bridge that it adds
+			values["ofport"], values["error"] = int64(ofportLocal), "the bridge runs without a LOCAL port: the daemon's log says why"
+		}
 		for column := range words("admin_state link_state link_speed duplex mtu mac_in_use ifindex") {
 			values[column] = setOf()
 		}

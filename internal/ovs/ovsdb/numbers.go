@@ -18,7 +18,7 @@ func number(b, old *bridge, live *daemon.SwitchStatus) {
 	}
 	requested := func(p *port) uint32 { return portNumber(p.row.number("ofport_request")) }
 	current := func(p *port) uint32 {
-		if was := applied[p.config.Name]; was != nil && was.uuid == p.uuid {
+		if was := applied[p.config.Name]; was != nil { // by name, even if its row has been made again
 			return was.config.Number
 		}
 		return 0
