@@ -24,8 +24,8 @@ def _beside(*names: str) -> str:
     return os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), *names)
 
 
-def supply_controller() -> None:
-    """End PATH with tagway's `controller`, which Mininet prefers to ovs-testcontroller and its limit of 16 switches."""
+def supply_programs() -> None:
+    """End PATH with tagway's stand-ins. Mininet prefers `controller` to ovs-testcontroller, which serves 16 switches."""
     path, fallback = os.environ.get("PATH", os.defpath), _beside("fallback")
     if os.path.islink(os.path.join(fallback, "controller")) and fallback not in path.split(os.pathsep):
         os.environ["PATH"] = path + os.pathsep + fallback

@@ -359,6 +359,6 @@ def _clean() -> None:
     lease.end()
 
 
-_daemon.supply_controller()
+_daemon.supply_programs()
 atexit.register(_at_exit, os.getpid())
 addCleanupCallback(_clean)

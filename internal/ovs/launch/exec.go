@@ -35,7 +35,8 @@ func Exec(argv []string, options daemon.Options, sandbox bool) (int, error) {
 	env := append(os.Environ(), "PYTHONPATH="+prepend("PYTHONPATH", s.path),
 		"TAGWAY_RUNDIR="+s.path, "OVS_RUNDIR="+s.path, "OVS_DBDIR="+s.path, "OVS_LOGDIR="+s.path)
 
-	if err := supplyUserSwitch(filepath.Join(s.path, "bin")); err != nil {
+	// In front of any originals, which would not run on tagway.
+	if err := linkAs("tagway", filepath.Join(s.path, "bin"), userSwitchPrograms...); err != nil {
 		return 0, err
 	}
 	if err := os.Symlink("tagway", filepath.Join(s.path, "bin", "ovs-dpctl")); err != nil {

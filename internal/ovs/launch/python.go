@@ -27,8 +27,16 @@ func unpackPython(dir string) error {
 	for name, source := range sources {
 		errs = append(errs, os.WriteFile(filepath.Join(dir, name), source, 0o644))
 	}
-	for _, link := range []string{filepath.Join(dir, fallbackDir, "controller"), filepath.Join(dir, "bin", "tagway")} {
-		errs = append(errs, os.Mkdir(filepath.Dir(link), 0o755), os.Symlink(binary, link))
+	return cmp.Or(append(errs,
+		linkAs(binary, filepath.Join(dir, fallbackDir), append([]string{"controller"}, userSwitchPrograms...)...),
+		linkAs(binary, filepath.Join(dir, "bin"), "tagway"))...)
+}
+
+// linkAs gives a binary further names in dir, which it makes if need be.
+func linkAs(binary, dir string, names ...string) error {
+	errs := []error{os.MkdirAll(dir, 0o755)}
+	for _, name := range names {
+		errs = append(errs, os.Symlink(binary, filepath.Join(dir, name)))
 	}
 	return cmp.Or(errs...)
 }

@@ -22,15 +22,7 @@ import (
 // Mininet's UserSwitch runs three programs of the reference implementation:
 // ofdatapath forwards, ofprotocol joins it to its controllers, and dpctl asks
 // them things. Their stand-ins only tell the daemon, and undo that when they end.
-
-// supplyUserSwitch puts the three in bin.
-func supplyUserSwitch(bin string) error {
-	var errs []error
-	for _, program := range []string{"ofdatapath", "ofprotocol", "dpctl"} {
-		errs = append(errs, os.Symlink("tagway", filepath.Join(bin, program)))
-	}
-	return errors.Join(errs...)
-}
+var userSwitchPrograms = []string{"ofdatapath", "ofprotocol", "dpctl"}
 
 // nearestDaemon returns the run directory's daemon if it is in this network
 // namespace. A switch with a namespace of its own needs a daemon there.
