@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -13,7 +14,7 @@ import (
 
 func init() {
 	var like daemon.PortConfig
-	var tag, trunks string
+	var vlans []string // as mod-port's settings
 	flags := manage(groupSwitches, &cobra.Command{
 		Use:   "add-port SWITCH [N=]IFACE...",
 		Short: "Attach interfaces, or make TAP or patch ports",
@@ -22,7 +23,7 @@ func init() {
   tagway add-port s1 to-s2 --patch to-s1 && tagway add-port s2 to-s1 --patch to-s2`,
 		Args: arguments(2, many),
 		RunE: func(_ *cobra.Command, args []string) (err error) {
-			if like.Tag, like.Trunks, err = parseVLANs(tag, trunks); err != nil {
+			if err = parseVLANs(vlans, &like); err != nil {
 				return err
 			}
 			ports, err := parsePorts(args[1:], like)
@@ -34,8 +35,19 @@ func init() {
 	}).Flags()
 	flags.BoolVar(&like.TAP, "tap", false, "make a TAP device of this name")
 	flags.StringVar(&like.Patch, "patch", "", "make a patch port, joined in memory to the patch port named `PEER`")
-	flags.StringVar(&tag, "tag", "", "for NORMAL: make it an access port in this `VLAN`")
-	flags.StringVar(&trunks, "trunks", "", "for NORMAL: carry only these `VLANS`, as in 10,20")
+	for name, usage := range map[string]string{
+		"tag":             "make it an access port in this `VLAN`",
+		"trunks":          "carry only these `VLANS`, as in 10,20",
+		"native-untagged": "make it a trunk on which this `VLAN` has no tag",
+		"native-tagged":   "make it a trunk that takes untagged frames into this `VLAN`",
+	} {
+		flags.Func(name, "for NORMAL: "+usage, func(value string) error {
+			if value != "" {
+				vlans = append(vlans, name+"="+value)
+			}
+			return nil
+		})
+	}
 
 	manage(groupSwitches, &cobra.Command{
 		Use: "del-port SWITCH PORT...", Short: "Remove ports, by name or number",
@@ -43,25 +55,22 @@ func init() {
 		RunE: func(_ *cobra.Command, args []string) error { return client.DeletePorts(args[0], args[1:]...) },
 	})
 	manage(groupSwitches, &cobra.Command{
-		Use:   "mod-port SWITCH PORT SETTING",
+		Use:   "mod-port SWITCH PORT SETTING...",
 		Short: "Change a port's state or VLANs",
 		Long: `Change one setting of a port: up, down, [no-]stp, [no-]receive, [no-]receive-stp,
 [no-]flood, [no-]forward or [no-]packet-in, as in ovs-ofctl; or, for NORMAL,
-tag=VLAN, trunks=VLAN,... or trunks=all.`,
+tag=VLAN, trunks=VLAN,... or trunks=all; or native-untagged=VLAN or
+native-tagged=VLAN, which trunks= may follow.`,
 		Example: `  tagway mod-port s1 2 down
-  tagway mod-port s1 eth3 tag=10`,
-		Args: arguments(3, 3),
+  tagway mod-port s1 eth3 tag=10
+  tagway mod-port s1 eth4 native-untagged=5 trunks=10,20`,
+		Args: arguments(3, 4),
 		RunE: func(_ *cobra.Command, args []string) (err error) {
-			port := daemon.PortConfig{Name: args[1]}
-			switch key, value, _ := strings.Cut(args[2], "="); {
-			case key == "tag" && value != "":
-				port.Tag, _, err = parseVLANs(value, "")
-			case key == "trunks" && value != "":
-				_, port.Trunks, err = parseVLANs("", value)
-			default:
+			if len(args) == 3 && !strings.Contains(args[2], "=") {
 				return client.ModPort(args[0], args[1], args[2])
 			}
-			if err != nil {
+			port := daemon.PortConfig{Name: args[1]}
+			if err := parseVLANs(args[2:], &port); err != nil {
 				return err
 			}
 			return client.SetVLANs(args[0], port)
@@ -85,21 +94,37 @@ func parsePorts(args []string, like daemon.PortConfig) (ports []daemon.PortConfi
 	return ports, nil
 }
 
-func parseVLANs(tagText, trunksText string) (tag *uint16, trunks []uint16, err error) {
-	parse := func(text string) uint16 {
-		id, bad := strconv.ParseUint(text, 10, 12)
-		if bad != nil {
-			err = fmt.Errorf("VLAN %q: use a number from 0 to 4095", text)
+// parseVLANs reads settings such as tag=10 into port.
+func parseVLANs(settings []string, port *daemon.PortConfig) error {
+	for _, setting := range settings {
+		key, value, _ := strings.Cut(setting, "=")
+		var err error
+		switch key {
+		case "trunks":
+			if port.Trunks = nil; value != "all" {
+				port.Trunks, err = parseEach(strings.Split(value, ","), parseVLAN)
+			}
+		case "tag", "native-untagged", "native-tagged":
+			_, native, _ := strings.Cut(key, "-")
+			if port.Tag != nil && port.Native != native {
+				return errors.New("give one of tag, native-untagged and native-tagged")
+			}
+			port.Tag, port.Native = new(uint16), native
+			*port.Tag, err = parseVLAN(value)
+		default:
+			err = fmt.Errorf("%q is no VLAN setting: use tag=, trunks=, native-untagged= or native-tagged=", setting)
 		}
-		return uint16(id)
-	}
-	if tagText != "" {
-		tag = new(parse(tagText))
-	}
-	if trunksText != "" && trunksText != "all" {
-		for text := range strings.SplitSeq(trunksText, ",") {
-			trunks = append(trunks, parse(text))
+		if err != nil {
+			return err
 		}
 	}
-	return tag, trunks, err
+	return nil
+}
+
+func parseVLAN(text string) (uint16, error) {
+	id, err := strconv.ParseUint(text, 10, 12)
+	if err != nil {
+		return 0, fmt.Errorf("VLAN %q: use a number from 0 to 4095", text)
+	}
+	return uint16(id), nil
 }

@@ -116,7 +116,9 @@ func portState(p *daemon.PortStatus) string {
 	note(p.TAP, "tap")
 	note(p.Dummy, "dummy")
 	note(p.Patch != "", "patch="+p.Patch)
-	if p.Tag != nil {
+	if p.Tag != nil && p.Native != "" {
+		words = append(words, fmt.Sprint("native-", p.Native, "=", *p.Tag))
+	} else if p.Tag != nil {
 		words = append(words, fmt.Sprint("tag=", *p.Tag))
 	}
 	note(p.Trunks != nil, "trunks="+strings.ReplaceAll(strings.Trim(fmt.Sprint(p.Trunks), "[]"), " ", ","))

@@ -80,6 +80,7 @@ func (f *switchFlags) bind(cmd *cobra.Command) {
 	flags.BoolVar(&f.STP, "stp", false, "run 802.1D spanning tree")
 	flags.BoolVar(&f.RSTP, "rstp", false, "run rapid spanning tree")
 	bindTree(cmd, &f.SwitchConfig)
+	bindNormal(cmd, &f.Normal)
 	f.bindConnections(cmd)
 }
 

@@ -49,6 +49,7 @@ var tableCommands = []struct{ form, alias, short, example string }{
 	{"dump-ports SWITCH [PORT]", "", "Print the counters of ports", "s1 2"},
 	{"dump-fdb SWITCH", "", "Print the addresses that NORMAL has learnt", "s1"},
 	{"dump-kernel SWITCH", "", "Print the fast path's entries in the kernel", "s1"},
+	{"dump-mdb SWITCH", "", "Print the multicast groups that snooping has learnt", "s1"},
 }
 
 func init() {

@@ -91,7 +91,7 @@ func (c Client) Configure(name string, settings map[string]any) error {
 	return c.change(request{Op: "configure", Names: []string{name}, Settings: text})
 }
 
-// SetVLANs gives a port the Tag and Trunks of config.
+// SetVLANs gives a port the Tag, Trunks and Native of config.
 func (c Client) SetVLANs(name string, config PortConfig) error {
 	return c.change(request{Op: "set-vlans", Names: []string{name}, Ports: []PortConfig{config}})
 }

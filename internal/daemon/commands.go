@@ -75,6 +75,7 @@ var verbs = map[string]func(*call) error{
 
 	"dump-ports":  (*call).dumpPorts,
 	"dump-fdb":    (*call).dumpFDB,
+	"dump-mdb":    (*call).dumpMDB,
 	"dump-kernel": (*call).dumpKernel,
 	"trace":       (*call).trace,
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -45,6 +44,7 @@ type SwitchConfig struct {
 	EdgePorts    []string              `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
 	Tree         *dataplane.STPConfig  `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
 	Tables       map[uint8]TableConfig `json:"tables,omitempty"`       // by number
+	Normal       NormalConfig          `json:"normal,omitzero"`
 	Ports        []PortConfig          `json:"ports,omitempty"`
 
 	// These mean what they do in [ofagent.Config].
@@ -70,6 +70,7 @@ type PortConfig struct {
 	Dummy  bool     `json:"dummy,omitempty"`  // with nothing behind it, for traces
 	Tag    *uint16  `json:"tag,omitempty"`    // for NORMAL: an access port in this VLAN
 	Trunks []uint16 `json:"trunks,omitempty"` // for NORMAL: a trunk for these VLANs only
+	Native string   `json:"native,omitempty"` // tagged or untagged: a trunk, with Tag as its native VLAN
 }
 
 // checkName admits only names that are safe as a file's name and as a word of a shell command.
@@ -153,20 +154,6 @@ func (p *PortConfig) spec() (dataplane.PortSpec, error) {
 		return spec, fmt.Errorf("port %s: %w", p.Name, err)
 	}
 	return spec, nil
-}
-
-func (p *PortConfig) vlans() (flow.PortVLANs, error) {
-	vlans := flow.PortVLANs{Access: p.Tag != nil, Trunks: p.Trunks}
-	if vlans.Access {
-		vlans.Tag = *p.Tag
-	}
-	switch {
-	case vlans.Access && len(p.Trunks) > 0:
-		return vlans, errors.New("a port has a tag or trunks, not both")
-	case vlans.Tag > maxVLAN || slices.ContainsFunc(p.Trunks, func(id uint16) bool { return id > maxVLAN }):
-		return vlans, fmt.Errorf("VLANs go from 0 to %d", maxVLAN)
-	}
-	return vlans, nil
 }
 
 // CheckDeviceName refuses a name that a port's interface may not have.

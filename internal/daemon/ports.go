@@ -69,14 +69,14 @@ func (d *Daemon) setPort(h *hosted, p PortConfig) error {
 	return nil
 }
 
-// SetVLANs gives a port the Tag and Trunks of config.
+// SetVLANs gives a port the Tag, Trunks and Native of config.
 func (d *Daemon) SetVLANs(name string, config PortConfig) error {
 	return d.changeSwitch(name, func(h *hosted) error {
 		p, err := h.port(config.Name)
 		if err != nil {
 			return err
 		}
-		p.Tag, p.Trunks = config.Tag, config.Trunks
+		p.Tag, p.Trunks, p.Native = config.Tag, config.Trunks, config.Native
 		return d.setPort(h, p)
 	})
 }

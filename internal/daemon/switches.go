@@ -123,7 +123,7 @@ func (d *Daemon) open(h *hosted, config SwitchConfig) (err error) {
 // configure applies all settings but the ports, or none.
 func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 	settings, lacking, err := config.agentConfig()
-	if err != nil {
+	if err = cmp.Or(err, config.Normal.check()); err != nil {
 		return err
 	}
 	if lacking != nil && !slices.Equal(config.Protocols, h.config.Protocols) {
@@ -154,6 +154,7 @@ func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 		return errors.Join(err, h.setTree(config, h.config))
 	}
 	err = h.limitTables(h.config.Tables, config.Tables) // last, since an eviction cannot be undone
+	config.Normal.apply(h.sw.Pipeline())
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	config.Ports = nil
@@ -171,6 +172,7 @@ func (d *Daemon) Configure(name string, edit func(*SwitchConfig)) error {
 			config.TreePriority = new(*config.TreePriority)
 		}
 		config.Tables = maps.Clone(config.Tables)
+		config.Normal = config.Normal.clone()
 		edit(&config)
 		config.Name = name
 		return d.configure(h, config)

@@ -32,7 +32,7 @@ _SIOCGIFMTU, _SIOCSIFMTU = 0x8921, 0x8922
 # What dpctl gives to tagway, which knows the schemes' flow text. The rest goes to ovs-ofctl.
 _OWN_VERBS = {"add-flow", "add-flows", "mod-flows", "del-flows", "dump-flows", "add-group", "mod-group", "del-groups",
               "dump-groups", "add-gate", "del-gate", "dump-gates", "add-queue", "del-queue", "dump-queues", "dump-fdb",
-              "trace"}
+              "dump-mdb", "trace"}
 
 _lease: Optional[_daemon.Lease] = None
 _running: Set["TagwaySwitch"] = set()

@@ -34,6 +34,7 @@ var settings = []setting{
 	identity,
 	mtus,
 	vlans,
+	learning,
 	spanningTree,
 	rapidTree,
 	controllers,

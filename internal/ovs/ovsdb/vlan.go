@@ -1,6 +1,9 @@
 package ovsdb
 
-import "strconv"
+import (
+	"strconv"
+	"strings"
+)
 
 // vlans is how NORMAL treats each port.
 var vlans = setting{
@@ -10,13 +13,19 @@ var vlans = setting{
 
 func readVLANs(p planner, port *port) {
 	r := port.portRow
-	mode := r.text("vlan_mode")
-	if mode != "" && mode != "access" && mode != "trunk" {
-		p.ignore("Port.vlan_mode=" + mode)
-	}
-	if mode == "access" || mode != "trunk" && r["tag"] != nil {
-		port.config.Tag = new(uint16(r.number("tag")))
-		return
+	mode, tag := r.text("vlan_mode"), new(uint16(r.number("tag")))
+	switch mode {
+	case "native-tagged", "native-untagged":
+		port.config.Tag, port.config.Native = tag, strings.TrimPrefix(mode, "native-")
+	case "trunk":
+	default:
+		if mode != "" && mode != "access" {
+			p.ignore("Port.vlan_mode=" + mode)
+		}
+		if mode == "access" || r["tag"] != nil {
+			port.config.Tag = tag
+			return
+		}
 	}
 	for _, text := range r.list("trunks") {
 		id, _ := strconv.ParseUint(text, 10, 16)
