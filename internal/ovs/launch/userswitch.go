@@ -51,7 +51,11 @@ func Datapath(ctx context.Context, config daemon.SwitchConfig, targets []string)
 		if err == nil {
 			var serving sync.WaitGroup
 			defer serving.Wait() // other switches in the namespace may have joined it
-			serving.Go(func() { <-d.Finished(); d.Close() })
+			serving.Go(func() {
+				<-d.Finished()
+				d.Close()
+				_ = os.Remove(client.Dir)
+			})
 		} else if !errors.Is(err, daemon.ErrRunning) {
 			return err
 		}
