@@ -8,7 +8,10 @@ import (
 )
 
 // A scribe writes random entries in every spelling that a dump has to keep or to mend.
-type scribe struct{ *rand.Rand }
+type scribe struct {
+	*rand.Rand
+	anyLoad bool // to part of a field that takes no mask, too
+}
 
 func (s scribe) one(from ...string) string { return from[s.IntN(len(from))] }
 
@@ -51,8 +54,7 @@ var vocabularies = []vocabulary{
 // unpromised are actions that OpenFlow 1.0 lets an entry have without their header in its match.
 const unpromised = "mod_nw_src:1.2.3.4 mod_nw_dst:1.2.3.4 mod_nw_tos:32 mod_tp_src:80 mod_tp_dst:443 dec_ttl pop_mpls:0x0800"
 
-// looseTable has the entries that ovs-ofctl refuses in some version, however they are
-// spelt: with such actions, or with a load to part of a field that takes no mask.
+// looseTable has the entries with such actions, which ovs-ofctl adds only in 1.0.
 const looseTable = 8
 
 // entry returns an entry that the version takes; "tagway" takes any.
@@ -90,10 +92,9 @@ func (s scribe) entry(priority int, version string) string {
 			add(unpromised)
 			table = looseTable
 		}
-	case 3:
-		if v.match == "ip" && len(actions) < 2 {
+	case 7:
+		if s.anyLoad && v.match == "ip" && len(actions) < 2 {
 			add("load:1->NXM_NX_IP_TTL[2..3] push_mpls:0x8847,load:1->OXM_OF_MPLS_LABEL[3]")
-			table = looseTable
 		}
 	case 2:
 		if modern {

@@ -132,7 +132,7 @@ func TestDumpsOfRandomEntries(t *testing.T) {
 	const entries = 200
 	for i, adder := range clerkVersions {
 		for j, dumper := range clerkVersions {
-			s, lines := scribe{rand.New(rand.NewPCG(uint64(i), uint64(j)))}, []string(nil)
+			s, lines := scribe{rand.New(rand.NewPCG(uint64(i), uint64(j))), dumper != "OpenFlow15"}, []string(nil)
 			for n := range entries {
 				lines = append(lines, s.entry(n+1, adder))
 			}
@@ -189,6 +189,13 @@ func TestDiffFlowsAfterAddFlows(t *testing.T) {
 	modern := clerk{t, "OpenFlow13"}
 	contains(t, strings.Join(modern.dump(), ""), "set_field:0x7->tun_id,", "load:0x1->NXM_OF_VLAN_TCI[12],set_field:4101->vlan_vid,pop_vlan,",
 		"set_field:7->mpls_label,", "mod_nw_src:1.2.3.4,mod_tp_dst:9,")
+
+	// In 1.5 ovs-ofctl cannot read its own text for this load, but tagway can.
+	ours := clerk{t, "tagway"}
+	ours.do("del-flows")
+	ours.do("add-flows", "ip,actions=load:1->nw_ttl[2..3]")
+	ours.do("add-flows", clerk{t, "OpenFlow15"}.dump()...)
+	contains(t, modern.dump()[0], "actions=load:0x1->NXM_NX_IP_TTL[2..3]\n")
 }
 
 func TestDumpsOfChainedGroupsAndMeters(t *testing.T) {
@@ -198,7 +205,7 @@ func TestDumpsOfChainedGroupsAndMeters(t *testing.T) {
 	}
 	startDaemon(t)
 	cli(t, "add-switch s1")
-	ours, s := clerk{t, "tagway"}, scribe{rand.New(rand.NewPCG(1, 1))}
+	ours, s := clerk{t, "tagway"}, scribe{Rand: rand.New(rand.NewPCG(1, 1))}
 	var groups []string
 	ids := s.Perm(60)
 	for i, id := range ids {
