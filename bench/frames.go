@@ -3,8 +3,8 @@ package bench
 import (
 	"math/rand/v2"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
 
 	"tagway/internal/lab/topo"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/google/gopacket/layers"
+	"github.com/gopacket/gopacket/layers"
 
 	"tagway/internal/controller/scheme"
 	"tagway/internal/daemon"

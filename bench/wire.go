@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/google/gopacket/layers"
+	"github.com/gopacket/gopacket/layers"
 
 	"tagway/internal/lab"
 	"tagway/internal/lab/fabric"

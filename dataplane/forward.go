@@ -139,6 +139,12 @@ func (f *forwarder) flush() {
 	f.used, f.flushed, f.crossed, f.crossedBytes, f.copies = 0, 0, 0, 0, f.copies[:0]
 }
 
+// dropNext empties next, where a port would keep a closed switch's tables in memory.
+func (f *forwarder) dropNext() {
+	clear(f.next)
+	f.next = f.next[:0]
+}
+
 // send hands packets to p's interface or sink.
 func (f *forwarder) send(p *port, packets []packet.Packet) {
 	tally := &f.tally

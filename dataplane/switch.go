@@ -123,7 +123,7 @@ func (d *Dataplane) end(f *forwarder) {
 	f.flush()
 	d.mu.RUnlock()
 	f.deliver()
-	f.next = f.next[:0] // the kernel wakes a worker for them
+	f.dropNext() // the kernel wakes a worker for them
 	select {
 	case d.spare <- f:
 	default:

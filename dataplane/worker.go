@@ -93,7 +93,7 @@ func (w *workers) run() {
 			p.batchLimit = 1 + int(time.Duration(received)*turnTime/max(took, turnTime/1000))
 		}
 		w.giveBack(p, took, more, f.next)
-		f.next = f.next[:0]
+		f.dropNext()
 	}
 }
 
