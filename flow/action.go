@@ -1,7 +1,7 @@
 package flow
 
 // An Action is one of this package's action types. All are comparable with ==,
-// [Learn] by its address. No action may be changed once a switch has it.
+// those that hold a list by their address. No action may be changed once a switch has it.
 type Action interface{ action() }
 
 type (
@@ -132,6 +132,14 @@ type Learn struct {
 	Cookie                   uint64
 	SendRemoved              bool
 	Specs                    []LearnSpec
+
+	Fin FinTimeout // unless zero, the learnt entry's first action
+	// The next two are about the entries that have Cookie in Table. DeleteLearned
+	// removes them with the last entry that has such a learn, and with Limit of
+	// them, unless that is 0, no more are added.
+	DeleteLearned bool
+	Limit         uint32
+	Result        Subfield // if it has a field, the bit that is set to whether the entry is there now
 }
 
 // A LearnSpec is one part of a learnt entry. Its source is Src in the packet

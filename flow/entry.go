@@ -167,6 +167,10 @@ type PacketIn struct {
 	TunnelID  uint64
 	Registers [Registers]uint32
 	Extra     Extra
+	// These come from a [Controller] action. Stated says that Reason does too.
+	ControllerID uint16
+	Userdata     string
+	Stated       bool
 }
 
 // PacketInReason is why a frame goes to the controllers.

@@ -24,6 +24,7 @@ type Group struct {
 	Buckets []Bucket
 	// BucketIDs has an id for each bucket, or is nil if they count from 0.
 	BucketIDs []uint32
+	Selection Selection
 }
 
 // SetBucketIDs sets BucketIDs, to nil if they count from 0.

@@ -4,8 +4,10 @@ import "time"
 
 // Meter numbers. They start at 1.
 const (
-	MeterMax = 0xffff0000
-	MeterAll = 0xffffffff
+	MeterMax        = 0xffff0000
+	MeterSlowPath   = 0xfffffffd // limits the frames for the switch's own spanning tree
+	MeterController = 0xfffffffe // limits packet-ins
+	MeterAll        = 0xffffffff
 )
 
 // A Meter holds the traffic of its entries to rates.

@@ -51,14 +51,16 @@ type conn struct {
 
 	// Only the connection's own goroutine changes codec, subscribed, async,
 	// monitors and missSendLen, so it alone may read them without the lock.
-	mu          sync.Mutex
-	codec       ofwire.Codec
-	subscribed  bool // to events
-	async       ofwire.SetAsync
-	missSendLen uint16
-	buffers     buffers
-	releasing   []byte              // the buffered frame that is on its way through the tables
-	partials    map[uint32]*partial // by xid
+	mu           sync.Mutex
+	codec        ofwire.Codec
+	subscribed   bool // to events
+	async        ofwire.SetAsync
+	missSendLen  uint16
+	controllerID uint16 // Nicira's, which picks the packet-ins that it gets
+	packetIn2    bool
+	buffers      buffers
+	releasing    []byte              // the buffered frame that is on its way through the tables
+	partials     map[uint32]*partial // by xid
 	monitoring
 	rate  bucket
 	queue queue

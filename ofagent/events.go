@@ -22,12 +22,9 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	defer c.mu.Unlock()
 	reason := c.codec.Version.PacketInReason(in.Reason)
 	switch v10 := c.codec.Version == ofwire.V10; {
-	case in.Unmatched && !v10:
+	case in.Unmatched && !v10, in.ControllerID != c.controllerID:
 		return
-	case v10 && !in.Unmatched && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
-		reason = flow.PacketInAction
-	}
-	if reason > flow.PacketInInvalidTTL && c.codec.Version <= ofwire.V13 {
+	case v10 && !in.Unmatched && !in.Stated && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
 		reason = flow.PacketInAction
 	}
 	if !c.wants(c.async.PacketIn, uint8(reason)) {
@@ -47,7 +44,11 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	if settings.Buffers.keeps(in) && !bytes.Equal(in.Frame, c.releasing) {
 		m.BufferID = c.buffers.put(in, now)
 	}
-	c.post(packetIns, m)
+	if c.packetIn2 {
+		c.post(packetIns, (*ofwire.PacketIn2)(m))
+	} else {
+		c.post(packetIns, m)
+	}
 	c.from.packetIns.Add(1)
 }
 

@@ -28,6 +28,13 @@ func conversations(t testing.TB) [][]ofwire.Message {
 		{add("ip,actions=push_vlan:0x8100,dec_ttl,write_actions(output:2),write_metadata:1/1,goto_table:1"), mod(t, flow.Modify, "ip,actions=FLOOD"), through, allFlows()},
 		{add("ip,actions=push_mpls:0x8847,set_field:5->mpls_label,goto_label_table"), add("table=253,mpls,mpls_label=5,actions=read_output"), through, allFlows()},
 		{add("ip,actions=insert_flow(table=0,idle_timeout=1),encpath(ip)"), through, (*ofwire.AggregateRequest)(allFlows()), allFlows()},
+		{
+			&ofwire.SetControllerID{ID: 1}, &ofwire.SetPacketInFormat{Format: 2}, meter(t, ofwire.Add, "meter=controller,pktps,band=type=drop,rate=1"),
+			group(t, ofwire.Add, "group_id=1,type=select,selection_method=hash,fields(ip_src),bucket=bundle(eth_src,0,hrw,ofport,members:2,3)"),
+			add("ip,actions=conjunction(1,1/2)"), add("udp,actions=conjunction(1,2/2)"),
+			add("conj_id=1,actions=clone(push:reg0,pop:reg1,multipath(nw_src,0,hrw,2,0,reg2),group:1),check_pkt_larger(9)->reg0[0],output(port=2,max_len=20)," +
+				"learn(limit=1,delete_learned,fin_idle_timeout=1),controller(id=1,userdata=01)"), through, allFlows(),
+		},
 		{&ofwire.GateMod{Gates: []flow.Gate{{Port: 2, Number: 2, D: 2}}}, &ofwire.GatesRequest{}, add("actions=push_tf(down=2),tf_forward"), through},
 		{
 			add("actions=load:7->NXM_NX_REG0[],move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[],learn(table=1,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[]),resubmit(,1)"),

@@ -78,11 +78,14 @@ func (c *conn) handle(xid uint32, message ofwire.Message) error {
 	case *ofwire.SetTableIDs:
 		c.locked(func() { c.codec.TableIDs = m.On })
 	case *ofwire.SetPacketInFormat:
-		// Those who ask for one of Nicira's two formats read ordinary packet-ins
-		// too, and POX reads Nicira's only from Open vSwitch.
+		// Those who ask for Nicira's first format read ordinary packet-ins too,
+		// and POX reads Nicira's only from Open vSwitch.
 		if m.Format > 2 {
 			return flow.ErrNotPermitted.Because("there is no packet-in format %d", m.Format)
 		}
+		c.locked(func() { c.packetIn2 = m.Format == 2 })
+	case *ofwire.SetControllerID:
+		c.locked(func() { c.controllerID = m.ID })
 	default:
 		answer, err := c.report(message)
 		if err != nil {

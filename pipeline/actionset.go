@@ -68,6 +68,10 @@ func (s actionSet) port() uint32 {
 	return flow.PortUnset
 }
 
+// resumeSet goes back to a set after one that lay behind it, and makes the room
+// that that one came to need, so that the next packet allocates nothing.
+func (x *run) resumeSet(outer actionSet) { x.set = slices.Grow(outer, cap(x.set)) }
+
 func (x *run) runSet(set actionSet) {
 	for _, o := range set {
 		if x.step(o); x.stop != running || o.place >= placeGroup {

@@ -51,37 +51,11 @@ func (x *run) runBucket(g *group, i int, last bool) {
 // choose returns the bucket for the packet, or -1 if none is live.
 func (x *run) choose(g *group) int {
 	if g.Type == flow.GroupTypeSelect {
-		// Choose among all first, so that a failure moves only the flows that it hits.
-		hash := mix(x.flowHash(), uint64(g.ID))
-		if i := x.weighted(g, hash, false); i < 0 || x.live(g, i) {
-			return i
-		}
-		return x.weighted(g, mix(hash, 1), true)
+		return x.selected(g)
 	}
 	for i := range g.buckets {
 		if x.live(g, i) {
 			return i
-		}
-	}
-	return -1
-}
-
-// weighted picks a bucket in proportion to its weight, or none if all weigh nothing.
-func (x *run) weighted(g *group, hash uint64, onlyLive bool) int {
-	var total uint64
-	for i := range g.buckets {
-		if !onlyLive || x.live(g, i) {
-			total += uint64(g.buckets[i].Weight)
-		}
-	}
-	left := (hash >> 32) * total >> 32
-	for i := range g.buckets {
-		if !onlyLive || x.live(g, i) {
-			weight := uint64(g.buckets[i].Weight)
-			if left < weight {
-				return i
-			}
-			left -= weight
 		}
 	}
 	return -1
@@ -122,25 +96,4 @@ func (x *run) live(g *group, i int) bool {
 	}
 	x.depth--
 	return live
-}
-
-// flowHash is the same for all packets of a flow, and for all fragments of a
-// datagram. The seed differs between switches, so that the choices along a
-// path are independent.
-func (x *run) flowHash() uint64 {
-	x.parse(parsedAll)
-	k := &x.key
-	h := mix(k.Uint(flow.EthDst)^x.p.seed, k.Uint(flow.EthSrc)<<16|k.Uint(flow.EthType))
-	h = mix(h, k.Uint(flow.IPv4Src)<<32|k.Uint(flow.IPv4Dst)) // ARP's too
-	h = mix(h, k.Uint(flow.MPLSLabel)<<40|k.Uint(flow.PBBISID)<<16|k.Uint(flow.VLANVID))
-	if x.layout.EthType == flow.EthTypeIPv6 {
-		src, dst := k.Get(flow.IPv6Src), k.Get(flow.IPv6Dst)
-		h = mix(mix(mix(mix(h, src.Hi), src.Lo), dst.Hi), dst.Lo)
-	} else {
-		h = mix(mix(h, k.Uint(flow.ARPSHA)), k.Uint(flow.ARPTHA))
-	}
-	if x.hasPorts() && k.Uint(flow.IPFrag) == 0 {
-		h = mix(h, k.Uint(flow.IPProto)<<32|k.Uint(flow.TCPSrc)<<16|k.Uint(flow.TCPDst))
-	}
-	return h
 }

@@ -42,6 +42,7 @@ func (p *Pipeline) change(now time.Time, do func(*change) error) error {
 			c.rollBack()
 			c.removed = nil
 		}
+		c.removeOrphans()
 		p.turn, c.watched = turn{}, p.watch.pending()
 		return err
 	}()
@@ -65,6 +66,7 @@ func (c *change) announce() {
 }
 
 func (c *change) rollBack() {
+	orphans := len(c.litters.orphans) // a parent that never was leaves none
 	for i, u := range slices.Backward(c.undo) {
 		c.breathe(i)
 		switch e := u.entry; {
@@ -86,6 +88,7 @@ func (c *change) rollBack() {
 			c.rewrite(e, u.was)
 		}
 	}
+	c.litters.orphans = c.litters.orphans[:orphans]
 }
 
 func (c *change) remember(u undo) {
@@ -147,5 +150,8 @@ func (p *Pipeline) reference(prog *program, n int) {
 	}
 	for _, id := range prog.groups {
 		p.groups[id].entries += n
+	}
+	if prog.parent {
+		p.litters.adopt(prog.source.Apply, n)
 	}
 }

@@ -43,10 +43,8 @@ func checkNext(in *flow.Instructions, table uint8) error {
 // are let be, as is the action set, which other tables add to.
 func checkPrerequisites(in *flow.Instructions, m *flow.Match) error {
 	known := promise{Match: *m}
-	for _, a := range in.Apply {
-		if err := known.follow(a); err != nil {
-			return err
-		}
+	if err := known.followAll(in.Apply); err != nil {
+		return err
 	}
 	switch in.Next {
 	case flow.GotoLabel, flow.GotoLabelStacked, flow.GotoLabelFull:
@@ -81,6 +79,15 @@ func (k *promise) needFields(fields ...flow.Field) error {
 	return nil
 }
 
+func (k *promise) followAll(actions []flow.Action) error {
+	for _, a := range actions {
+		if err := k.follow(a); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (k *promise) follow(action flow.Action) error {
 	switch a := action.(type) {
 	case flow.SetField:
@@ -101,6 +108,19 @@ func (k *promise) follow(action flow.Action) error {
 				return err
 			}
 		}
+		return k.needFields(a.Result.Field)
+	case flow.Push:
+		return k.needFields(a.Src.Field)
+	case flow.Pop:
+		return k.needFields(a.Dst.Field)
+	case flow.CheckLarger:
+		return k.needFields(a.Dst.Field)
+	case flow.Multipath:
+		return k.needFields(a.Dst.Field)
+	case *flow.Bundle:
+		return k.needFields(a.Dst.Field)
+	case *flow.Clone:
+		return new(*k).followAll(a.Actions)
 	case *flow.Track:
 		return k.followTrack(a)
 	case flow.PushMPLS:

@@ -14,11 +14,13 @@ type program struct {
 	// a real port, other applied actions, or leading on.
 	port     uint32
 	onlyNext bool
+	clause   bool // of a conjunction: it never runs
 	only     func(*run)
 
 	apply  []op
 	write  []op
 	punts  bool // it writes an output to the controllers into the action set
+	parent bool // it has a learn with delete_learned
 	source flow.Instructions
 	// The ports, groups and meters that it names, each once.
 	ports, groups, meters []uint32
@@ -78,8 +80,12 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 	}
 	prog.punts = slices.ContainsFunc(in.Write, func(a flow.Action) bool {
 		out, ok := a.(flow.Output)
-		return ok && out.Port == flow.PortController
+		_, punts := a.(flow.Controller)
+		return punts || ok && out.Port == flow.PortController
 	})
+	if prog.clause {
+		return prog, checkClause(in)
+	}
 	if len(in.Apply) == 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
 		prog.only = prog.apply[0].do
 		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
@@ -122,7 +128,7 @@ func (prog *program) compileSet(actions []flow.Action) (ops []op, err error) {
 			return nil, err
 		}
 		if o.place == noPlace {
-			return nil, flow.ErrUnsupportedOrder.Because("learn and exit cannot be in an action set or a bucket")
+			return nil, flow.ErrUnsupportedOrder.Because("learn, exit, clone, push, pop, fin_timeout and conjunction cannot be in an action set or a bucket: resubmit to an entry that has them")
 		}
 		ops = append(ops, o)
 	}
@@ -184,6 +190,7 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 	case flow.Note:
 		return func(*run) {}, placeField, nil
 	case *flow.Learn:
+		prog.parent = prog.parent || a != nil && a.DeleteLearned
 		return func(x *run) { x.learn(a) }, noPlace, checkLearn(a)
 	case *flow.Track:
 		return compileTrack(a, last)
@@ -197,6 +204,36 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 		return nil, 0, flow.ErrUnsupportedOrder.Because("insert_flow belongs in an entry's applied actions, not in an action set, a bucket or a packet-out")
 	case flow.Verb:
 		return compileVerb(a)
+	}
+	return prog.compileNicira(action)
+}
+
+// compileNicira is compileAction for what Open vSwitch's pipelines are built from.
+func (prog *program) compileNicira(action flow.Action) (func(*run), place, error) {
+	switch a := action.(type) {
+	case *flow.Clone:
+		return prog.compileClone(a)
+	case flow.Conjunction:
+		return prog.compileConjunction(a)
+	case flow.Push:
+		return func(x *run) { x.push(a.Src) }, noPlace, checkSubfield(a.Src, false)
+	case flow.Pop:
+		return func(x *run) { x.pop(a.Dst) }, noPlace, checkSubfield(a.Dst, true)
+	case flow.CheckLarger:
+		return func(x *run) { x.checkLarger(a) }, placeField, checkBit("check_pkt_larger", a.Dst)
+	case flow.OutputTruncated:
+		prog.ports = appendNew(prog.ports, a.Port)
+		return func(x *run) { x.outputTruncated(a) }, placeOutput, checkTruncated(a)
+	case flow.FinTimeout:
+		return func(x *run) { x.finTimeout(a) }, noPlace, nil
+	case flow.Controller:
+		return prog.compileController(a)
+	case *flow.DecTTLFor:
+		return func(x *run) { x.decTTLFor(a.IDs) }, placeDecTTL, nil
+	case flow.Multipath:
+		return func(x *run) { x.multipath(a) }, placeField, checkMultipath(a)
+	case *flow.Bundle:
+		return prog.compileBundle(a)
 	}
 	return nil, 0, flow.ErrBadAction.Because("unknown action %T", action)
 }

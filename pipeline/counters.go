@@ -125,6 +125,7 @@ const (
 	eventInsertRefused
 	eventLearnt
 	eventLearnRefused
+	eventLearnLimited
 	eventFDBFull
 	eventConnection
 	eventInvalid
@@ -139,6 +140,7 @@ var eventNames = [...]string{
 	eventInserted:      "insert_flow_added",
 	eventInsertRefused: "insert_flow_table_full",
 	eventLearnt:        "learn_added",
+	eventLearnLimited:  "learn_at_limit",
 	eventLearnRefused:  "learn_table_full",
 	eventFDBFull:       "fdb_full",
 	eventConnection:    "ct_committed",

@@ -23,7 +23,7 @@ func (x *run) restOnAction(action flow.Action) {
 	case flow.ToGroup:
 		g := x.p.groups[a.Group]
 		if x.noteCount(&g.count); g.Type == flow.GroupTypeSelect {
-			x.restOnHash()
+			x.restOnSelection(&g.Selection)
 		}
 	case flow.SetField:
 		x.restOnWrite(a.Field.Info(), a.Mask)
@@ -57,7 +57,46 @@ func (x *run) restOnAction(action flow.Action) {
 	case *flow.Learn:
 		x.decline("it runs learn")
 	default:
+		x.restOnNicira(action)
+	}
+}
+
+func (x *run) restOnNicira(action flow.Action) {
+	switch a := action.(type) {
+	case *flow.Clone:
+	case flow.Push:
+		x.restOnSubfield(a.Src)
+	case flow.Pop:
+		if x.top != 0 {
+			x.restOnWrite(a.Dst.Field.Info(), a.Dst.Mask())
+		}
+	case flow.FinTimeout:
+		x.restOnSubfield(flow.Subfield{Field: flow.TCPFlags, Bits: 3})
+	case *flow.DecTTLFor:
+		x.restOnVerb(flow.DecTTL)
+	case flow.Multipath:
+		x.restOnHash()
+		x.restOnWrite(a.Dst.Field.Info(), a.Dst.Mask())
+	case *flow.Bundle:
+		if a.Spread {
+			x.restOnHash()
+		}
+		if a.Dst.Field != 0 {
+			x.restOnWrite(a.Dst.Field.Info(), a.Dst.Mask())
+		}
+	case flow.Conjunction:
+		x.decline("it matches a clause of a conjunction")
+	default:
 		x.decline("it has an action that only the daemon runs")
+	}
+}
+
+func (x *run) restOnSelection(s *flow.Selection) {
+	if len(s.Fields) == 0 {
+		x.restOnHash()
+	}
+	for _, f := range s.Fields {
+		x.restOnField(f.Field)
 	}
 }
 
@@ -177,7 +216,7 @@ func (x *run) restOnCopyTTL() {
 	}
 }
 
-// restOnHash rests on what flowHash reads.
+// restOnHash rests on what flowHash and hashOf read.
 func (x *run) restOnHash() {
 	x.restOnField(flow.EthDst, flow.EthSrc, flow.EthType, flow.VLANVID, flow.MPLSLabel,
 		flow.IPv4Src, flow.IPv4Dst, flow.IPv6Src, flow.IPv6Dst, flow.ARPSHA, flow.ARPTHA)

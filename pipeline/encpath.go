@@ -33,7 +33,7 @@ func (x *run) encPath(a flow.EncPath) {
 	}
 	if port == 0 {
 		if a.MissToController {
-			x.toController(flow.PacketInAction, flow.NoBuffer, false)
+			x.toController(&call{Controller: wholePacket(flow.PacketInAction, 0)})
 		}
 		x.halt(dropEncPathMiss)
 		return

@@ -19,6 +19,12 @@ var fuzzActions = func() []flow.Action {
 		flow.EncPath{Base: 64}, flow.EncPath{Base: 64, MAC: true}, flow.ModField{Field: flow.TCPSrc, Value: 7},
 		flow.SetField{Field: flow.EthType, Value: flow.Value{Lo: flow.EthTypeMPLS}}, flow.SetField{Field: flow.ICMPv6Type, Value: flow.Value{Lo: flow.NDAdvert}},
 	}
+	reg, port := flow.Subfield{Field: flow.Reg(0), Bits: 16}, flow.Subfield{Field: flow.TCPDst, Bits: 16}
+	actions = append(actions, &flow.Clone{Actions: []flow.Action{flow.PopVLAN, flow.DecTTL, flow.Output{Port: 3}}},
+		flow.Push{Src: flow.Subfield{Field: flow.IPv6Src, Bits: 128}}, flow.Pop{Dst: port}, flow.FinTimeout{Idle: 1}, &flow.DecTTLFor{IDs: []uint16{1, 2}},
+		flow.CheckLarger{Length: 60, Dst: flow.Subfield{Field: flow.VLANTCI, Offset: 12, Bits: 1}}, flow.OutputTruncated{Port: 2, MaxLen: 20},
+		flow.Controller{ID: 1, Meter: 1}, flow.Multipath{Hash: flow.Hash{Fields: flow.HashSymmetricL4}, Algorithm: flow.IterHash, Links: 9, Dst: reg},
+		&flow.Bundle{Hash: flow.Hash{Fields: flow.HashSymmetricL3L4UDP}, Spread: true, Members: []uint32{2, 3}}, flow.Resubmit{Port: flow.PortIn, Table: 5}, flow.ToGroup{Group: 2})
 	for info := range flow.Fields() {
 		if info.Writable && info.Field != flow.CTMark && info.Field != flow.CTLabel {
 			actions = append(actions, flow.SetField{Field: info.Field, Value: flow.Value{Lo: 0x1111}.And(flow.Ones(info.Field.Bits()))})
@@ -41,6 +47,8 @@ func FuzzFrame(f *testing.F) {
 		r := newRig(t, "meter=1,pktps,band=type=dscp_remark,rate=1,prec_level=1", "group_id=1,type=select,bucket=pop_vlan,output:3,bucket=dec_ttl,output:4",
 			"port=1,gate=8,d=8,dir=up", "port=3,gate=2,d=2,dir=down,flags=srv", "table=1,mpls,actions=goto_label_table(stacked)", "table=label,mpls,mpls_label=0,actions=output:2",
 			"table=2,mpls,actions=read_output", "table=3,actions=meter:1,insert_flow(table=4,idle_timeout=1),learn(table=4,NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[])")
+		r.do("table=5,ip,actions=conjunction(1,1/2)", "table=5,nw_ttl=64,ip,actions=conjunction(1,2/2)", "table=5,conj_id=1,actions=output:3",
+			"group_id=2,type=select,selection_method=hash,fields(ipv6_src,tcp_dst),bucket=output:3,bucket=output:4")
 		r.ports(4, "arp")
 		same(t, "error", r.SetVLANs(4, flow.PortVLANs{Access: true, Tag: 1}), nil)
 		// A resubmit comes first, after which no action's prerequisite is checked.

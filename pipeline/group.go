@@ -158,7 +158,7 @@ func checkGroupID(id uint32) error {
 }
 
 func compileGroup(from flow.Group) (*group, error) {
-	switch err := cmp.Or(checkGroupID(from.ID), checkBucketIDs(&from)); {
+	switch err := cmp.Or(checkGroupID(from.ID), checkBucketIDs(&from), checkSelection(&from)); {
 	case err != nil:
 		return nil, err
 	case from.Type > flow.GroupTypeFailover:

@@ -31,18 +31,19 @@ func compileInsert(a flow.InsertFlow, rest *flow.Instructions) (func(*run), erro
 func (x *run) insertFlow(a flow.InsertFlow, prog *program) {
 	detailed := flow.Entry{Table: a.Table, Priority: a.Priority, IdleTimeout: a.IdleTimeout, Cookie: x.entry.cookie}
 	x.matchFlow(&detailed.Match, a.Key)
-	if x.p.tables[a.Table].find(&detailed.Match, a.Priority) == nil && x.mayAdd(a.Table, eventInserted, eventInsertRefused) {
+	if x.p.tables[a.Table].find(&detailed.Match, a.Priority) == nil && x.mayAdd(a.Table, eventInserted, eventInsertRefused) && x.trace == nil {
 		x.p.insert(a.Table, &detailed.Match, newEntry(&detailed, prog), x.now)
 	}
 }
 
-// mayAdd reports whether the packet can add an entry, and counts the outcome.
+// mayAdd reports whether the packet can add an entry, or in a trace could, and counts the outcome.
 func (x *run) mayAdd(table uint8, added, refused int) bool {
 	switch evict, ok := x.p.room(table); {
 	case x.trace != nil && !ok:
 		x.note("the tables are full, so no entry would be added")
 	case x.trace != nil:
 		x.noteNumber("an entry would be added to table %d", uint32(table))
+		return true
 	case !ok:
 		x.p.counters.events[refused]++
 	default:

@@ -18,6 +18,11 @@ func checkLearn(a *flow.Learn) error {
 			matchBits(&m, spec.Dst, spec.Value)
 		}
 	}
+	if a.Result.Field != 0 {
+		if err := checkBit("learn's result_dst", a.Result); err != nil {
+			return err
+		}
+	}
 	return m.Check()
 }
 
@@ -78,14 +83,18 @@ func (x *run) learn(a *flow.Learn) {
 	x.learntMatch(a, &learnt)
 	p := x.p
 	old := p.tables[a.Table].find(&learnt.Match, a.Priority)
-	if old == nil {
-		if x.mayAdd(a.Table, eventLearnt, eventLearnRefused) {
+	there := old != nil
+	if !there {
+		if there = x.belowLimit(a) && x.mayAdd(a.Table, eventLearnt, eventLearnRefused); there && x.trace == nil {
 			p.insert(a.Table, &learnt.Match, newEntry(&learnt, x.learntProgram(a, nil)), x.now)
 		}
 	} else if x.trace == nil {
 		to := *old
 		to.prog, to.armed, to.cookie = x.learntProgram(a, old.prog), x.now, a.Cookie
 		p.rewrite(old, &to)
+	}
+	if a.Result.Field != 0 {
+		x.writeBit(a.Result, there)
 	}
 }
 
@@ -108,6 +117,11 @@ func (x *run) learntProgram(a *flow.Learn, old *program) *program {
 	if old != nil {
 		rest := old.source
 		same := true
+		if a.Fin != (flow.FinTimeout{}) {
+			if same = len(rest.Apply) > 0 && rest.Apply[0] == a.Fin; same {
+				rest.Apply = rest.Apply[1:]
+			}
+		}
 		x.learntActions(a, func(load flow.Load, output flow.Output) {
 			if same = same && len(rest.Apply) > 0 && (rest.Apply[0] == load || rest.Apply[0] == output); same {
 				rest.Apply = rest.Apply[1:]
@@ -123,6 +137,9 @@ func (x *run) learntProgram(a *flow.Learn, old *program) *program {
 }
 
 func (x *run) learntInstructions(a *flow.Learn) (in flow.Instructions) {
+	if a.Fin != (flow.FinTimeout{}) {
+		in.Apply = append(in.Apply, a.Fin)
+	}
 	x.learntActions(a, func(load flow.Load, output flow.Output) {
 		if output.Port != 0 {
 			in.Apply = append(in.Apply, output)

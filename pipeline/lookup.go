@@ -12,6 +12,9 @@ func (x *run) lookup(number uint8) *entry {
 	} else {
 		best = x.classify(&t.classifier)
 	}
+	if best != nil && best.prog.clause {
+		best = x.conjoin(number)
+	}
 	if t.lookups += x.count.Packets; best != nil {
 		t.matches += x.count.Packets
 	}

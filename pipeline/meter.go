@@ -117,8 +117,8 @@ func (p *Pipeline) Meters(id uint32, now time.Time) (stats []flow.MeterStats) {
 }
 
 func checkMeterID(id uint32) error {
-	if id == 0 || id > flow.MeterMax {
-		return flow.ErrInvalidMeter.Because("meter numbers run from 1 to %d", uint32(flow.MeterMax))
+	if id == 0 || id > flow.MeterMax && id != flow.MeterSlowPath && id != flow.MeterController {
+		return flow.ErrInvalidMeter.Because("meter numbers run from 1 to %d, besides controller and slowpath", uint32(flow.MeterMax))
 	}
 	return nil
 }

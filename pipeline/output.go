@@ -110,7 +110,7 @@ func (x *run) outputAny(number uint32, maxLen uint16) {
 	case flow.PortNormal:
 		x.normal()
 	case flow.PortController:
-		x.toController(x.reason(flow.PacketInAction), maxLen, false)
+		x.controller(flow.Controller{Reason: flow.PacketInAction, MaxLen: maxLen})
 	case flow.PortTable:
 		x.toTable()
 	default:
@@ -136,10 +136,7 @@ func (x *run) toTable() {
 	outer := x.set
 	x.set = outer[len(outer):]
 	x.aside(x.runTables)
-	if len(outer) == 0 {
-		outer = x.set[:0] // keep the room that it grew
-	}
-	x.set = outer
+	x.resumeSet(outer)
 	x.depth--
 }
 
@@ -156,66 +153,4 @@ func portNumber(n uint64) uint32 {
 		return uint32(n) | 0xffff0000
 	}
 	return uint32(n)
-}
-
-// reason returns why an output goes to the controllers: usual, for an ordinary entry's.
-func (x *run) reason(usual flow.PacketInReason) flow.PacketInReason {
-	switch {
-	case x.entry == nil:
-		return x.origin
-	case x.entry.isTableMiss():
-		return flow.PacketInNoMatch
-	}
-	return usual
-}
-
-func (x *run) toController(reason flow.PacketInReason, maxLen uint16, unmatched bool) {
-	if reason == flow.PacketInNoMatch && x.in.Config&flow.PortNoPacketIn != 0 {
-		x.fail(dropTableMiss)
-		return
-	}
-	if x.whole != nil {
-		x.inPieces(func() { x.toController(reason, maxLen, unmatched) })
-		return
-	}
-	call := x.upcall()
-	if call == nil {
-		return
-	}
-	call.Reason, call.MaxLen, call.Unmatched = reason, maxLen, unmatched
-	if reason != flow.PacketInInvalidTTL { // that frame counts as dropped, and few controllers ask for it
-		x.sent = true
-		if x.trace != nil {
-			x.traceOutput(flow.PortController, &call.Packet)
-		}
-	}
-}
-
-// upcall adds the packet as it is now to the batch's upcalls, if there is room.
-func (x *run) upcall() *Upcall {
-	if len(x.b.Upcalls) >= maxUpcalls {
-		x.fail(dropNoRoom)
-		return nil
-	}
-	end := x.pkt.End
-	if x.padded {
-		if end = x.pad(); x.stop == halted {
-			return nil
-		}
-	}
-	x.share()
-	x.b.Upcalls = append(x.b.Upcalls, Upcall{Packet: x.pkt})
-	call := &x.b.Upcalls[len(x.b.Upcalls)-1]
-	call.Packet.End, call.Table, call.Cookie = end, x.table, ^uint64(0)
-	if x.entry != nil {
-		call.Cookie = x.entry.cookie
-	}
-	call.SetContext(&x.key)
-	return call
-}
-
-// restoreMetadata is the reverse of upcall, for a packet-out.
-func (x *run) restoreMetadata(in *flow.PacketIn) {
-	in.Context(&x.key)
-	x.dirty, x.origin = true, flow.PacketInPacketOut
 }

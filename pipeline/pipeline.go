@@ -57,6 +57,7 @@ type Pipeline struct {
 	timers    wheel
 	evicted   []removal // by packets, and not yet told of
 	watch     watch
+	litters   litters
 	programs  programCache
 	groups    map[uint32]*group
 	meters    map[uint32]*meter

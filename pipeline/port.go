@@ -123,9 +123,7 @@ func (x *run) admit() bool {
 		x.fail(dropNoReceive)
 	case isBPDU && in.STP != flow.STPOff:
 		x.note("a BPDU, for the switch's own spanning tree")
-		if call := x.upcall(); call != nil {
-			call.BPDU, x.sent = true, true
-		}
+		x.metered(flow.MeterSlowPath, x.toSpanningTree)
 	case in.STP == flow.STPBlocking || in.STP == flow.STPListening:
 		x.fail(dropBlocked)
 	default:

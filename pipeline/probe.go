@@ -67,6 +67,8 @@ func (probe *Probe) do(x *run, o *op) {
 		}
 	case flow.OutputField:
 		probe.reads(a.Src)
+	case flow.Push:
+		probe.reads(a.Src)
 	case flow.Move:
 		probe.reads(a.Src)
 	case flow.InsertFlow:

@@ -124,7 +124,7 @@ func (r *rig) expect(in uint32, layers string, want ...string) {
 		got = append(got, fmt.Sprintf("%d %x", out.Port, out.Packet.Bytes()))
 	}
 	for _, call := range r.batch.Upcalls {
-		if call.Reason != flow.PacketInInvalidTTL {
+		if call.Reason != flow.PacketInInvalidTTL || call.Stated {
 			got = append(got, fmt.Sprintf("controller %x", call.Packet.Bytes()))
 		}
 	}

@@ -31,6 +31,9 @@ type run struct {
 	sent  bool  // to a port or the controllers
 	drop  drop  // why not, otherwise
 	dirty bool  // the key has metadata that the next packet must not inherit
+
+	pushed []stacked
+	met    []metClause // room for conjoin
 }
 
 // state is what an action can change, and a group's bucket gets a copy of.
@@ -50,6 +53,7 @@ type state struct {
 	// Without an entry, origin is the reason for a packet-in. setOrigin is what it
 	// will be for the action set.
 	origin, setOrigin flow.PacketInReason
+	top               uint16 // of the stack: 1 + its place in pushed, or 0
 	entry             *entry
 	layout            parser.Layout
 	key               flow.WideKey
@@ -102,6 +106,7 @@ func (x *run) end() { x.p, x.entry = nil, nil }
 func (x *run) resetKey() {
 	x.key, x.dirty = flow.WideKey{}, false
 	x.translated, x.whole, x.held = 0, nil, nil
+	x.pushed, x.top = x.pushed[:0], 0
 	x.key.SetUint(flow.InPort, uint64(x.inPort))
 	x.key.SetUint(flow.InPhyPort, uint64(x.inPort))
 }
@@ -174,7 +179,8 @@ func (x *run) finishSet() {
 		x.set, x.stop = set[len(set):], running // a resubmit from the set must not write into it
 		x.entry, x.origin = nil, x.setOrigin
 		x.runSet(set)
-		x.set = set[:0]
+		x.resumeSet(set)
+		x.set = x.set[:0]
 	}
 }
 
@@ -245,7 +251,7 @@ func (x *run) miss() {
 	x.entry = nil
 	x.noteMiss(x.table)
 	if x.p.reportMisses {
-		x.toController(flow.PacketInNoMatch, flow.NoBuffer, true)
+		x.toController(&call{Controller: wholePacket(flow.PacketInNoMatch, 0), unmatched: true})
 	}
 	x.strand(dropTableMiss)
 }

@@ -17,7 +17,8 @@ type table struct {
 	evictor  *evictor
 
 	indexes []*index
-	wasted  int // by searches, since an index was last built
+	wasted  int            // by searches, since an index was last built
+	cookies map[uint64]int // how many entries have each, once a learn with a limit has asked
 }
 
 // tablesOf yields the table with this number, or all for flow.TableAll, if they have entries.
@@ -45,6 +46,7 @@ func (p *Pipeline) link(number uint8, m *flow.Match, e *entry) {
 		}
 	}
 	t.add(number, m, e)
+	t.countCookie(e.cookie, +1)
 	t.entries++
 	p.entries++
 	p.outlook.grown(t)
@@ -65,6 +67,7 @@ func (p *Pipeline) insert(number uint8, m *flow.Match, e *entry, now time.Durati
 func (p *Pipeline) unlink(e *entry, why flow.RemovedReason) {
 	t := &p.tables[e.sub.table]
 	t.remove(e)
+	t.countCookie(e.cookie, -1)
 	t.entries--
 	p.entries--
 	p.upkeep(t, nil)
@@ -85,6 +88,10 @@ func (p *Pipeline) rewrite(e, to *entry) {
 	t := &p.tables[e.sub.table]
 	if e.rank != to.rank {
 		t.rerank(e, to.rank)
+	}
+	if e.cookie != old.cookie {
+		t.countCookie(old.cookie, -1)
+		t.countCookie(e.cookie, +1)
 	}
 	if e.prog != old.prog || e.cookie != old.cookie || e.rank != old.rank {
 		p.upkeep(t, e)

@@ -107,6 +107,9 @@ func (p *Pipeline) Expire(now time.Time) {
 	p.sweepTimers()
 	p.tidy(c.now, movesPerExpiry)
 	c.removed, p.evicted, c.watched = append(c.removed, p.evicted...), nil, p.watch.pending()
+	orphans := len(p.litters.orphans) > 0
 	p.mu.Unlock()
-	c.announce()
+	if c.announce(); orphans {
+		p.expireOrphans(now)
+	}
 }

@@ -87,14 +87,7 @@ func (x *run) fork(t *tracking, found *conntrack.Result, zone uint16) {
 		x.set = x.set[:0]
 		return
 	}
-	n := len(x.set)
-	both := append(x.set, x.set...)
-	x.set = both[n:]
-	x.aside(resume)
-	if n == 0 {
-		both = x.set // keep the room that it grew
-	}
-	x.set = both[:n]
+	x.branch(resume)
 	x.depth--
 }
 

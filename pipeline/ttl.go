@@ -22,17 +22,24 @@ func putTTL(ip []byte, at int, ttl byte) {
 	ip[at] = ttl
 }
 
-func (x *run) expired() {
-	x.toController(flow.PacketInInvalidTTL, flow.NoBuffer, false)
+// usualControllers is the id that a connection has until it asks for another.
+var usualControllers = []uint16{0}
+
+func (x *run) expired(controllers []uint16) {
+	for _, id := range controllers {
+		x.toController(&call{Controller: wholePacket(flow.PacketInInvalidTTL, id)})
+	}
 	x.strand(dropTTL)
 }
 
-func (x *run) decTTL() {
+func (x *run) decTTL() { x.decTTLFor(usualControllers) }
+
+func (x *run) decTTLFor(controllers []uint16) {
 	if x.parse(parsedAll); !x.has(flow.NeedsIP) {
 		return
 	}
 	if ttl := x.key.Uint(flow.IPTTL); ttl <= 1 {
-		x.expired()
+		x.expired(controllers)
 	} else if x.own(0) {
 		ip := x.pkt.Bytes()[x.layout.Network:]
 		putTTL(ip, ttlOffset(ip), byte(ttl-1))
@@ -45,7 +52,7 @@ func (x *run) decMPLSTTL() {
 		return
 	}
 	if ttl := x.key.Uint(flow.MPLSTTL); ttl <= 1 {
-		x.expired()
+		x.expired(usualControllers)
 	} else {
 		x.setMPLSTTL(byte(ttl - 1))
 	}

@@ -102,6 +102,9 @@ func (p *reader) action(it item) flow.Action {
 	if parse := actionParsers[it.key]; parse != nil {
 		return parse(p, it)
 	}
+	if it.key == "dec_ttl" && it.value.s != "" {
+		return p.decTTLFor(it)
+	}
 	if i := slices.Index(verbs, it.key); i > 0 {
 		p.bare(it)
 		return flow.Verb(i)
@@ -140,28 +143,13 @@ func (p *reader) output(it item) flow.Action {
 	if port, ok := p.findPort(it.value); ok {
 		return toPort(port)
 	}
-	if strings.Contains(it.value.s, "max_len") {
-		p.fail(it.value, "tagway has no output that cuts a frame short: write output:PORT")
+	if strings.Contains(it.value.s, "=") {
+		return p.outputTruncated(it)
 	}
 	if name, _, ranged := it.value.cut("["); ranged || fieldsByName[name.lower()] != nil {
 		return flow.OutputField{Src: p.subfield(it.value), MaxLen: flow.NoBuffer}
 	}
 	return toPort(p.port(it.value))
-}
-
-func (p *reader) controller(it item) flow.Action {
-	out := flow.Output{Port: flow.PortController, MaxLen: flow.NoBuffer}
-	var seen []string
-	for option := range p.items(it.value) {
-		if _, err := toUint(option.key); err == nil && !option.hasValue {
-			option.key, option.value = "max_len", option.name
-		}
-		if p.once(&seen, option); option.key != "max_len" {
-			p.unknown(option.name, "option of controller", "max_len")
-		}
-		out.MaxLen = unsigned[uint16](p, option)
-	}
-	return out
 }
 
 func (p *reader) enqueue(it item) flow.Action {
@@ -297,12 +285,18 @@ func (p *reader) resubmit(it item) flow.Action {
 	return r
 }
 
-func (p *reader) note(it item) flow.Action {
+func (p *reader) note(it item) flow.Action { return flow.Note{Bytes: p.octets(it)} }
+
+func (p *reader) octets(it item) string {
 	bytes, err := hexbytes.DecodeString(strings.ReplaceAll(it.value.s, ".", ""))
 	if err != nil {
-		p.fail(it.value, "bad note %s: write pairs of hexadecimal digits, as in note:01.ab", it.value)
+		p.fail(it.value, "bad %s %s: write pairs of hexadecimal digits, as in %[1]s:01.ab", it.key, it.value)
 	}
-	return flow.Note{Bytes: string(bytes)}
+	return string(bytes)
+}
+
+func formatOctets(bytes string) string {
+	return strings.ReplaceAll(fmt.Sprintf("% x", bytes), " ", ".")
 }
 
 // FormatActions prints a list of actions, or drop if there are none.
@@ -360,7 +354,7 @@ func formatAction(action flow.Action) string {
 		}
 		return fmt.Sprintf("resubmit(%s,%d)", FormatPort(a.Port), a.Table)
 	case flow.Note:
-		return "note:" + strings.ReplaceAll(fmt.Sprintf("% x", a.Bytes), " ", ".")
+		return "note:" + formatOctets(a.Bytes)
 	case *flow.Learn:
 		return formatLearn(a)
 	case *flow.Track:
@@ -376,7 +370,7 @@ func formatAction(action flow.Action) string {
 	case flow.Verb:
 		return nameOf(verbs, a)
 	}
-	return fmt.Sprintf("%T", action)
+	return formatNicira(action)
 }
 
 // nameOf prints a number that has no name as it is.

@@ -12,6 +12,12 @@ var testPorts = Ports{{Number: 1, Name: "s1-eth1"}, {Number: 2, Name: "s1-eth2"}
 
 // printed is flow text as tagway prints it.
 var printed = []string{
+	"udp actions=clone(push:NXM_OF_UDP_SRC[],clone(drop),pop:NXM_NX_REG0[3..18]),output(port=2,max_len=100),check_pkt_larger(1514)->NXM_NX_REG1[3]",
+	"tcp actions=fin_timeout(idle_timeout=1,hard_timeout=2),dec_ttl(1,2),controller(reason=no_match,max_len=9,id=3),controller(userdata=01.02.03)",
+	"reg0=0x1 actions=conjunction(7,1/2),conjunction(8,64/64)",
+	"reg0=0x2 actions=multipath(symmetric_l3l4+udp,50,iter_hash,9,16,NXM_NX_REG0[4..11]),bundle(eth_src,0,active_backup,ofport,members:1,LOCAL)," +
+		"bundle_load(nw_dst,7,hrw,ofport,NXM_NX_REG0[0..15],members:)",
+	"reg0=0x3 actions=learn(table=2,fin_idle_timeout=3,fin_hard_timeout=4,delete_learned,cookie=0x1,limit=9,result_dst=NXM_NX_REG2[5],NXM_OF_ETH_SRC[])",
 	"actions=drop",
 	"cookie=0x5, table=3, idle_timeout=4, hard_timeout=9, send_flow_rem check_overlap priority=0 actions=NORMAL",
 	"priority=9,tcp,reg0=0/0x1,reg1=0,tun_id=0x7,metadata=0x10/0xf0,in_port=LOCAL,dl_vlan=4,dl_vlan_pcp=3,dl_src=02:00:00:00:00:01," +

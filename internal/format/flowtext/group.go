@@ -79,7 +79,10 @@ func (p *reader) group(list span) (g flow.Group) {
 		case "type":
 			g.Type = p.groupType(it)
 		default:
-			p.unknown(it.name, "part of a group", "group_id", "type", "bucket")
+			if !slices.Contains(selectionWords, it.key) {
+				p.unknown(it.name, "part of a group", append([]string{"group_id", "type", "bucket"}, selectionWords...)...)
+			}
+			p.selection(it, &g.Selection)
 		}
 	}
 	p.need(head, seen, "group_id=1,type=all,bucket=output:2", "group_id", "type")
@@ -151,6 +154,7 @@ func (p *reader) bucket(list span, t flow.GroupType, id *uint32) flow.Bucket {
 // FormatGroup prints a line of dump-groups, less the space that starts it.
 func FormatGroup(g flow.Group) string {
 	text := []string{fmt.Sprintf("group_id=%d,type=%s", g.ID, nameOf(groupTypes, g.Type))}
+	text = append(text, formatSelection(g.Selection)...)
 	for i, b := range g.Buckets {
 		var items []string
 		if g.BucketIDs != nil {

@@ -8,7 +8,10 @@ import (
 	"tagway/flow"
 )
 
-var learnOptions = []string{"table", "priority", "idle_timeout", "hard_timeout", "cookie", "send_flow_rem"}
+var learnOptions = []string{
+	"table", "priority", "idle_timeout", "hard_timeout", "cookie", "send_flow_rem",
+	"fin_idle_timeout", "fin_hard_timeout", "delete_learned", "limit", "result_dst",
+}
 
 func (p *reader) learn(action item) flow.Action {
 	l := &flow.Learn{Table: 1, Priority: flow.DefaultPriority}
@@ -31,6 +34,17 @@ func (p *reader) learn(action item) flow.Action {
 		case "send_flow_rem":
 			p.bare(it)
 			l.SendRemoved = true
+		case "fin_idle_timeout":
+			l.Fin.Idle = unsigned[uint16](p, it)
+		case "fin_hard_timeout":
+			l.Fin.Hard = unsigned[uint16](p, it)
+		case "delete_learned":
+			p.bare(it)
+			l.DeleteLearned = true
+		case "limit":
+			l.Limit = unsigned[uint32](p, it)
+		case "result_dst":
+			l.Result = p.bit(it.value, it.key)
 		case "output":
 			l.Specs = append(l.Specs, flow.LearnSpec{Kind: flow.LearnOutput, Src: p.subfield(it.value)})
 		case "load":
@@ -72,11 +86,20 @@ func formatLearn(l *flow.Learn) string {
 	items := []string{fmt.Sprint("table=", l.Table)}
 	items = appendSet(items, "idle_timeout=%d", l.IdleTimeout, 0)
 	items = appendSet(items, "hard_timeout=%d", l.HardTimeout, 0)
+	items = appendSet(items, "fin_idle_timeout=%d", l.Fin.Idle, 0)
+	items = appendSet(items, "fin_hard_timeout=%d", l.Fin.Hard, 0)
 	items = appendSet(items, "priority=%d", l.Priority, flow.DefaultPriority)
 	if l.SendRemoved {
 		items = append(items, "send_flow_rem")
 	}
+	if l.DeleteLearned {
+		items = append(items, "delete_learned")
+	}
 	items = appendSet(items, "cookie=%#x", l.Cookie, 0)
+	items = appendSet(items, "limit=%d", l.Limit, 0)
+	if l.Result.Field != 0 {
+		items = append(items, "result_dst="+formatSubfield(l.Result))
+	}
 	for _, spec := range l.Specs {
 		items = append(items, formatLearnSpec(spec))
 	}

@@ -13,6 +13,17 @@ var (
 	bandTypes  = []string{flow.BandDrop: "drop", flow.BandRemark: "dscp_remark"}
 )
 
+var meterNames = map[string]uint32{"controller": flow.MeterController, "slowpath": flow.MeterSlowPath}
+
+func formatMeterID(id uint32) string {
+	for name, named := range meterNames {
+		if named == id {
+			return name
+		}
+	}
+	return fmt.Sprint(id)
+}
+
 const meterExample = "meter=1,kbps,band=type=drop,rate=1000"
 
 // ParseMeter reads a meter, such as meter=1,kbps,band=type=drop,rate=1000.
@@ -24,6 +35,9 @@ func ParseMeterID(text string) (uint32, error) {
 		if strings.Contains(list.lower(), "band") {
 			return p.meter(list).ID
 		}
+		if id := meterNames[strings.TrimPrefix(list.lower(), "meter=")]; id != 0 {
+			return id
+		}
 		return p.onlyID(list, "meter", flow.MeterAll)
 	})
 }
@@ -33,7 +47,9 @@ func (p *reader) meter(list span) (m flow.Meter) {
 	var seen []string
 	for it := range p.items(head) {
 		if p.once(&seen, it); it.key == "meter" {
-			m.ID = uint32(p.number(it.value, it.key, flow.MeterMax))
+			if m.ID = meterNames[it.value.lower()]; m.ID == 0 {
+				m.ID = uint32(p.number(it.value, it.key, flow.MeterMax))
+			}
 		} else if i := slices.Index(meterFlags, it.key); i >= 0 {
 			p.bare(it)
 			m.Flags |= 1 << i
@@ -88,7 +104,7 @@ func (p *reader) bands(list span, flags flow.MeterFlags) (bands []flow.Band) {
 
 // FormatMeter prints a meter as dump-meters does: a line for it, and one for each band.
 func FormatMeter(m flow.Meter) string {
-	text := fmt.Appendf(nil, "meter=%d ", m.ID)
+	text := fmt.Appendf(nil, "meter=%s ", formatMeterID(m.ID))
 	if flags := formatFlags(uint64(m.Flags), " ", meterFlags); flags != "" {
 		text = append(text, flags+" "...)
 	}
@@ -107,7 +123,7 @@ func FormatMeter(m flow.Meter) string {
 
 // FormatMeterStats prints a meter as meter-stats does: a line for it, and one for each band.
 func FormatMeterStats(s flow.MeterStats) string {
-	text := fmt.Appendf(nil, "meter:%d flow_count:%d packet_in_count:%d byte_in_count:%d duration:%s bands:", s.ID, s.Entries, s.Packets, s.Bytes, formatAge(s.Age))
+	text := fmt.Appendf(nil, "meter:%s flow_count:%d packet_in_count:%d byte_in_count:%d duration:%s bands:", formatMeterID(s.ID), s.Entries, s.Packets, s.Bytes, formatAge(s.Age))
 	for i, c := range s.BandCounts {
 		text = fmt.Appendf(text, "\n%d: packet_count:%d byte_count:%d", i, c.Packets, c.Bytes)
 	}

@@ -85,7 +85,8 @@ func (g generator) subfield(bits int, writable bool) flow.Subfield {
 func (g generator) learn() *flow.Learn {
 	l := &flow.Learn{
 		Table: uint8(g.uint(8)), Priority: uint16(g.uint(16)), IdleTimeout: uint16(g.uint(16)), HardTimeout: uint16(g.uint(16)),
-		Cookie: g.uint(64), SendRemoved: g.IntN(2) == 0,
+		Cookie: g.uint(64), SendRemoved: g.IntN(2) == 0, DeleteLearned: g.IntN(2) == 0, Limit: uint32(g.uint(32)),
+		Fin: flow.FinTimeout{Idle: uint16(g.uint(16)), Hard: uint16(g.uint(16))}, Result: pick(g, flow.Subfield{}, g.subfield(1, true)),
 	}
 	for range g.IntN(4) {
 		spec := flow.LearnSpec{Kind: flow.LearnKind(g.IntN(3)), Dst: g.subfield(0, true)}
@@ -97,6 +98,27 @@ func (g generator) learn() *flow.Learn {
 		l.Specs = append(l.Specs, spec)
 	}
 	return l
+}
+
+func (g generator) nicira() flow.Action {
+	dst, u16, u32 := g.subfield(0, true), uint16(g.uint(16)), uint32(g.uint(32))
+	hash := flow.Hash{Fields: flow.HashFields(g.IntN(len(hashFields))), Basis: u16}
+	return pick[flow.Action](g,
+		&flow.Clone{Actions: pick(g, nil, []flow.Action{flow.Pop{Dst: dst}, &flow.Clone{}})}, flow.Conjunction{ID: u32, Clause: uint8(u16 & 1), Clauses: 2},
+		flow.Push{Src: g.subfield(0, false)}, flow.CheckLarger{Length: u16, Dst: g.subfield(1, true)}, flow.OutputTruncated{Port: g.port(), MaxLen: u32},
+		flow.FinTimeout{Idle: u16, Hard: uint16(u32)}, &flow.DecTTLFor{IDs: []uint16{u16, 1}},
+		simplest(flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: u16, ID: uint16(g.uint(16)), Meter: u32, Userdata: pick(g, "", "ab\xff")}),
+		flow.Multipath{Hash: hash, Algorithm: flow.LinkAlgorithm(g.IntN(4)), Links: int(u16) + 1, Arg: u32, Dst: dst},
+		&flow.Bundle{Hash: hash, Spread: u32&1 != 0, Dst: pick(g, dst, flow.Subfield{}), Members: pick(g, nil, []uint32{g.port(), g.port()})})
+}
+
+func (g generator) selection() flow.Selection {
+	f := g.field(false).Field
+	fields := []flow.MaskedField{{Field: f, Mask: g.bits(f.Bits())}, {Field: flow.XXReg(3), Mask: flow.Ones(128)}}
+	if f == flow.XXReg(3) {
+		fields = fields[:1]
+	}
+	return flow.Selection{Method: flow.SelectionMethod(g.IntN(3)), Param: g.uint(64), Fields: pick(g, nil, fields[:1], fields)}
 }
 
 func (g generator) actions() (list []flow.Action) {
@@ -118,6 +140,7 @@ func (g generator) actions() (list []flow.Action) {
 			flow.PopMPLS{EthType: u16}, flow.PushPBB{EthType: u16}, flow.Resubmit{Port: g.port(), Table: u8},
 			flow.Note{Bytes: pick(g, "", "\x00", "ab\xff")}, flow.EncPath{MAC: u8&1 != 0, Base: u8, MissToController: u16&1 != 0},
 			flow.PushTF{QID: u8 & 7, Up: u32, Down: u16 >> 3}, flow.Verb(1+g.IntN(int(flow.TFForward))), g.learn(), g.track(), flow.Untrack{},
+			g.nicira(), g.nicira(), g.nicira(), g.nicira(),
 			flow.InsertFlow{Table: u8, IdleTimeout: u16, Priority: uint16(u32), Key: flow.InsertKey(g.IntN(len(insertKeys)))}))
 	}
 	return list
@@ -162,8 +185,8 @@ func TestWhatIsPrintedReadsBack(t *testing.T) {
 		readsBack(t, e, FormatEntry(&e), parseEntry)
 		readsBack(t, e, strings.ToUpper(FormatFlowStats(&flow.Stats{Entry: e, Age: 1234e6})), parseEntry)
 
-		group := flow.Group{ID: uint32(g.uint(31)), Type: flow.GroupType(g.IntN(4))}
-		meter := flow.Meter{ID: uint32(g.uint(31)), Flags: flow.MeterFlags(g.uint(4))}
+		group := flow.Group{ID: uint32(g.uint(31)), Type: flow.GroupType(g.IntN(4)), Selection: g.selection()}
+		meter := flow.Meter{ID: pick(g, uint32(g.uint(31)), flow.MeterController, flow.MeterSlowPath), Flags: flow.MeterFlags(g.uint(4))}
 		for range g.IntN(3) {
 			group.Buckets = append(group.Buckets, flow.Bucket{
 				Weight: uint16(g.uint(16)), WatchPort: pick(g, g.port(), flow.PortAny), WatchGroup: uint32(g.uint(32)), Actions: g.actions(),
@@ -203,6 +226,7 @@ func settles[T any](t *testing.T, text string, parse func(string, Ports) (T, err
 func FuzzText(f *testing.F) {
 	for _, text := range append(printed,
 		"group_id=1,type=select,bucket=weight:3,actions=output:2,bucket=watch_port:s1-eth1,drop",
+		"group_id=1,type=select,selection_method=hash,selection_method_param=1,fields(eth_src,ip_dst=255.0.0.0),bucket=output:2",
 		"meter=1,kbps,burst,band=type=drop,rate=5,burst_size=1,type=dscp_remark,rate=9,prec_level=1",
 		"port=3,gate=48,d=8,dir=up,flags=ass+ext", "port=2,queue=1,max_rate=1.5Mbit", "in_port=1,packet=ffffffffffff0200000000010806",
 		"svlan(1),tf(up=2),mpls(3,ttl=4),icmp6,icmp_type=135,nd_sll=1:2:3:4:5:6", "\xff\xfea\x00", "NXST_FLOW reply:\r\ndelete ip # x\n“tcp actions=1”",

@@ -88,9 +88,10 @@ type item struct {
 // A reader keeps the first error, and after it yields no more items and only
 // zero values. So the grammar reads straight through, and looks once at the end.
 type reader struct {
-	text  string
-	ports Ports
-	err   error
+	text   string
+	ports  Ports
+	err    error
+	clones int // that are open
 }
 
 // parse runs one rule of the grammar on the text.
@@ -156,6 +157,12 @@ func (p *reader) item(list span, opens ...string) (it item, rest span) {
 		if end == len(it.rest.s) {
 			p.fail(next, "this ( is never closed: add a )")
 			return it, it.rest
+		}
+		if after := it.rest.from(end + 1).skip(spaces); strings.HasPrefix(after.s, "->") { // name(argument)->destination
+			after = after.from(2).skip(spaces)
+			end = after.at - it.rest.at + p.scan(after, separators)
+			it.value = it.rest.slice(0, end)
+			return it, it.rest.from(end)
 		}
 		it.value = it.rest.slice(0, end).trim()
 		return it, it.rest.from(end + 1)

@@ -8,20 +8,12 @@ import (
 // lacking names what Open vSwitch has and tagway has not. A key that ends in _
 // stands for every word that starts so.
 var lacking = map[string]string{
-	"nat":         "nat outside ct (write ct(commit,nat(...)))",
-	"conjunction": "conjunctive matches",
-	"tun_":        "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
+	"nat":  "nat outside ct (write ct(commit,nat(...)))",
+	"tun_": "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
 	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation", "packet_type": "packet types",
 	"skb_priority": "socket priorities (set_queue picks a queue)",
 	"recirc_id":    "datapath recirculation", "dp_hash": "datapath recirculation",
-	"push": "operand stack", "pop": "operand stack", "clone": "cloning (a group of type all does the same)",
-	"bundle": "bundles (a select group does the same)", "bundle_load": "bundles (a select group does the same)",
-	"multipath": "multipath hashing (a select group does the same)",
-	"sample":    "sampling", "fin_": "FIN timeouts", "check_pkt_larger": "packet length checks", "delete_field": "field deletion",
-	"delete_learned": "deletion of learnt entries with their parent", "limit": "limits on learning", "result_dst": "limits on learning",
-	"selection_method": "choice of hash", "selection_method_param": "choice of hash", "fields": "choice of hash",
-	"reason": "options for controller but max_len", "id": "options for controller but max_len",
-	"userdata": "options for controller but max_len", "pause": "options for controller but max_len",
+	"sample": "sampling by flow", "delete_field": "tunnel options to delete", "pause": "pausing of the pipeline",
 }
 
 // unknown refuses a word, and says what the user may have meant.

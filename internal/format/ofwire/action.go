@@ -313,7 +313,7 @@ func (c *coder) putAction(action flow.Action, m *flow.Match) {
 	default:
 		if i := slices.IndexFunc(verbs, func(v verb) bool { return v.Verb == action }); i >= 0 {
 			written = c.putSpelt(verbs[i].spelling, func() {})
-		} else if !c.putNiciraAction(action) && !c.putExtension(action) {
+		} else if !c.putNiciraAction(action) && !c.putPipelineAction(action, m) && !c.putExtension(action) {
 			c.fail(flow.ErrBadAction, "there is no action %#v", action)
 		}
 	}

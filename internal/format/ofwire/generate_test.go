@@ -102,8 +102,12 @@ func (g maker) action(extensions bool) flow.Action {
 		flow.Resubmit{Port: g.port(), Table: oneOf(g, g.u8(), flow.TableAll)}, flow.Note{Bytes: "a note"},
 		flow.ModField{Field: flow.MPLSTTL, Value: uint64(g.u8())},
 		flow.PopVLAN, flow.DecTTL, flow.DecMPLSTTL, flow.PopQueue, flow.Exit, flow.Untrack{}, g.track(),
-		&flow.Learn{Table: g.u8(), Priority: g.u16(), IdleTimeout: g.u16(), HardTimeout: g.u16(), Cookie: g.Uint64(), SendRemoved: g.coin(), Specs: some(g, 4, g.learnSpec)},
+		&flow.Learn{
+			Table: g.u8(), Priority: g.u16(), IdleTimeout: g.u16(), HardTimeout: g.u16(), Cookie: g.Uint64(), SendRemoved: g.coin(), Specs: some(g, 4, g.learnSpec),
+			Fin: flow.FinTimeout{Idle: g.u16(), Hard: g.u16()}, DeleteLearned: g.coin(), Limit: g.Uint32N(2), Result: oneOf(g, flow.Subfield{}, g.subfield(1)),
+		},
 	}
+	options = append(options, g.pipelineAction(), g.pipelineAction(), g.pipelineAction(), g.pipelineAction())
 	if extensions {
 		options = append(options, flow.TFForward, flow.EncPath{MAC: g.coin(), Base: g.u8(), MissToController: g.coin()},
 			flow.PushTF{QID: g.u8(), Up: g.Uint32(), Down: g.u16()},
@@ -122,6 +126,18 @@ func (g maker) action(extensions bool) flow.Action {
 	}
 	return oneOf(g, append(options, flow.PushVLAN{EthType: g.u16()}, flow.PushPBB{EthType: g.u16()}, flow.PopPBB, flow.CopyTTLIn,
 		flow.CopyTTLOut, flow.ModField{Field: flow.IPTTL, Value: uint64(g.u8())}, flow.SetField{Field: f, Value: g.value(f.Bits())})...)
+}
+
+func (g maker) pipelineAction() flow.Action {
+	hash, dst := flow.Hash{Fields: flow.HashFields(g.IntN(7)), Basis: g.u16()}, flow.Subfield{Field: flow.Reg(g.IntN(16)), Offset: g.IntN(16), Bits: 16}
+	return oneOf[flow.Action](g,
+		&flow.Clone{Actions: oneOf(g, nil, []flow.Action{flow.DecTTL, &flow.Clone{}})}, flow.Conjunction{ID: g.Uint32(), Clause: g.u8(), Clauses: g.u8()},
+		flow.Push{Src: g.subfield(1 + g.IntN(128))}, flow.Pop{Dst: dst}, flow.CheckLarger{Length: g.u16(), Dst: g.subfield(1)},
+		flow.OutputTruncated{Port: g.port(), MaxLen: g.Uint32()}, flow.FinTimeout{Idle: g.u16(), Hard: g.u16()},
+		flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: g.u16(), ID: g.u16(), Meter: g.Uint32N(2), Userdata: oneOf(g, "", "abc")},
+		&flow.DecTTLFor{IDs: append(some(g, 6, g.u16), 1)},
+		flow.Multipath{Hash: hash, Algorithm: flow.LinkAlgorithm(g.IntN(4)), Links: 1 + int(g.u16()), Arg: g.Uint32(), Dst: dst},
+		&flow.Bundle{Hash: hash, Spread: g.coin(), Dst: oneOf(g, dst, flow.Subfield{}), Members: some(g, 6, g.port)})
 }
 
 func (g maker) actions(extensions bool) []flow.Action {
@@ -206,6 +222,10 @@ func (g maker) group(extensions bool) flow.Group {
 	})}
 	if (g.old() || g.Version >= V15) && g.coin() {
 		group.SetBucketIDs([]uint32{5, 1, g.Uint32()}[:len(group.Buckets)])
+		group.Selection = flow.Selection{Method: flow.SelectByFields + flow.SelectionMethod(g.IntN(2)), Param: g.Uint64(), Fields: some(g, 3, func() flow.MaskedField {
+			f := oneOf(g, allFields[1:]...).Field
+			return flow.MaskedField{Field: f, Mask: oneOf(g, flow.Ones(f.Bits()), g.value(f.Bits()))}
+		})}
 	}
 	return group
 }
@@ -246,7 +266,8 @@ func (g maker) messages() []Message {
 		&Error{oneOf(g, flow.ErrBadGate, flow.ErrOverlap, flow.ErrGroupLoop, flow.ErrBadPrerequisite, flow.ErrBadType), g.bytes()},
 		&FeaturesRequest{}, &FeaturesReply{g.Uint64(), g.Uint32(), g.u8(), some(g, when(g.old(), 3), g.portDesc)},
 		&config, &ConfigRequest{}, (*ConfigReply)(&config), &role, (*RoleReply)(&role), &async,
-		&SetTableIDs{g.coin()}, &FlushZone{g.u16()}, &SetPacketInFormat{g.Uint32()},
+		&SetTableIDs{g.coin()}, &FlushZone{g.u16()}, &SetPacketInFormat{g.Uint32()}, &SetControllerID{g.u16()},
+		&PacketIn2{flow.PacketIn{Frame: g.bytes(), InPort: port, Table: g.u8(), Cookie: g.Uint64(), Metadata: g.Uint64(), Userdata: string(g.bytes())}, g.Uint32(), 9000},
 		g.flowMod(), &GroupMod{oneOf(g, Add, Modify, Delete, AddOrModify), g.group(true), 0}, &GateMod{oneOf(g, Add, Delete), some(g, 3, g.gate)},
 		&PortMod{port, [6]byte{2, g.u8()}, flow.PortDown, flow.PortDown | flow.PortNoReceive, g.Uint32()},
 		&PacketOut{g.Uint32(), port, g.actions(true), g.bytes(), nil}, &PacketIn{in, g.Uint32(), g.u16()},

@@ -47,8 +47,6 @@ func (c *coder) group(g *flow.Group, word uint32) uint32 {
 	return word
 }
 
-func (c *coder) groupProperties(*flow.Group) { c.properties() }
-
 var bucketScope = scope{flow.ErrBadBucket, "a bucket"}
 
 func (c *coder) bucket(b *flow.Bucket) {

@@ -129,6 +129,8 @@ func init() {
 	kind(&FlushZone{}, nx(V10, 29), nx(V13, 29))
 	kind(&SetTableIDs{}, nx(V10, 15), nx(V13, 15))
 	kind(&SetPacketInFormat{}, nx(V10, 16), nx(V13, 16))
+	kind(&SetControllerID{}, nx(V10, 20), nx(V13, 20))
+	kind(&PacketIn2{}, nx(V10, 30), nx(V13, 30))
 	kind(&GateMod{}, own(V10, 1), own(V13, 1))
 	kind(&GatesRequest{}, own(V10, 2), own(V13, 2))
 	kind(&GatesReply{}, own(V10, 3), own(V13, 3))

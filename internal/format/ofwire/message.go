@@ -54,8 +54,10 @@ type (
 	SetFlowFormat struct{ NXM bool }
 	// SetTableIDs is Nicira's FLOW_MOD_TABLE_ID: its receiver sets [Codec.TableIDs].
 	SetTableIDs struct{ On bool }
-	// SetPacketInFormat is Nicira's. The codec writes only ordinary packet-ins, format 0.
+	// SetPacketInFormat is Nicira's. Format 2 asks for [PacketIn2].
 	SetPacketInFormat struct{ Format uint32 }
+	// SetControllerID is Nicira's: the connection gets only the packet-ins for this id.
+	SetControllerID struct{ ID uint16 }
 )
 
 // The messages that change a switch.
@@ -138,6 +140,8 @@ type (
 		BufferID uint32
 		TotalLen uint16
 	}
+	// PacketIn2 is Nicira's form, which has all the fields in any version, and Userdata.
+	PacketIn2 PacketIn
 	// FlowRemoved tells of an entry that has gone. It has no instructions.
 	FlowRemoved struct{ flow.Removed }
 	// PortStatus tells of a change to a port.

@@ -82,9 +82,12 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	case nxUntrack:
 		c.pad(6)
 		return flow.Untrack{}
-	case nxLearn:
+	case nxLearn, nxLearn2:
 		a := new(flow.Learn)
-		c.learn(a)
+		c.learn(a, subtype == nxLearn2)
+		return a
+	}
+	if a := c.getPipelineAction(subtype); a != nil {
 		return a
 	}
 	a := c.getListed(10, func(s spelling) bool { return s.nicira == subtype && subtype != 0 })
@@ -118,7 +121,11 @@ func (c *coder) putNiciraAction(action flow.Action) bool {
 	case flow.Untrack:
 		c.putNicira(nxUntrack, func() {})
 	case *flow.Learn:
-		c.putNicira(nxLearn, func() { c.learn(a) })
+		if a.Limit == 0 && a.Result.Field == 0 {
+			c.putNicira(nxLearn, func() { c.learn(a, false) })
+		} else {
+			c.putNicira(nxLearn2, func() { c.learn(a, true) })
+		}
 	default:
 		return false
 	}
@@ -215,17 +222,29 @@ func (c *coder) within(s flow.Subfield) {
 	}
 }
 
-func (c *coder) learn(a *flow.Learn) {
+// learn walks a learn action, whose second form has a limit and may have a result.
+func (c *coder) learn(a *flow.Learn, second bool) {
+	const sendRemoved, deleteLearned, result = 1, 2, 4
 	num(c, 2, &a.IdleTimeout)
 	num(c, 2, &a.HardTimeout)
 	num(c, 2, &a.Priority)
 	num(c, 8, &a.Cookie)
-	flags := via(c, 2, when(a.SendRemoved, 1))
-	set(c, &a.SendRemoved, flags == 1)
+	flags := via(c, 2, when(a.SendRemoved, sendRemoved)|when(a.DeleteLearned, deleteLearned)|when(a.Result.Field != 0, result))
+	if flags&^(sendRemoved|deleteLearned|when(second, result)) != 0 {
+		c.fail(flow.ErrBadArgument, "learn has unknown flags in %#x", flags)
+	}
+	set(c, &a.SendRemoved, flags&sendRemoved != 0)
+	set(c, &a.DeleteLearned, flags&deleteLearned != 0)
 	num(c, 1, &a.Table)
 	c.pad(1)
-	if fin := via(c, 4, 0); fin != 0 || flags > 1 {
-		c.fail(flow.ErrBadArgument, "learn's delete_learned, fin_idle_timeout and fin_hard_timeout are not supported")
+	if c.finTimeout(&a.Fin); second {
+		num(c, 4, &a.Limit)
+		offset := via(c, 2, a.Result.Offset)
+		if c.pad(2); flags&result != 0 {
+			set(c, &a.Result, flow.Subfield{Offset: offset, Bits: 1})
+			c.subfieldHeader(&a.Result)
+			c.within(a.Result)
+		}
 	}
 	if !c.reading {
 		list(c, &a.Specs, c.learnSpec)

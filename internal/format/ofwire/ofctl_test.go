@@ -94,6 +94,12 @@ func sameLines(t *testing.T, got, want []string) {
 }
 
 var bothVersions = []string{
+	"udp actions=clone(push:NXM_OF_UDP_SRC[],clone(drop),pop:NXM_NX_REG0[3..18]),output(port=2,max_len=100),check_pkt_larger(1514)->NXM_NX_REG1[3]",
+	"tcp actions=fin_timeout(idle_timeout=1,hard_timeout=2),dec_ttl(1,2),controller(reason=no_match,max_len=9,id=3),controller(userdata=01.02.03)",
+	"reg0=0x1 actions=conjunction(7,1/2),conjunction(8,64/64)",
+	"reg0=0x2 actions=multipath(symmetric_l3l4+udp,50,iter_hash,9,16,NXM_NX_REG0[4..11]),bundle(eth_src,0,active_backup,ofport,members:1,LOCAL)," +
+		"bundle_load(nw_dst,7,hrw,ofport,NXM_NX_REG0[0..15],members:)",
+	"reg0=0x3 actions=learn(table=2,fin_idle_timeout=3,fin_hard_timeout=4,delete_learned,cookie=0x1,limit=9,result_dst=NXM_NX_REG2[5],NXM_OF_ETH_SRC[])",
 	"actions=drop",
 	"cookie=0x7, table=3, idle_timeout=5, hard_timeout=6, priority=9,in_port=LOCAL actions=NORMAL,IN_PORT,CONTROLLER:128",
 	"dl_vlan=5,dl_vlan_pcp=3,dl_dst=01:00:00:00:00:00/01:00:00:00:00:00 actions=FLOOD",
@@ -133,6 +139,17 @@ func TestOfctlReadsBackWhatItAdded(t *testing.T) {
 			if strings.NewReplacer("bucket_id:0,", "", "bucket_id:1,", "").Replace(dumped) != group {
 				t.Errorf("version %d reads the group as %s", v, dumped)
 			}
+		}
+	}
+}
+
+func TestOfctlReadsBackAGroupsSelection(t *testing.T) {
+	for _, v := range []Version{V10, V15} {
+		for _, method := range []string{"dp_hash", "hash,selection_method_param=7,fields(in_port,ip_src=255.255.255.0,tcp_dst)", "hash,fields=vlan_tci"} {
+			var n notebook
+			group := "group_id=1,type=select,selection_method=" + method + ",bucket=bucket_id:0,actions=output:1"
+			sameLines(t, n.ofctl(t, v, nil, "add-group", group), nil)
+			sameLines(t, n.ofctl(t, v, nil, "dump-groups")[1:], []string{group})
 		}
 	}
 }

@@ -33,6 +33,27 @@ func (m *PacketIn) walk(c *coder) {
 	}
 }
 
+func (m *PacketIn2) walk(c *coder) {
+	const (
+		packet, totalLen, buffer, table, cookie, reason, fields, userdata = 0, 1, 2, 3, 4, 5, 6, 7
+		room                                                              = MaxLen - 512 // for the frame and the userdata
+	)
+	set(c, m, PacketIn2{BufferID: Unbuffered, PacketIn: flow.PacketIn{Cookie: ^uint64(0)}})
+	frame := m.Frame[:min(len(m.Frame), max(room-len(m.Userdata), 0))]
+	c.descriptions(
+		property{packet, true, func() { c.rest(&frame) }},
+		property{totalLen, int(m.TotalLen) != len(frame), func() { num(c, 4, &m.TotalLen) }},
+		property{table, true, func() { num(c, 1, &m.Table) }},
+		property{cookie, m.Cookie != ^uint64(0), func() { c.pad(4); num(c, 8, &m.Cookie) }},
+		property{reason, true, func() { set(c, &m.Reason, via(c, 1, c.Version.PacketInReason(m.Reason))) }},
+		property{fields, true, func() { (*PacketIn)(m).context(c) }},
+		property{buffer, m.BufferID != Unbuffered, func() { num(c, 4, &m.BufferID) }},
+		property{userdata, m.Userdata != "", func() { c.restAsString(&m.Userdata) }},
+	)
+	set(c, &m.Frame, frame)
+	set(c, &m.TotalLen, max(m.TotalLen, uint16(len(frame))))
+}
+
 // context walks the fields that are kept beside the packet. Those that are zero are left out.
 func (m *PacketIn) context(c *coder) {
 	var key flow.WideKey

@@ -80,6 +80,11 @@ func (m *SetTableIDs) walk(c *coder) {
 
 func (m *SetPacketInFormat) walk(c *coder) { num(c, 4, &m.Format) }
 
+func (m *SetControllerID) walk(c *coder) {
+	c.pad(6)
+	num(c, 2, &m.ID)
+}
+
 func (m *DescReply) walk(c *coder) {
 	c.text(256, &m.Manufacturer)
 	c.text(256, &m.Hardware)

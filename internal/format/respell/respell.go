@@ -118,6 +118,17 @@ func (w *writer) rewrites(action flow.Action) bool {
 		a.Src = w.source(a.Src)
 		w.put(a)
 		return true
+	case flow.Push:
+		w.put(flow.Push{Src: w.source(a.Src)})
+		return true
+	case flow.Pop:
+		w.needTag(a.Dst.Field)
+	case *flow.Clone:
+		inner := *w
+		inner.out = nil
+		inner.list(a.Actions)
+		w.put(&flow.Clone{Actions: inner.out})
+		return true
 	case flow.PushMPLS:
 		w.known.Exact(flow.EthType, uint64(a.EthType))
 	case flow.PopMPLS:

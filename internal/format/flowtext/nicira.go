@@ -1,0 +1,210 @@
+package flowtext
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"tagway/flow"
+)
+
+func init() { // clone's actions lead back to this table
+	actionParsers["clone"] = (*reader).clone
+	actionParsers["conjunction"] = (*reader).conjunction
+	actionParsers["check_pkt_larger"] = (*reader).checkLarger
+	actionParsers["fin_timeout"] = (*reader).finTimeout
+	actionParsers["multipath"] = (*reader).multipath
+	actionParsers["bundle"], actionParsers["bundle_load"] = (*reader).bundle, (*reader).bundle
+	actionParsers["push"] = func(p *reader, it item) flow.Action { return flow.Push{Src: p.subfield(it.value)} }
+	actionParsers["pop"] = func(p *reader, it item) flow.Action { return flow.Pop{Dst: p.destination(it.value)} }
+}
+
+// destination reads a subfield that can be written.
+func (p *reader) destination(t span) flow.Subfield {
+	dst := p.subfield(t)
+	p.writable(t, dst.Field)
+	return dst
+}
+
+func (p *reader) bit(t span, what string) flow.Subfield {
+	dst := p.destination(t)
+	if dst.Bits != 1 {
+		p.fail(t, "%s writes one bit: name it, as in reg0[0]", what)
+	}
+	return dst
+}
+
+// words cuts a list of values that have no names. It refuses fewer than the example has.
+func (p *reader) words(it item, least int, example string) (words []span) {
+	for rest := it.value.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
+		n := p.scan(rest, separators)
+		words, rest = append(words, rest.slice(0, n)), rest.from(n)
+	}
+	if len(words) < least {
+		p.fail(it.name, "%s needs more arguments, as in %s", it.key, example)
+		return make([]span, least)
+	}
+	return words
+}
+
+func (p *reader) clone(it item) flow.Action {
+	if p.clones++; p.clones > flow.MaxClones {
+		p.fail(it.name, "clones can be nested at most %d deep", flow.MaxClones)
+	}
+	a := &flow.Clone{Actions: p.actions(it.value)}
+	p.clones--
+	return a
+}
+
+func (p *reader) conjunction(it item) flow.Action {
+	id, rest, _ := it.value.cut(",")
+	clause, clauses, ok := rest.cut("/")
+	if !ok {
+		p.fail(it.name, "conjunction needs an id, its clause and how many there are, as in conjunction(7,1/2)")
+	}
+	a := flow.Conjunction{ID: uint32(p.number(id, "conjunction id", math.MaxUint32))}
+	k, n := p.number(clause, "clause", flow.MaxClauses), p.number(clauses, "number of clauses", flow.MaxClauses)
+	if n < 2 {
+		p.fail(clauses, "a conjunction needs at least 2 clauses")
+	} else if k < 1 || k > n {
+		p.fail(clause, "there is no clause %d: they run from 1 to %d", k, n)
+	}
+	a.Clause, a.Clauses = uint8(k-1), uint8(n)
+	return a
+}
+
+func (p *reader) checkLarger(it item) flow.Action {
+	length, dst := p.arrow(it, "check_pkt_larger(1514)->reg0[0]")
+	length.s = strings.TrimSuffix(length.s, ")")
+	return flow.CheckLarger{Length: uint16(p.number(length.trim(), "length", math.MaxUint16)), Dst: p.bit(dst, it.key)}
+}
+
+func (p *reader) finTimeout(action item) flow.Action {
+	var a flow.FinTimeout
+	var seen []string
+	for it := range p.items(action.value) {
+		switch p.once(&seen, it); it.key {
+		case "idle_timeout":
+			a.Idle = unsigned[uint16](p, it)
+		case "hard_timeout":
+			a.Hard = unsigned[uint16](p, it)
+		default:
+			p.unknown(it.name, "option of fin_timeout", "idle_timeout", "hard_timeout")
+		}
+	}
+	return a
+}
+
+func (p *reader) outputTruncated(action item) flow.Action {
+	var a flow.OutputTruncated
+	var seen []string
+	for it := range p.items(action.value) {
+		switch p.once(&seen, it); it.key {
+		case "port":
+			a.Port = p.port(it.value)
+		case "max_len":
+			a.MaxLen = unsigned[uint32](p, it)
+		default:
+			p.unknown(it.name, "option of output", "port", "max_len")
+		}
+	}
+	p.need(action.value, seen, "output(port=2,max_len=100)", "port", "max_len")
+	return a
+}
+
+var packetInReasons = []string{
+	flow.PacketInNoMatch: "no_match", flow.PacketInAction: "action", flow.PacketInInvalidTTL: "invalid_ttl",
+	flow.PacketInActionSet: "action_set", flow.PacketInGroup: "group", flow.PacketInPacketOut: "packet_out",
+}
+
+func (p *reader) controller(action item) flow.Action {
+	a := flow.Controller{Reason: flow.PacketInAction, MaxLen: flow.NoBuffer}
+	var seen []string
+	for it := range p.items(action.value) {
+		if _, err := toUint(it.key); err == nil && !it.hasValue {
+			it.key, it.value = "max_len", it.name
+		}
+		switch p.once(&seen, it); it.key {
+		case "max_len":
+			a.MaxLen = unsigned[uint16](p, it)
+		case "reason":
+			a.Reason = flow.PacketInReason(p.choice(it.value, "reason", packetInReasons...))
+		case "id":
+			a.ID = unsigned[uint16](p, it)
+		case "userdata":
+			a.Userdata = p.octets(it)
+		case "meter_id":
+			a.Meter = unsigned[uint32](p, it)
+		default:
+			p.unknown(it.name, "option of controller", "max_len", "reason", "id", "userdata", "meter_id")
+		}
+	}
+	return simplest(a)
+}
+
+// simplest returns a as an output if it says no more than one.
+func simplest(a flow.Controller) flow.Action {
+	if a == (flow.Controller{Reason: flow.PacketInAction, MaxLen: a.MaxLen}) {
+		return flow.Output{Port: flow.PortController, MaxLen: a.MaxLen}
+	}
+	return a
+}
+
+func formatController(a flow.Controller) string {
+	if out, ok := simplest(a).(flow.Output); ok {
+		return formatAction(out)
+	}
+	items := appendSet(nil, "reason=%s", nameOf(packetInReasons, a.Reason), "action")
+	items = appendSet(items, "max_len=%d", a.MaxLen, flow.NoBuffer)
+	items = appendSet(items, "id=%d", a.ID, 0)
+	items = appendSet(items, "userdata=%s", formatOctets(a.Userdata), "")
+	return formatCall("controller", appendSet(items, "meter_id=%d", a.Meter, 0)...)
+}
+
+func (p *reader) decTTLFor(it item) flow.Action {
+	a := new(flow.DecTTLFor)
+	for _, word := range p.words(it, 1, "dec_ttl(1,2)") {
+		a.IDs = append(a.IDs, uint16(p.number(word, "controller id", math.MaxUint16)))
+	}
+	return a
+}
+
+func formatCall(name string, arguments ...string) string {
+	return name + "(" + strings.Join(arguments, ",") + ")"
+}
+
+func formatEach[T any](values []T, format func(T) string) (texts []string) {
+	for _, v := range values {
+		texts = append(texts, format(v))
+	}
+	return texts
+}
+
+// formatNicira is formatAction for the actions of this file and of hash.go.
+func formatNicira(action flow.Action) string {
+	switch a := action.(type) {
+	case *flow.Clone:
+		return formatCall("clone", FormatActions(a.Actions...))
+	case flow.Conjunction:
+		return fmt.Sprintf("conjunction(%d,%d/%d)", a.ID, int(a.Clause)+1, a.Clauses)
+	case flow.Push:
+		return "push:" + formatSubfield(a.Src)
+	case flow.Pop:
+		return "pop:" + formatSubfield(a.Dst)
+	case flow.CheckLarger:
+		return fmt.Sprintf("check_pkt_larger(%d)->%s", a.Length, formatSubfield(a.Dst))
+	case flow.OutputTruncated:
+		return fmt.Sprintf("output(port=%s,max_len=%d)", FormatPort(a.Port), a.MaxLen)
+	case flow.FinTimeout:
+		return formatCall("fin_timeout", appendSet(appendSet(nil, "idle_timeout=%d", a.Idle, 0), "hard_timeout=%d", a.Hard, 0)...)
+	case flow.Controller:
+		return formatController(a)
+	case *flow.DecTTLFor:
+		return formatCall("dec_ttl", formatEach(a.IDs, func(id uint16) string { return fmt.Sprint(id) })...)
+	case flow.Multipath:
+		return formatMultipath(a)
+	case *flow.Bundle:
+		return formatBundle(a)
+	}
+	return fmt.Sprintf("%T", action)
+}

@@ -1,0 +1,128 @@
+package pipeline
+
+import (
+	"time"
+
+	"tagway/flow"
+)
+
+// This file has what becomes of learnt entries: learn's limit and
+// delete_learned, which go by table and cookie, and fin_timeout.
+
+// A litter is the entries that have one cookie in one table.
+type litter struct {
+	table  uint8
+	cookie uint64
+}
+
+// litters counts the entries whose learn has delete_learned for each litter.
+type litters struct {
+	parents map[litter]int
+	orphans []litter // those whose count has touched 0
+}
+
+// adopt counts an entry with this program in or out.
+func (l *litters) adopt(actions []flow.Action, n int) {
+	for _, action := range actions {
+		switch a := action.(type) {
+		case *flow.Clone:
+			l.adopt(a.Actions, n)
+		case *flow.Learn:
+			if a.DeleteLearned {
+				l.count(litter{a.Table, a.Cookie}, n)
+			}
+		}
+	}
+}
+
+func (l *litters) count(which litter, n int) {
+	if l.parents == nil {
+		l.parents = map[litter]int{}
+	}
+	if l.parents[which] += n; l.parents[which] == 0 {
+		delete(l.parents, which)
+		l.orphans = append(l.orphans, which)
+	}
+}
+
+// removeOrphans removes the litters that have lost their last parent. It waits
+// for the end of a change, which may put one back.
+func (c *change) removeOrphans() {
+	for l := &c.litters; len(l.orphans) > 0; {
+		which := l.orphans[0]
+		if l.orphans = l.orphans[1:]; l.parents[which] == 0 {
+			f := flow.Filter{Table: which.table, Cookie: which.cookie, CookieMask: ^uint64(0)}
+			c.removeAll(c.search(&query{Filter: f}), flow.RemovedDelete)
+		}
+	}
+}
+
+// expireOrphans is removeOrphans for parents that have timed out or been evicted.
+// A change that is under way will see to them.
+func (p *Pipeline) expireOrphans(now time.Time) {
+	if p.changing.TryLock() {
+		p.changing.Unlock()
+		_ = p.change(now, func(*change) error { return nil })
+	}
+}
+
+// withCookie returns how many entries have a cookie. A table starts to count when it is first asked.
+func (p *Pipeline) withCookie(t *table, cookie uint64) int {
+	if t.cookies == nil {
+		t.cookies = map[uint64]int{}
+		mine := p.turn
+		p.turn.atomic = true // a packet is in the pipeline
+		for e := range p.walk(t, new(query), new(int)) {
+			t.cookies[e.cookie]++
+		}
+		p.turn = mine
+	}
+	return t.cookies[cookie]
+}
+
+func (t *table) countCookie(cookie uint64, n int) {
+	if t.cookies == nil {
+		return
+	}
+	if t.cookies[cookie] += n; t.cookies[cookie] == 0 {
+		delete(t.cookies, cookie)
+	}
+}
+
+// belowLimit reports whether a may add an entry, and counts a refusal.
+func (x *run) belowLimit(a *flow.Learn) bool {
+	if a.Limit == 0 || x.p.withCookie(&x.p.tables[a.Table], a.Cookie) < int(a.Limit) {
+		return true
+	}
+	x.noteNumber("learn has reached its limit of %d entries", a.Limit)
+	if x.trace == nil {
+		x.p.counters.events[eventLearnLimited]++
+	}
+	return false
+}
+
+// closing is TCP's FIN and RST.
+const closing = 1<<0 | 1<<2
+
+func (x *run) finTimeout(a flow.FinTimeout) {
+	e := x.entry
+	if x.parse(parsedAll); e == nil || !e.inTable() || x.key.Uint(flow.TCPFlags)&closing == 0 {
+		return
+	}
+	shorter := func(old, to uint16) uint16 {
+		if old == 0 || to != 0 && to < old {
+			return to
+		}
+		return old
+	}
+	switch idle, hard := shorter(e.idle, a.Idle), shorter(e.hard, a.Hard); {
+	case idle == e.idle && hard == e.hard:
+	case x.trace != nil:
+		x.decline("it ends a connection")
+		x.note("the entry's timeouts would be shortened")
+	default:
+		to := *e
+		to.idle, to.hard = idle, hard
+		x.p.rewrite(e, &to)
+	}
+}

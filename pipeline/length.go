@@ -1,0 +1,99 @@
+package pipeline
+
+import (
+	"cmp"
+
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// This file has the actions that go by a frame's length. That is its length on
+// a wire: a super-frame stands for its segments, a reassembled datagram for its fragments.
+
+func checkBit(what string, dst flow.Subfield) error {
+	if dst.Bits != 1 {
+		return flow.ErrBadSetLength.Because("%s writes one bit, not %d", what, dst.Bits)
+	}
+	return checkSubfield(dst, true)
+}
+
+func (x *run) writeBit(dst flow.Subfield, on bool) {
+	if on {
+		x.write(dst, flow.Value{Lo: 1})
+	} else {
+		x.write(dst, flow.Value{})
+	}
+}
+
+func (x *run) checkLarger(a flow.CheckLarger) {
+	n := x.pkt.Len()
+	if o := &x.pkt.Offload; o.GSO != packet.GSONone {
+		n = min(n, int(o.Payload)+int(o.SegmentSize))
+	} else if d := x.whole; d != nil {
+		if n -= d.total - d.piece; d.first.nextAt != 0 {
+			n += fragmentUnit
+		}
+	}
+	if x.parse(parsedLink); x.layout.Tagged {
+		n -= tagLen
+	}
+	x.writeBit(a.Dst, n > int(a.Length))
+}
+
+func checkTruncated(a flow.OutputTruncated) error {
+	if a.MaxLen < ethernetLen {
+		return flow.ErrBadArgument.Because("output: max_len=%d would cut into the Ethernet header: give at least %d", a.MaxLen, ethernetLen)
+	}
+	if a.Port > flow.PortMax && a.Port != flow.PortLocal && a.Port != flow.PortIn {
+		return cmp.Or(checkOutputPort(a.Port), flow.ErrBadOutPort.Because("an output with max_len needs one port, LOCAL or IN_PORT"))
+	}
+	return checkOutputPort(a.Port)
+}
+
+func (x *run) outputTruncated(a flow.OutputTruncated) {
+	switch {
+	case x.whole != nil:
+		x.inPieces(func() { x.outputTruncated(a) })
+	case uint32(x.pkt.Len()) <= a.MaxLen && a.MaxLen >= minFrameLen:
+		x.outputAny(a.Port, flow.NoBuffer)
+	case x.pkt.Offload.GSO == packet.GSONone:
+		x.aside(func() { x.cutAndOutput(a) })
+	default:
+		x.inSegments(func() { x.cutAndOutput(a) })
+	}
+}
+
+// cutAndOutput finishes the checksum first, as it covers what is cut off.
+func (x *run) cutAndOutput(a flow.OutputTruncated) {
+	if x.pkt.Offload.Partial {
+		if !x.own(0) {
+			return
+		}
+		x.pkt.Finish()
+	}
+	if x.padded {
+		x.pkt.End, x.padded = x.pad(), false
+	}
+	x.pkt.End = x.pkt.Start + int32(min(uint32(x.pkt.Len()), a.MaxLen))
+	x.outputAny(a.Port, flow.NoBuffer)
+}
+
+// inSegments calls send with each segment of a super-frame.
+func (x *run) inSegments(send func()) {
+	segments, ok := x.pkt.Segments()
+	if !ok {
+		x.fail(dropShortHeader)
+		return
+	}
+	x.aside(func() {
+		for n := segments.Len(); n > 0; n = segments.Len() {
+			buf := x.b.take(packet.Headroom + n)
+			if buf == nil {
+				x.fail(dropNoRoom)
+				return
+			}
+			x.pkt, x.shared, x.lastOut = segments.Next(buf), false, 0
+			send()
+		}
+	})
+}

@@ -1,0 +1,130 @@
+package pipeline
+
+import (
+	"cmp"
+
+	"tagway/flow"
+)
+
+// maxUserdata leaves half of a packet-in for the frame.
+const maxUserdata = 1 << 15
+
+// A call is a packet-in that is yet to be made.
+type call struct {
+	flow.Controller
+	unmatched bool // no entry asked for it
+	stated    bool // an action gave the reason
+}
+
+func wholePacket(reason flow.PacketInReason, id uint16) flow.Controller {
+	return flow.Controller{Reason: reason, MaxLen: flow.NoBuffer, ID: id}
+}
+
+func (prog *program) compileController(a flow.Controller) (func(*run), place, error) {
+	if a.Reason > flow.PacketInPacketOut {
+		return nil, 0, flow.ErrBadArgument.Because("controller: there is no reason numbered %d", a.Reason)
+	}
+	if len(a.Userdata) > maxUserdata {
+		return nil, 0, flow.ErrBadArgument.Because("controller: userdata can have at most %d bytes", maxUserdata)
+	}
+	if prog.ports = appendNew(prog.ports, flow.PortController); a.Meter != 0 {
+		prog.meters = appendNew(prog.meters, a.Meter)
+	}
+	return func(x *run) { x.controller(a) }, placeOutput, nil
+}
+
+func (x *run) controller(a flow.Controller) {
+	stated := a.Reason != flow.PacketInAction
+	if !stated {
+		a.Reason = x.reason(a.Reason)
+	}
+	x.toController(&call{Controller: a, stated: stated})
+}
+
+// reason returns why an output goes to the controllers: usual, for an ordinary entry's.
+func (x *run) reason(usual flow.PacketInReason) flow.PacketInReason {
+	switch {
+	case x.entry == nil:
+		return x.origin
+	case x.entry.isTableMiss():
+		return flow.PacketInNoMatch
+	}
+	return usual
+}
+
+func (x *run) toController(c *call) {
+	switch {
+	case c.Reason == flow.PacketInNoMatch && x.in.Config&flow.PortNoPacketIn != 0:
+		x.fail(dropTableMiss)
+	case x.whole != nil:
+		x.inPieces(func() { x.toController(c) })
+	default:
+		x.metered(cmp.Or(c.Meter, flow.MeterController), func() { x.packetIn(c) })
+	}
+}
+
+func (x *run) packetIn(c *call) {
+	in := x.upcall()
+	if in == nil {
+		return
+	}
+	in.Reason, in.MaxLen, in.Unmatched = c.Reason, c.MaxLen, c.unmatched
+	in.Stated, in.ControllerID, in.Userdata = c.stated, c.ID, c.Userdata
+	// A frame whose TTL has run out counts as dropped, and few controllers ask for it.
+	if c.Reason != flow.PacketInInvalidTTL || c.stated {
+		x.sent = true
+		if x.trace != nil {
+			x.traceOutput(flow.PortController, &in.Packet)
+		}
+	}
+}
+
+func (x *run) toSpanningTree() {
+	if in := x.upcall(); in != nil {
+		in.BPDU, x.sent = true, true
+	}
+}
+
+// metered calls send if a meter, which need not exist, lets a copy of the packet pass.
+func (x *run) metered(id uint32, send func()) {
+	m := x.p.meters[id]
+	if m == nil {
+		send()
+		return
+	}
+	x.decline("it has a meter")
+	x.aside(func() {
+		if x.meter(m); x.stop == running {
+			send()
+		}
+	})
+}
+
+// upcall adds the packet as it is now to the batch's upcalls, if there is room.
+func (x *run) upcall() *Upcall {
+	if len(x.b.Upcalls) >= maxUpcalls {
+		x.fail(dropNoRoom)
+		return nil
+	}
+	end := x.pkt.End
+	if x.padded {
+		if end = x.pad(); x.stop == halted {
+			return nil
+		}
+	}
+	x.share()
+	x.b.Upcalls = append(x.b.Upcalls, Upcall{Packet: x.pkt})
+	in := &x.b.Upcalls[len(x.b.Upcalls)-1]
+	in.Packet.End, in.Table, in.Cookie = end, x.table, ^uint64(0)
+	if x.entry != nil {
+		in.Cookie = x.entry.cookie
+	}
+	in.SetContext(&x.key)
+	return in
+}
+
+// restoreMetadata is the reverse of upcall, for a packet-out.
+func (x *run) restoreMetadata(in *flow.PacketIn) {
+	in.Context(&x.key)
+	x.dirty, x.origin = true, flow.PacketInPacketOut
+}
