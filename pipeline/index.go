@@ -164,18 +164,26 @@ func (c *change) charge(t *table, q *query, vain int) {
 		return
 	}
 	t.wasted = 0
-	// Whole bytes come first, so that one index serves prefixes of many lengths.
-	for _, match := range [...]stencil{newStencil(new(wholeBytes(q.Match.Masks()))), newStencil(q.Match.Masks())} {
+	for _, wanted := range q.helpful() {
+		if !slices.ContainsFunc(t.indexes, wanted.describe) {
+			c.build(t, wanted)
+			return
+		}
+	}
+}
+
+// helpful returns the criteria of the indexes that could help q, in the order
+// to try them. Whole bytes come first, so that one serves prefixes of many lengths.
+func (q *query) helpful() (all []criteria) {
+	for _, mask := range [...]flow.WideKey{wholeBytes(q.Match.Masks()), *q.Match.Masks()} {
+		before := len(all)
 		for by := range byNothing + 1 {
-			wanted := criteria{match, q.CookieMask, by}
-			if _, asks := q.value(by); asks && !slices.ContainsFunc(t.indexes, wanted.describe) {
-				c.build(t, wanted)
-				return
-			} else if asks && !(by == byGroup && namesPort(q.Using)) {
-				break
+			if _, asks := q.value(by); asks && (by != byNothing || len(all) == before) {
+				all = append(all, criteria{newStencil(&mask), q.CookieMask, by})
 			}
 		}
 	}
+	return all
 }
 
 func (want *criteria) describe(ix *index) bool {

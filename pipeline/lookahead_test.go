@@ -62,3 +62,12 @@ func TestLookingAheadChangesNothing(t *testing.T) {
 		})
 	}
 }
+
+func TestAParserSetsOnlyTheHeaderWords(t *testing.T) {
+	for info := range flow.Fields() {
+		var key flow.WideKey
+		key.Set(info.Field, flow.Ones(info.Field.Bits()))
+		beyond := slices.Max(key[headerWords:]) != 0
+		same(t, info.Name+" lies beyond them", beyond, info.Header == flow.HeaderNone && info.Field != flow.InPort)
+	}
+}
