@@ -5,6 +5,7 @@ package iface
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -16,6 +17,7 @@ import (
 // safe for concurrent use.
 type Namespace struct {
 	socket *nl.SocketHandle
+	askers atomic.Int32
 	dir    string
 
 	// A sysctl's writer spins while another has the kernel's lock, so loans are made one at a time.
@@ -25,13 +27,21 @@ type Namespace struct {
 
 // Open returns the namespace. Loans are noted in dir, unless that is "".
 func Open(dir string) (*Namespace, error) {
+	socket, err := dial()
+	if err != nil {
+		return nil, err
+	}
+	return &Namespace{socket: socket, dir: dir, loans: map[int]*Loan{}}, nil
+}
+
+func dial() (*nl.SocketHandle, error) {
 	socket, err := nl.Subscribe(unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("opening a netlink socket: %w", err)
 	}
 	// Dumps then heed their filters. A kernel that refuses is too old for interface ports.
 	_ = unix.SetsockoptInt(socket.GetFd(), unix.SOL_NETLINK, unix.NETLINK_GET_STRICT_CHK, 1)
-	return &Namespace{socket: &nl.SocketHandle{Socket: socket}, dir: dir, loans: map[int]*Loan{}}, nil
+	return &nl.SocketHandle{Socket: socket}, nil
 }
 
 // Close closes the socket. Loans are to be returned first.
@@ -39,8 +49,16 @@ func (n *Namespace) Close() { n.socket.Close() }
 
 // ask makes a request, and returns the bodies of the answers.
 func (n *Namespace) ask(kind, flags int, parts ...nl.NetlinkRequestData) ([][]byte, error) {
+	socket := n.socket
+	if n.askers.Add(1) > 1 { // a link's failure must not wait behind a thousand ports that are opening
+		if own, err := dial(); err == nil {
+			defer own.Close()
+			socket = own
+		}
+	}
+	defer n.askers.Add(-1)
 	request := nl.NewNetlinkRequest(kind, flags)
-	request.Sockets, request.Data = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: n.socket}, parts
+	request.Sockets, request.Data = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: socket}, parts
 	return request.Execute(unix.NETLINK_ROUTE, 0)
 }
 
