@@ -82,9 +82,11 @@ func (f *forwarder) install(in *port, pkt *packet.Packet) (why string) {
 			return changed
 		}
 	}
-	crossings := append([]crossing(nil), o.crossings...)
+	crossings, grow, qdisc := append([]crossing(nil), o.crossings...), uint64(rule.Grow), out.kernel.Qdisc
 	entry.Publish(func(c flow.Count) {
-		in.counters.rx.add(c.Packets, c.Bytes)
+		if in.counters.rx.add(c.Packets, c.Bytes); !qdisc {
+			out.counters.tx.add(c.Packets, c.Bytes+c.Packets*grow)
+		}
 		for _, patch := range crossings {
 			bytes := c.Bytes + c.Packets*uint64(patch.grown)
 			patch.out.counters.tx.add(c.Packets, bytes)

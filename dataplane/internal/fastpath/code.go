@@ -127,6 +127,10 @@ func (c *code) register(from operand) asm.Register {
 
 // store is to = from.
 func (c *code) store(to place, from operand) {
+	if n, ok := from.(int); ok && to.size != asm.DWord {
+		c.emit(asm.StoreImm(to.base, to.offset, int64(n), to.size))
+		return
+	}
 	c.emit(asm.StoreMem(to.base, to.offset, c.register(from), to.size))
 }
 

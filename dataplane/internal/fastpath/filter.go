@@ -21,7 +21,8 @@ var (
 	hashTag   = onStack(40)
 	way       = onStack(48)
 	owner     = onStack(56)
-	masked    = onStack(56 + decision.Window) // the frame under a mask; later, headers of a super-frame
+	maskAt    = onStack(64)
+	scratch   = onStack(80) // for bytes beyond the window
 )
 
 // filter is the first program, the filter of a port's receive socket. It alone
@@ -61,8 +62,9 @@ func (c *code) filter(seed uint64) {
 // readFrame copies the frame's first bytes, with the VLAN tag that the kernel has lifted out put back.
 func (c *code) readFrame() {
 	frame := ofVerdict("frame")
+	c.set(r1, 0)
 	for i := range words {
-		c.store(frame.word(i), 0)
+		c.store(frame.word(i), r1)
 	}
 	load := func(lifted int) {
 		c.store(ofVerdict("lifted"), lifted)
@@ -107,20 +109,20 @@ func (c *code) search(seed uint64) {
 	c.store(owner, r2)
 	c.lookUp(c.maps.masks, r1, "miss")
 
+	c.store(maskAt, r0)
+
 	// This is [Table.hash].
 	c.set(r1, seed)
 	c.do(r1, asm.Xor, owner)
 	c.set(r3, uint64(hashMultiple))
-	for i := range words {
-		c.set(r2, ofVerdict("frame").word(i))
-		c.do(r2, asm.And, place{base: r0}.word(i))
-		c.store(masked.word(i), r2)
+	c.do(r1, asm.Mul, r3)
+	c.eachMasked("hashed", func(int) {
 		c.do(r1, asm.Xor, r2)
 		c.do(r1, asm.Mul, r3)
 		c.set(r2, r1)
 		c.do(r2, asm.RSh, 32)
 		c.do(r1, asm.Xor, r2)
-	}
+	})
 	c.set(r2, r1)
 	c.do(r2, asm.And, 1<<tagBits-1)
 	c.store(hashTag, r2)
@@ -141,12 +143,24 @@ func (c *code) search(seed uint64) {
 	c.findEntry("next way")
 	c.set(r1, ofEntry("owner"))
 	c.do(r1, asm.Xor, owner)
-	for i := range words {
-		c.set(r2, ofEntry("key").word(i))
-		c.do(r2, asm.Xor, masked.word(i))
+	c.set(r0, maskAt)
+	c.eachMasked("compared", func(i int) {
+		c.do(r2, asm.Xor, ofEntry("key").word(i))
 		c.do(r1, asm.Or, r2)
-	}
+	})
 	c.branch(r1, asm.JNE, 0, "next way")
+}
+
+// eachMasked puts in r2 each word of the frame under the mask that r0 points to.
+func (c *code) eachMasked(end string, use func(i int)) {
+	c.set(r4, fieldOf[maskRecord](r0, "words"))
+	for i := range words {
+		c.branch(r4, asm.JLE, i, end)
+		c.set(r2, ofVerdict("frame").word(i))
+		c.do(r2, asm.And, fieldOf[maskRecord](r0, "bits").word(i))
+		use(i)
+	}
+	c.label(end)
 }
 
 // increment is the head of a loop. It leaves the counter's old value in r1.
@@ -197,16 +211,17 @@ func (c *code) checkTrailer() {
 	c.unless(ofPort("trailer"), asm.JEq, 0, func() {
 		c.set(r2, skbLen)
 		c.do(r2, asm.Sub, 8)
-		c.must("ring", asm.FnSkbLoadBytes, rSKB, r2, address(masked), 8)
-		c.branch(masked, asm.JEq, ofPort("trailer"), "ring")
+		c.must("ring", asm.FnSkbLoadBytes, rSKB, r2, address(scratch), 8)
+		c.branch(scratch, asm.JEq, ofPort("trailer"), "ring")
 	})
 }
 
 // measure counts the frame as a wire would carry it, and holds it to the MTU.
 func (c *code) measure() {
 	c.store(ofVerdict("frames"), 1)
-	c.store(ofVerdict("bytes"), ofVerdict("length"))
-	c.store(ofVerdict("size"), ofVerdict("length"))
+	c.set(r1, ofVerdict("length"))
+	c.store(ofVerdict("bytes"), r1)
+	c.store(ofVerdict("size"), r1)
 	c.store(ofVerdict("hidden"), 0)
 	c.unless(skbGSOSize, asm.JEq, 0, c.measureSuperFrame)
 	c.set(r1, ofVerdict("size"))
@@ -258,6 +273,6 @@ func (c *code) count() {
 	c.atomically(ofEntry("count"), asm.CmpXchg, r2)
 	c.branch(r0, asm.JNE, r1, "count")
 	c.store(ofEntry("draining"), 0)
-	c.call(asm.FnKtimeGetNs)
+	c.call(asm.FnKtimeGetCoarseNs)
 	c.store(ofEntry("used"), r0)
 }

@@ -43,39 +43,37 @@ func (c *code) forward() {
 	c.jump("drop")
 
 	c.label("forward")
-	c.lookUp(c.maps.ports, ofVerdict("plan", "port"), "drop")
-	c.set(rPort, r0)
-	c.unless(ofVerdict("plan", "span"), asm.JEq, 0, c.rewrite)
-	c.mendChecksums()
-	c.send()
+	c.unless(ofVerdict("plan", "span"), asm.JEq, 0, func() {
+		c.rewrite()
+		c.mendChecksums()
+	})
+	c.set(r1, ofVerdict("plan", "flags"))
+	c.do(r1, asm.And, planReports)
+	c.unless(r1, asm.JNE, 0, func() {
+		c.call(asm.FnRedirect, ofVerdict("plan", "ifindex"), 0)
+		c.emit(asm.Return())
+	})
+	c.sendClone()
 
 	c.label("failed")
-	c.atomically(ofPort("refused"), asm.AddAtomic, ofVerdict("frames"))
+	c.lookUp(c.maps.ports, ofVerdict("plan", "port"), "drop")
+	c.atomically(ofPort("refused").via(r0), asm.AddAtomic, ofVerdict("frames"))
 	c.label("drop")
 	c.exit(tcxDrop)
 }
 
-// send redirects the frame. That happens once the program has returned, and so
-// tells nothing of a qdisc's drop; sending a clone costs more, but does tell.
-func (c *code) send() {
-	c.set(r1, ofVerdict("plan", "flags"))
-	c.do(r1, asm.And, planReports)
-	c.unless(r1, asm.JNE, 0, func() {
-		c.countSent()
-		c.call(asm.FnRedirect, ofVerdict("plan", "ifindex"), 0)
-		c.emit(asm.Return())
-	})
+// sendClone is for a link with a qdisc. A redirect happens once the program has
+// returned, and so tells nothing of a drop. A clone costs more, but does tell.
+func (c *code) sendClone() {
 	c.call(asm.FnCloneRedirect, rSKB, ofVerdict("plan", "ifindex"), 0)
 	c.unless(r0, asm.JEq, qdiscCongested, func() { c.branch(r0, asm.JNE, 0, "failed") })
-	c.countSent()
-	c.jump("drop")
-}
-
-func (c *code) countSent() {
+	c.lookUp(c.maps.ports, ofVerdict("plan", "port"), "drop")
+	c.set(rPort, r0)
 	c.atomically(ofPort("frames"), asm.AddAtomic, ofVerdict("frames"))
 	c.set(r1, decision.MaxGrowth)
 	c.do(r1, asm.Sub, ofVerdict("plan", "shift"))
 	c.do(r1, asm.Mul, ofVerdict("frames"))
 	c.do(r1, asm.Add, ofVerdict("bytes"))
 	c.atomically(ofPort("bytes"), asm.AddAtomic, r1)
+	c.jump("drop")
 }

@@ -138,7 +138,7 @@ func (p *Port) Entries(now time.Time) []Listing {
 			all = append(all, Listing{
 				Out: e.out, Count: total, Idle: max(now.Sub(t.epoch)-time.Duration(r.used.Load()), 0),
 				Rule: decision.Rule{
-					Key: r.key.bytes(), Mask: t.maskRecords[e.mask].bytes(), Lengths: decision.Lengths{TCP: int(r.tcpAt)},
+					Key: r.key.bytes(), Mask: t.maskRecords[e.mask].bits.bytes(), Lengths: decision.Lengths{TCP: int(r.tcpAt)},
 					Edit: decision.Edit{Grow: decision.MaxGrowth - int(r.plan.shift), Span: int(r.plan.span), Keep: r.keep.bytes(), Set: r.set.bytes()},
 				},
 			})

@@ -25,6 +25,11 @@ const words = decision.Window / 8
 // A window is [decision.Bytes], as the programs read it.
 type window [words]uint64
 
+type maskRecord struct {
+	bits  window
+	words uint64 // how many of them reach to its last bit; the rest are not looked at
+}
+
 // The index is a hash table of cells, in buckets.
 const (
 	bucketBits = 15
@@ -60,7 +65,7 @@ const pending = 1 << 62
 
 type entryRecord struct {
 	count atomic.Uint64
-	used  atomic.Uint64 // CLOCK_MONOTONIC
+	used  atomic.Uint64 // CLOCK_MONOTONIC_COARSE, which is cheaper to read
 	// after is the port's number for the last frame that matched the entry but
 	// went to the ring. No frame may take the entry until that one has been sent.
 	after    atomic.Uint64
@@ -100,7 +105,7 @@ type portRecord struct {
 	floor              atomic.Uint64 // the after of revoked entries, which binds the rest
 	trailer            atomic.Uint64 // ends a super-frame that the daemon sent whole
 	masks              atomic.Uint64 // a byte each, up to the first 0
-	frames, bytes      atomic.Uint64 // sent
+	frames, bytes      atomic.Uint64 // that a qdisc took
 	refused, shed      atomic.Uint32
 }
 

@@ -19,7 +19,7 @@ func (p *Port) holdMask(need *window) uint8 {
 	t := p.table
 	best, extra := -1, 0
 	for i, m := range p.masks {
-		if n, ok := excess(&t.maskRecords[m.id], need); ok && (best < 0 || n < extra) {
+		if n, ok := excess(&t.maskRecords[m.id].bits, need); ok && (best < 0 || n < extra) {
 			best, extra = i, n
 		}
 	}
@@ -31,7 +31,7 @@ func (p *Port) holdMask(need *window) uint8 {
 	if len(p.masks) == masksPerPort {
 		least := slices.MinFunc(p.masks, func(a, b portMask) int { return a.entries - b.entries })
 		for i := range wanted {
-			wanted[i] |= t.maskRecords[least.id][i]
+			wanted[i] |= t.maskRecords[least.id].bits[i]
 		}
 		p.revoke(func(e *Entry) bool { return e.mask == least.id })
 	}
@@ -59,14 +59,18 @@ func excess(mask, need *window) (n int, ok bool) {
 // maskID returns the number of a mask, which ports share, or 0 if all are taken.
 func (t *Table) maskID(mask *window) (id uint8) {
 	for i := maxMasks; i > 0; i-- {
-		if t.maskRecords[i] == *mask {
+		if t.maskRecords[i].bits == *mask {
 			return uint8(i)
 		}
 	}
 	// Numbers are taken in turn, so that no program is still reading the old mask.
 	for range maxMasks {
 		if t.lastMask = t.lastMask%maxMasks + 1; t.masks[t.lastMask] == 0 {
-			t.maskRecords[t.lastMask] = *mask
+			record := maskRecord{*mask, words}
+			for record.words > 0 && mask[record.words-1] == 0 {
+				record.words--
+			}
+			t.maskRecords[t.lastMask] = record
 			return t.lastMask
 		}
 	}

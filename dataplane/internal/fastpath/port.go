@@ -161,9 +161,9 @@ func (p *Port) Finished(n int, admitted uint64, more bool) {
 
 // A Tally is what the programs have done at a port.
 type Tally struct {
-	Sent    flow.Count
-	Refused uint64 // frames that a qdisc dropped, or that there was no memory to edit
-	Shed    uint64 // frames that came in while the ring overflowed
+	Sent    flow.Count // by a Route with a Qdisc; for the others, that is what the entries count
+	Refused uint64     // frames that a qdisc dropped, or that there was no memory to edit
+	Shed    uint64     // frames that came in while the ring overflowed
 }
 
 // Tally returns what has happened since the last call.

@@ -15,7 +15,7 @@ func (c *code) measureSuperFrame() {
 	c.branch(ofVerdict("length"), asm.JGT, ports.MaxMTU+ethernetLen, "ring")
 	c.skipTags()
 
-	ip := masked
+	ip := scratch
 	c.set(r2, ofVerdict("tags"))
 	c.do(r2, asm.Add, ethernetLen)
 	c.do(r2, asm.Sub, ofVerdict("lifted"))

@@ -32,6 +32,8 @@ const (
 	IdleTime = 10 * time.Second
 	// An entry gives way to a new one once it has had no frame for this long.
 	evictAfter = time.Second
+	// coarseTick is the most that the programs' clock lags. Adding it keeps a timeout from coming early.
+	coarseTick = 10 * time.Millisecond
 )
 
 // A Table is the kernel's entries, for all the switches of a dataplane.
@@ -41,7 +43,7 @@ type Table struct {
 	epoch       time.Time // when CLOCK_MONOTONIC was 0
 	buckets     []bucket
 	portRecords []portRecord
-	maskRecords []window
+	maskRecords []maskRecord
 
 	attaching sync.Mutex // see Attach
 	growing   sync.WaitGroup
@@ -127,9 +129,10 @@ func (w *window) bytes() (b decision.Bytes) {
 
 // hash puts a frame under one of a port's masks, and returns its bucket and tag.
 func (t *Table) hash(p *Port, mask uint8, frame *window) (key window, bucket uint16, tag uint32) {
-	h := t.seed ^ uint64(p.owner(mask))
-	for i := range key {
-		key[i] = frame[i] & t.maskRecords[mask][i]
+	h := (t.seed ^ uint64(p.owner(mask))) * hashMultiple
+	m := &t.maskRecords[mask]
+	for i := range m.words {
+		key[i] = frame[i] & m.bits[i]
 		h = (h ^ key[i]) * hashMultiple
 		h ^= h >> 32
 	}
@@ -235,7 +238,7 @@ func (e *Entry) take(word uint64) {
 	c := flow.Count{Packets: word << (64 - countGenAt) >> (64 - countGenAt + countFramesAt), Bytes: word & (1<<countFramesAt - 1)}
 	if c.Packets != 0 {
 		e.total.Packets, e.total.Bytes = e.total.Packets+c.Packets, e.total.Bytes+c.Bytes
-		e.used = time.Duration(e.record.used.Load())
+		e.used = time.Duration(e.record.used.Load()) + coarseTick
 		e.counted(c)
 	}
 }
