@@ -108,7 +108,7 @@ func TestWhatStaysWithTheDaemon(t *testing.T) {
 
 // Select groups have a random seed, so two switches cannot be compared.
 func TestASelectGroupsRuleCoversOnlyFramesOfItsBucket(t *testing.T) {
-	for _, method := range []string{""} {
+	for _, method := range []string{"", "selection_method=hash,fields(ip_dst,udp_src,nw_tos),", "selection_method=dp_hash,"} {
 		r := newRig(t, "group_id=1,type=select,"+method+"bucket=output:2,bucket=output:3,bucket=output:4", "actions=group:1")
 		for _, layers := range []string{"ip/udp", "vlan/ip/tcp", "ip6/udp", "arp", "mpls/ip/udp", "ip more=1/udp", "ip/icmp"} {
 			sample := frame(layers)
