@@ -66,19 +66,19 @@ func (x *run) processAhead(packets []packet.Packet) {
 		a, n := x.b.ahead, min(len(packets), aheadSize)
 		a.look(o.largest, x.inPort, packets[:n])
 		x.foreseen = o.largest
-		for a.current = range n {
-			x.start(&packets[a.current])
-			*(*[headerWords]uint64)(x.key[:]) = [headerWords]uint64(a.keys[a.current][:])
-			x.layout, x.parsed = a.layouts[a.current], parsedAll
-			x.receive()
-			x.account()
-		}
+		x.process(packets[:n])
 		if x.foreseen, packets = nil, packets[n:]; a.used < n/2 {
 			o.resting = restAfterWaste
 		}
 		clear(a.best[:n])
 	}
 	x.process(packets)
+}
+
+// handOver starts packet i off as parsed.
+func (a *lookahead) handOver(x *run, i int) {
+	*(*[headerWords]uint64)(x.key[:]) = [headerWords]uint64(a.keys[i][:])
+	a.current, x.layout, x.parsed = i, a.layouts[i], parsedAll
 }
 
 // recall is classify for the table that was looked ahead in.

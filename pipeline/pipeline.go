@@ -112,7 +112,10 @@ func (p *Pipeline) Process(b *Batch, inPort uint32, packets []packet.Packet, now
 func (x *run) process(packets []packet.Packet) {
 	straight := x.straightToTables()
 	for i := range packets {
-		if x.start(&packets[i]); straight {
+		if x.start(&packets[i]); x.foreseen != nil {
+			x.b.ahead.handOver(x, i)
+		}
+		if straight {
 			x.runTables()
 		} else {
 			x.receive()
