@@ -97,13 +97,14 @@ func (e *endpoint) serve(sock net.Conn, bareHello bool) (talked bool) {
 		}
 	})
 	c.greeting.once.Do(func() {}) // it is too late for a HELLO
-	e.refused13.Store(!talked && c.greeting.refused13(err))
+	willOfferMore := !talked && a.settings.Load().Protocols == 0 && c.greeting.refused13(err)
+	e.refused13.Store(willOfferMore)
 	c.linger()
 	c.fail(err)
 	if err = c.failure(); errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
 		err = errHungUp
 	}
-	e.ended(err, !errors.Is(err, errHungUp) && !errors.Is(err, errReconfigured))
+	e.ended(err, !errors.Is(err, errHungUp) && !errors.Is(err, errReconfigured) && !willOfferMore)
 	if !e.local() {
 		a.changed()
 	}

@@ -53,7 +53,8 @@ func TestNegotiation(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			r := newRig(t, func(c *Config) { c.Protocols = tc.ours })
-			p := newPeer(t, accept(t, r.listen("tcp")), tc.want)
+			r.reconfigure(func(c *Config) { c.Listeners = []string{"punix:" + r.path("door")} })
+			p := newPeer(t, dial(t, "unix", r.path("door")), tc.want)
 			p.write(unhex(t, tc.peer))
 			hello, err := p.read()
 			check(t, err)
@@ -73,7 +74,7 @@ func TestNegotiation(t *testing.T) {
 }
 
 func TestNothingButHelloBeforeTheVersionIsSettled(t *testing.T) {
-	r := newRig(t, func(c *Config) { c.Protocols = upTo13 })
+	r := newRig(t)
 	r.manager(v13).add("actions=CONTROLLER")
 	p := newPeer(t, accept(t, r.listen("tcp")), v10)
 	_, m := p.next()
@@ -120,12 +121,16 @@ func TestLaterVersionsAfterThePeerRefuses13(t *testing.T) {
 		p.do()
 		p.sock.Close()
 	}
+	if strings.Contains(r.logs(), "WARN") {
+		t.Error("nothing is wrong, yet:", r.logs())
+	}
 }
 
 func TestSwitchSpeaksFirstIfThePeerDoesNot(t *testing.T) {
-	calleeHeadStart = time.Millisecond
-	defer func() { calleeHeadStart = patience }()
-	p := newPeer(t, accept(t, newRig(t).listen("tcp")), v13)
+	headStart = time.Millisecond
+	defer func() { headStart = patience }()
+	r := newRig(t, func(c *Config) { c.Listeners = []string{"ptcp:0"} })
+	p := newPeer(t, dial(t, "tcp", r.Status().Targets[0].Address), v13)
 	_, m := p.next()
 	equal(t, "HELLO", as[*ofwire.Hello](t, m).Versions, 0x12)
 	p.send(&ofwire.Hello{})

@@ -157,6 +157,7 @@ func (e *endpoint) call() {
 	for {
 		began := time.Now()
 		if sock, err := dialer.DialContext(e.ctx, e.network, e.address); err != nil {
+			e.refused13.Store(false) // the next to answer may be another controller
 			e.ended(err, false)
 		} else if e.serve(sock, bare) {
 			pause = 0

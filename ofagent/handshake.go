@@ -14,10 +14,9 @@ import (
 )
 
 // Both ends take the latest version that their HELLOs share, so a switch that
-// prefers 1.3 may offer later ones only to a peer without it. It lets the peer
-// speak first, and goes by its bitmap. A bare HELLO, as Ryu's, does not say
-// what is below its header's version: that peer is offered 1.3 and, if it
-// refuses, the later versions the next time.
+// prefers 1.3 may offer later ones only to a peer without it. A controller is
+// offered 1.3 and, if it refuses, the later versions on the next call. A peer
+// that calls the switch may not try again, so it is let speak first.
 
 const (
 	handshakeTimeout = 10 * time.Second
@@ -25,8 +24,8 @@ const (
 	sendBuffer = 256 << 10
 )
 
-// How long the peer has to speak first. One that calls the switch may not try again.
-var calleeHeadStart, callerHeadStart = 200 * time.Millisecond, time.Second
+// headStart is how long a peer that has called has to speak first.
+var headStart = time.Second
 
 // A greeting is how a connection's handshake went.
 type greeting struct {
@@ -43,18 +42,17 @@ func (c *conn) handshake(in *bufio.Reader) error {
 	timeout := time.AfterFunc(handshakeTimeout, func() { c.fail(fmt.Errorf("no HELLO came within %v", handshakeTimeout)) })
 	defer timeout.Stop()
 
-	usual, headStart := upTo13, calleeHeadStart
+	usual := upTo13
 	if c.from.refused13.Load() {
 		usual = allProtocols
-	}
-	if c.from.passive {
-		headStart = callerHeadStart
 	}
 	switch {
 	case c.from.local():
 		c.offer(allProtocols)
 	case settings.Protocols != 0:
 		c.offer(settings.Protocols)
+	case !c.from.passive:
+		c.offer(usual)
 	default:
 		defer time.AfterFunc(headStart, func() { c.offer(usual) }).Stop()
 	}

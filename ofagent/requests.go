@@ -43,10 +43,10 @@ func (c *conn) handle(xid uint32, message ofwire.Message) error {
 		return c.reply(xid, &ofwire.EchoReply{Data: m.Data})
 	case *ofwire.Hello, *ofwire.EchoReply:
 	case *ofwire.Error:
-		c.agent.log.Warn("the controller sent an error", "target", c.from.text, "error", m.Code)
 		if m.Code == flow.ErrIncompatible {
 			return errHelloRefused
 		}
+		c.agent.log.Warn("the controller sent an error", "target", c.from.text, "error", m.Code)
 	case *ofwire.FeaturesRequest:
 		if c.askedFeatures = true; c.from.kind == kindListener { // every controller begins with it
 			c.set(func() { c.subscribed = true })

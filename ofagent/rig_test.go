@@ -35,8 +35,8 @@ var (
 	eventually = labtest.Eventually
 )
 
-// Peers here speak first, however busy the machine.
-func init() { calleeHeadStart, callerHeadStart = patience, patience }
+// Peers that call speak first, however busy the machine.
+func init() { headStart = patience }
 
 // A rig is an agent on a switch with the in-memory ports 1, 2 and 3.
 type rig struct {
@@ -140,7 +140,13 @@ func dial(t testing.TB, network, address string) net.Conn {
 // controller returns a further controller that the switch has called.
 func (r *rig) controller(version ofwire.Version) *peer {
 	r.t.Helper()
-	return newPeer(r.t, accept(r.t, r.listen("tcp")), version).greet()
+	l := r.listen("tcp")
+	if version > v13 { // which is not offered at first
+		refuser := newPeer(r.t, accept(r.t, l), version)
+		refuser.send(&ofwire.Hello{Versions: 1 << version})
+		refuser.closed()
+	}
+	return newPeer(r.t, accept(r.t, l), version).greet()
 }
 
 // manager returns a connection to the management socket.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"tagway/flow"
+	"tagway/packet"
 )
 
 func (r *rig) limit(table uint8, limit flow.TableLimit) {
@@ -131,5 +132,19 @@ func TestVacancyEventsAlternate(t *testing.T) {
 	}
 	if want := slices.Repeat([]string{"2 10 true", "2 70 false"}, 2); !slices.Equal(got, want) {
 		t.Errorf("events %q, want %q", got, want)
+	}
+}
+
+func TestLearningAgainInAWatchedTableThatEvictsAllocatesNothing(t *testing.T) {
+	r := newRig(t, "actions=learn(table=1,idle_timeout=60,in_port)")
+	r.limit(1, flow.TableLimit{Entries: 2, Evict: true})
+	r.Watch(Watcher{Update: func(*flow.Update, func(*flow.Filter) bool) {}})
+	packets := []packet.Packet{packet.New(frame("ip/udp"))}
+	if n := testing.AllocsPerRun(100, func() {
+		r.now = r.now.Add(time.Second)
+		r.batch.Reset()
+		r.Process(&r.batch, 1, packets, r.now)
+	}); n != 0 || r.Tables()[1].Entries != 1 {
+		t.Errorf("%v allocations a packet, and %d entries", n, r.Tables()[1].Entries)
 	}
 }

@@ -33,8 +33,8 @@ func init() {
 forwards by one scheme. It empties each switch that connects. The switches keep
 their entries when it stops.
 
-With --scheme learning it is instead a plain learning switch in OpenFlow 1.0 and
-1.3, like OpenFlow's reference controller, for networks without loops.`,
+With --scheme learning it is instead a plain learning switch in any version of
+OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 		Example: `  tagway controller --scheme pathls
   tagway controller --scheme learning
   tagway controller --scheme encpath-ip --portable

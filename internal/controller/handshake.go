@@ -58,8 +58,8 @@ func read(codec ofwire.Codec, r *bufio.Reader) (uint32, ofwire.Message, error) {
 	return raw.XID(), m, err
 }
 
-// handshake settles on OpenFlow 1.3 or, if prefer10 is set and the switch is
-// known to have it, on 1.0. It returns the connection's codec and the switch's DPID.
+// handshake settles on OpenFlow 1.3 or, if prefer10 is set, on the earliest
+// version that the switch is known to have. It returns the connection's codec and the switch's DPID.
 func handshake(conn net.Conn, r *bufio.Reader, prefer10 bool) (codec ofwire.Codec, dpid uint64, err error) {
 	codec.Version = ofwire.V13
 	if err = conn.SetDeadline(time.Now().Add(giveUpAfter)); err != nil {
@@ -68,7 +68,7 @@ func handshake(conn net.Conn, r *bufio.Reader, prefer10 bool) (codec ofwire.Code
 	// Both ends take the highest version that they share, so a lower one can be
 	// had only by hearing the switch's offer before making one.
 	if prefer10 {
-		if codec.Version, err = hearHello(conn, r, ofwire.V10, ofwire.V13); err == nil {
+		if codec.Version, err = hearHello(conn, r, ofwire.V10, ofwire.V13, ofwire.V14, ofwire.V15); err == nil {
 			err = sayHello(conn, codec)
 		}
 	} else if err = sayHello(conn, codec); err == nil {

@@ -28,8 +28,8 @@ const (
 
 // A Learner makes each switch a learning switch by itself, as OpenFlow's
 // reference controller does: it floods to an unknown address, and for a known one
-// adds an entry that matches every field of OpenFlow 1.0. It speaks 1.0 with a
-// switch that has it, and otherwise 1.3. Set its fields before Serve.
+// adds an entry that matches every field of OpenFlow 1.0. It speaks the
+// earliest version that a switch has. Set its fields before Serve.
 type Learner struct {
 	IdleTimeout uint16 // of the entries, in seconds; 0 is never
 	ByMAC       bool   // entries match only the input port and the two MAC addresses

@@ -101,6 +101,23 @@ func TestBucketCommands(t *testing.T) {
 	})
 }
 
+func TestDefaultControllerServesALaterVersion(t *testing.T) {
+	t.Parallel()
+	if sealed(t) {
+		contains(t, mininet(t, `
+from mininet.net import Mininet
+from mininet.topo import LinearTopo
+from tagway.mininet import TagwayController, TagwaySwitch
+net = Mininet(LinearTopo(2), switch=TagwaySwitch, controller=lambda name: TagwayController(name, scheme="learning"), waitConnected=True)
+net["s1"].protocols, net["s2"].protocols = "OpenFlow14", ["OpenFlow15"]
+net.start()
+assert " 1 received" in net["h1"].cmd("ping -c 1 -w 30 10.0.0.2")
+print(net["s1"].cmd("tagway show"))
+net.stop()
+`), "connected, OpenFlow14", "connected, OpenFlow15")
+	}
+}
+
 // The application has one version, and its HELLO does not show that it lacks 1.3.
 func TestOSKenReadsEveryReplyAndEvent(t *testing.T) {
 	inVersions(t, "14 15", func(t *testing.T, o ofctl) {
