@@ -42,7 +42,8 @@ EXPECTED: Dict[str, Callable[[Any], bool]] = {
     "MeterFeaturesStatsReply": lambda m: m.body[0].max_bands == 16,
 }
 if LATEST:
-    EXPECTED.update(FlowStatsReply=lambda m: counted(m.body[0]), BundleFeaturesStatsReply=lambda m: m.body.capabilities == 3,
+    EXPECTED.update(FlowStatsReply=lambda m: counted(m.body[0]),
+                    BundleFeaturesStatsReply=lambda m: m.body.capabilities == 3,
                     ControllerStatusStatsReply=lambda m: m.body[0].properties[0].uri == b"tcp:127.0.0.1:6653")
 
 
@@ -62,7 +63,8 @@ class EveryMessage(OSKenApp):
             of.OFPMeterMod(dp, flags=names.OFPMF_PKTPS, bands=[of.OFPMeterBandDrop(50)]),
             of.OFPGroupMod(dp, group_id=1, buckets=[of.OFPBucket(actions=punt)]),
             of.OFPFlowMod(dp, cookie=7, importance=6, flags=names.OFPFF_SEND_FLOW_REM, instructions=does),
-            of.OFPPacketOut(dp, names.OFP_NO_BUFFER, actions=[of.OFPActionOutput(names.OFPP_TABLE)], data=FRAME, **origin),
+            of.OFPPacketOut(dp, names.OFP_NO_BUFFER, actions=[of.OFPActionOutput(names.OFPP_TABLE)], data=FRAME,
+                            **origin),
         ]
         requests = [
             of.OFPRoleRequest(dp, role=names.OFPCR_ROLE_MASTER, generation_id=3, **({"short_id": 1} if LATEST else {})),
