@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"slices"
 	"testing"
 
 	"tagway/flow"
@@ -101,7 +102,8 @@ func FuzzAgent(f *testing.F) {
 		defer e.stop()
 
 		p := newPeer(t, ours, version)
-		stream := append(p.encode(&ofwire.Hello{}), framed(input)...)
+		// Until the first request, an error could be a refusal of the switch's HELLO.
+		stream := slices.Concat(p.encode(&ofwire.Hello{}), p.encode(&ofwire.BarrierRequest{}), framed(input))
 		for _, m := range []ofwire.Message{allFlows(), &ofwire.GroupDescRequest{Group: flow.GroupAll}, &ofwire.EchoRequest{Data: []byte(last)}} {
 			stream = append(stream, p.encode(m)...)
 		}
