@@ -68,6 +68,7 @@ func (f *daemonFlags) bind(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&f.Workers, "workers", 0, "how many threads forward (default: by the number of processors)")
 	flags.StringVar(&f.FastPath, "fast-path", "", "forward flows in the kernel: `auto|on|off` (default $"+daemon.FastPathVariable+", or auto)")
+	flags.IntVar(&f.MaxConnections, "max-connections", 0, "how many connections ct may track, over all switches (default 262144)")
 	flags.StringVar(&f.Metrics, "metrics", "", "serve Prometheus metrics on `[IP:]PORT`, on loopback unless given an IP")
 	flags.StringVar(&f.Pprof, "pprof", "", "serve Go's profiles on `[IP:]PORT`, on loopback unless given an IP")
 }

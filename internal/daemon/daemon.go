@@ -27,7 +27,9 @@ type Options struct {
 	Dir     string // the run directory; RunDir() by default
 	LinkDir string // where ovs-ofctl looks for sockets; $OVS_RUNDIR or /var/run/openvswitch by default
 	Workers int
-	Logger  *slog.Logger
+	// MaxConnections bounds connection tracking; 0 is pipeline.DefaultMaxConnections.
+	MaxConnections int
+	Logger         *slog.Logger
 	// Buffers is the buffer mode of switches that name none; auto by default.
 	Buffers string
 	// FastPath is auto, on or off; by default what $TAGWAY_FAST_PATH says, or else auto.
@@ -68,6 +70,9 @@ type Daemon struct {
 // and serves the control socket until Close.
 func Start(o Options) (*Daemon, error) {
 	d := &Daemon{log: cmp.Or(o.Logger, slog.Default()), switches: map[string]*hosted{}, changed: make(chan struct{}, 1)}
+	if o.MaxConnections < 0 {
+		return nil, fmt.Errorf("a limit of %d connections: give 1 or more", o.MaxConnections)
+	}
 	var err error
 	if d.buffers, err = ofagent.ParseBuffering(cmp.Or(o.Buffers, "auto")); err != nil {
 		return nil, err
@@ -84,6 +89,7 @@ func Start(o Options) (*Daemon, error) {
 		d.dir.release()
 		return nil, err
 	}
+	d.Tracker().SetLimit(cmp.Or(o.MaxConnections, d.Tracker().Limit()))
 	d.leases.start(o.Leased)
 	if err := d.begin(o); err != nil {
 		d.Close()
