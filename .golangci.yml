@@ -30,14 +30,14 @@ linters:
           allow: [tagway/flow, tagway/packet]
           deny: *upwards
         pipeline:
-          files: ["**/pipeline/*.go", "!$test"]
+          files: ["**/pipeline/*.go", "**/pipeline/internal/conntrack/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/internal/decision]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/internal/decision, tagway/pipeline/internal/conntrack]
           deny: *upwards
         dataplane:
-          files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "**/dataplane/internal/fastpath/*.go", "!$test"]
+          files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "**/dataplane/internal/fastpath/*.go", "**/dataplane/internal/tunnel/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/decision, tagway/dataplane/internal/fastpath, tagway/dataplane/internal/iface, tagway/dataplane/internal/stp]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/decision, tagway/dataplane/internal/fastpath, tagway/dataplane/internal/iface, tagway/dataplane/internal/stp, tagway/dataplane/internal/tunnel]
           deny: *upwards
         text:
           files: ["**/internal/format/flowtext/*.go", "**/internal/lab/topo/*.go", "!$test"]
@@ -83,5 +83,5 @@ linters:
           files: ["**/cmd/tagway/internal/demo/*.go", "!$test"]
           deny: [{ pkg: tagway/bench, desc: imports run one way }]
         no-io:
-          files: ["**/pipeline/*.go", "**/parser/*.go", "**/scheme/*.go", "**/dataplane/internal/stp/*.go", "!$test"]
+          files: ["**/pipeline/*.go", "**/conntrack/*.go", "**/parser/*.go", "**/scheme/*.go", "**/dataplane/internal/stp/*.go", "!$test"]
           deny: [{ pkg: os, desc: this package does no I/O }, { pkg: net$, desc: this package does no I/O }]

@@ -165,7 +165,7 @@ func (s *Switch) check(spec PortSpec) error {
 	switch other := s.d.byName[spec.Name]; {
 	case spec.Name == "":
 		return errors.New("a port needs a name")
-	case spec.Kind > Memory:
+	case spec.Kind > Tunnel:
 		return fmt.Errorf("there is no %v", spec.Kind)
 	case spec.Kind == Patch && (spec.Peer == "" || spec.Peer == spec.Name):
 		return errors.New("a patch port needs another port's name as its peer")
@@ -202,6 +202,7 @@ func (d *Dataplane) attach(p *port, o *opening) {
 		p.dev, p.since, p.counters = o.dev, time.Now(), portCounters{}
 		p.desc, p.path = flow.Port{}, ports.Path{}
 	})
+	d.setTunnel(p, o.tunnel)
 	d.pair(p)
 	if tree := p.sw.tree; tree != nil && tree.covers(p) {
 		p.stp = flow.STPBlocking // before its first frame
@@ -275,7 +276,8 @@ func (d *Dataplane) detach(p *port) *opening {
 	if p.downed { // its next interface will not hold that bit
 		p.config, p.downed = p.config|flow.PortDown, false
 	}
-	gone := &opening{PortSpec: p.PortSpec, dev: dev, loan: p.loan}
+	gone := &opening{PortSpec: p.PortSpec, dev: dev, tunnel: p.tunnel, loan: p.loan}
+	d.setTunnel(p, nil)
 	p.loan = nil
 	d.setAway(p, false)
 	d.unindex(p)

@@ -27,6 +27,11 @@ const (
 	patchLoop
 	queueFull
 	queueDeleted
+	tunnelMalformed
+	tunnelUnknown
+	tunnelMarked
+	tunnelNoRemote
+	tunnelNoRoute
 	reasons
 )
 
@@ -34,7 +39,10 @@ func reasonName(reason ports.Loss) string {
 	if reason < ports.Losses {
 		return reason.String()
 	}
-	return [...]string{"policed", "patch_loop", "queue_full", "queue_deleted"}[reason-ports.Losses]
+	return [...]string{
+		"policed", "patch_loop", "queue_full", "queue_deleted",
+		"tunnel_malformed", "tunnel_unknown", "tunnel_congestion_mark", "tunnel_no_remote", "tunnel_no_route",
+	}[reason-ports.Losses]
 }
 
 // losses count frames that were lost before and after the pipeline.
@@ -138,6 +146,8 @@ func (p *port) drop(reason ports.Loss, frames uint64) {
 		p.warn("dropping super-frames above 64 kB: lower the sender's gso_max_size or this interface's gro_max_size")
 	case ports.BadOffload:
 		p.warn("dropping frames whose offload state contradicts their headers")
+	case tunnelUnknown:
+		p.warn("dropping tunnelled frames whose key or sender no port has")
 	case patchLoop:
 		p.warn("dropping frames that go round a loop of patch ports")
 	}

@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"tagway/dataplane/internal/iface"
+	"tagway/dataplane/internal/tunnel"
 	"tagway/pipeline"
 )
 
@@ -43,6 +44,7 @@ type Dataplane struct {
 	links   *iface.Namespace
 	workers *workers
 	kernel  kernel
+	tunnels tunnels
 	tracker *pipeline.Tracker
 	watcher *iface.Watcher
 	spare   chan *forwarder // for callers that are not workers
@@ -85,6 +87,7 @@ func New(o Options) (*Dataplane, error) {
 		byName: map[string]*port{}, byIndex: map[int]*port{}, switches: map[string]*Switch{},
 		abroad: map[*port]bool{}, stale: map[*port]bool{}, said: map[string]bool{},
 	}
+	d.tunnels.Deliver, d.tunnels.ports = d.arrive, map[*tunnel.Tunnel]*port{}
 	var err error
 	if d.links, err = iface.Open(o.StateDir); err != nil {
 		return nil, err

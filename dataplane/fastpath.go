@@ -137,6 +137,8 @@ func (p *port) whyNotInKernel(in bool) string {
 		return "a port on its way is policed"
 	case p.Kind == Patch:
 		return ""
+	case p.Kind == Tunnel:
+		return "a port on its way is a tunnel"
 	case p.Kind != Interface:
 		return "a port on its way is a TAP, or in memory"
 	case p.fast() == nil || p.kernel.Out != p.fast():

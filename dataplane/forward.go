@@ -3,6 +3,7 @@ package dataplane
 import (
 	"time"
 
+	"tagway/dataplane/internal/tunnel"
 	"tagway/packet"
 	"tagway/pipeline"
 	"tagway/ports"
@@ -21,10 +22,11 @@ const (
 // one goroutine's, and keeps its memory from batch to batch. All but deliver
 // need Dataplane.mu held for reading.
 type forwarder struct {
-	now   time.Time
-	io    ports.Batch
-	tally ports.Tally
-	batch pipeline.Batch
+	now       time.Time
+	io        ports.Batch
+	tunneller tunnel.Sender
+	tally     ports.Tally
+	batch     pipeline.Batch
 
 	lanes   []*lane // those before used have packets, and those before flushed are done
 	used    int
@@ -45,6 +47,7 @@ type lane struct {
 	crossings int // patch ports behind them
 	packets   []packet.Packet
 	marks     []mark
+	tunnels   []pipeline.Tunnel // for a tunnel port
 }
 
 // A mark is what a lane keeps of a [pipeline.Output] beside its packet.
@@ -60,16 +63,21 @@ func (l *lane) add(o *pipeline.Output) {
 
 // receive runs packets that came in by p through its switch's pipeline.
 func (f *forwarder) receive(p *port, packets []packet.Packet, crossings int) {
+	if packets = f.admit(p, packets); len(packets) > 0 {
+		p.sw.pipe.Process(&f.batch, p.Number, packets, f.now)
+		f.sort(p.sw, crossings)
+	}
+}
+
+// admit counts packets that came in by p, and returns those that its policer lets through.
+func (f *forwarder) admit(p *port, packets []packet.Packet) []packet.Packet {
 	p.counters.rx.add(onWire(packets))
 	if p.policer != nil {
 		var dropped uint64
 		packets, dropped = p.policer.filter(packets, f.now)
 		p.drop(policed, dropped)
 	}
-	if len(packets) > 0 {
-		p.sw.pipe.Process(&f.batch, p.Number, packets, f.now)
-		f.sort(p.sw, crossings)
-	}
+	return packets
 }
 
 // sort moves what s's pipeline has put out into lanes and the outbox.
@@ -89,7 +97,9 @@ func (f *forwarder) sort(s *Switch, crossings int) {
 			}
 			l = f.laneTo(p, crossings)
 		}
-		l.add(o)
+		if l.add(o); l.port.tunnel != nil {
+			l.tunnels = append(l.tunnels, f.batch.Tunnel(o))
+		}
 	}
 	f.batch.Out, f.batch.Upcalls = f.batch.Out[:0], f.batch.Upcalls[:0]
 }
@@ -114,7 +124,7 @@ func (f *forwarder) laneTo(p *port, crossings int) *lane {
 		f.lanes = append(f.lanes, new(lane))
 	}
 	l := f.lanes[f.used]
-	*l = lane{p, crossings, l.packets[:0], l.marks[:0]}
+	*l = lane{p, crossings, l.packets[:0], l.marks[:0], l.tunnels[:0]}
 	f.used++
 	return l
 }
@@ -129,6 +139,8 @@ func (f *forwarder) flush() {
 			f.cross(l)
 		case p.shaper != nil:
 			p.shaper.submit(f, l)
+		case p.tunnel != nil:
+			f.encapsulate(p, l.packets, l.tunnels)
 		default:
 			f.send(p, l.packets)
 		}
@@ -161,6 +173,8 @@ func (f *forwarder) send(p *port, packets []packet.Packet) {
 		if tally.Segmented > 0 && p.raisable.CompareAndSwap(true, false) {
 			p.sw.d.running.Go(p.raiseMTU)
 		}
+	case p.tunnel != nil:
+		f.encapsulate(p, packets, nil)
 	case p.Kind == Memory:
 		tally.Frames, tally.Bytes = onWire(packets)
 		for i := 0; i < len(packets) && p.Sink != nil; i++ {

@@ -88,7 +88,7 @@ func (d *Dataplane) retry(p *port, trouble string, err error) {
 
 // refresh reads the state of p's interface, which may have gone or come back. The caller holds admin.
 func (d *Dataplane) refresh(p *port) {
-	if p.Kind == Patch || p.Kind == Memory {
+	if p.Kind == Patch || p.Kind == Memory || p.Kind == Tunnel {
 		return
 	}
 	link, err := d.links.Lookup(p.Name)

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"tagway/dataplane/internal/iface"
+	"tagway/dataplane/internal/tunnel"
 	"tagway/ports"
 )
 
@@ -11,11 +12,12 @@ import (
 // or after. Getting it and giving it back are slow, so neither holds admin.
 type opening struct {
 	PortSpec
-	dev   ports.Port
-	link  iface.Link
-	loan  *iface.Loan
-	small smallBuffers
-	err   error
+	dev    ports.Port
+	tunnel *tunnel.Tunnel
+	link   iface.Link
+	loan   *iface.Loan
+	small  smallBuffers
+	err    error
 }
 
 // open leaves the interface's addresses alone, so it is easily undone. It waits beside others.
@@ -29,6 +31,8 @@ func (d *Dataplane) open(o *opening) {
 		if o.err == nil {
 			o.dev, o.err = d.kernel.attach(o.dev, o.link.Index)
 		}
+	case Tunnel:
+		o.err = d.openTunnel(o)
 	case TAP, Local:
 		o.err = d.openTAP(o)
 	default:
@@ -76,6 +80,9 @@ func (s *Switch) release(list ...*opening) {
 		}
 		if o.dev != nil {
 			_ = o.dev.Close()
+		}
+		if o.tunnel != nil {
+			o.tunnel.Close()
 		}
 	})
 	for _, o := range list {

@@ -10,6 +10,7 @@ import (
 
 	"tagway/dataplane/internal/fastpath"
 	"tagway/dataplane/internal/iface"
+	"tagway/dataplane/internal/tunnel"
 	"tagway/flow"
 	"tagway/ports"
 )
@@ -24,13 +25,14 @@ const (
 	Local                 // a new TAP device, left down, as port flow.PortLocal
 	Patch                 // a port of a switch in the same dataplane, reached in memory
 	Memory                // a function; frames come in by Switch.Inject
+	Tunnel                // VXLAN or GRE to another machine
 )
 
 func (k Kind) String() string {
-	if k > Memory {
+	if k > Tunnel {
 		return fmt.Sprintf("kind %d", k)
 	}
-	return [...]string{"interface", "tap", "local", "patch", "memory"}[k]
+	return [...]string{"interface", "tap", "local", "patch", "memory", "tunnel"}[k]
 }
 
 // A PortSpec says what port to add.
@@ -40,6 +42,8 @@ type PortSpec struct {
 	Kind   Kind
 	// Peer is the name of a Patch port's other end. The link is up once each names the other.
 	Peer string
+	// Tunnel is a Tunnel port's type and Open vSwitch's options for it, as in "vxlan,remote_ip=192.0.2.2,key=flow".
+	Tunnel string
 	// Sink, which may be nil, gets the finished frames that a Memory port sends.
 	// It is called like a [Listener]'s functions.
 	Sink func(frame []byte)
@@ -69,8 +73,9 @@ type port struct {
 	// Published: see Dataplane.mu.
 	desc    flow.Port
 	since   time.Time
-	dev     ports.Port // nil for Patch and Memory, and while the interface is gone
+	dev     ports.Port // nil for Patch, Memory and Tunnel, and while the interface is gone
 	peer    *port      // the other end of a patch, or of a veth that has both in this dataplane
+	tunnel  *tunnel.Tunnel
 	path    ports.Path
 	key     uint64 // of the super-frames that peer sends whole
 	shaper  *shaper
@@ -206,7 +211,7 @@ func (p *port) describe() flow.Port {
 	switch {
 	case p.Kind == Patch:
 		desc.LinkDown = p.peer == nil || p.peer.config&flow.PortDown != 0
-	case p.Kind == Memory:
+	case p.Kind == Memory || p.Kind == Tunnel:
 	case !p.link.Up && !p.away:
 		desc.Config |= flow.PortDown
 	default:

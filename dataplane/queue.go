@@ -84,6 +84,8 @@ func (s *Switch) reshape(number uint32, change func(*shaper) error) error {
 		p.dropShaper()
 	case p.Kind == Patch:
 		return flow.ErrBadQueuePort.Because("port %s is a patch port, which cannot hold frames back: use a veth", p.Name)
+	case p.tunnel != nil && p.tunnel.SendsByFlow():
+		return flow.ErrBadQueuePort.Because("port %s takes its key or an address from each frame, and cannot hold frames back: shape the interface below it", p.Name)
 	case p.shaper == nil:
 		d.publish(func() { p.shaper = sh })
 		s.revoke()

@@ -15,6 +15,7 @@ type Batch struct {
 	ahead    *lookahead
 	dry      dryRun
 	dryTrace Trace
+	tunnels  []Tunnel // of the outputs to tunnel ports
 	chunks   [][]byte // room for copies of frames
 	chunk    int      // the chunk in use
 	used     int      // bytes of it
@@ -24,7 +25,8 @@ type Batch struct {
 type Output struct {
 	Packet      packet.Packet
 	Port, Queue uint32
-	Shared      bool // something else in the batch has the same bytes: copy before editing
+	Shared      bool  // something else in the batch has the same bytes: copy before editing
+	tunnel      int32 // in Batch.tunnels
 }
 
 // An Upcall is a frame for the controllers or, with BPDU, for the switch's own
@@ -47,7 +49,7 @@ const (
 // Reset empties the batch, and takes back the copies that its frames may lie in.
 func (b *Batch) Reset() {
 	b.Out, b.Upcalls = b.Out[:0], b.Upcalls[:0]
-	b.chunk, b.used = 0, 0
+	b.tunnels, b.chunk, b.used = b.tunnels[:0], 0, 0
 }
 
 // take returns n bytes that last until Reset, or nil if the batch is full.

@@ -12,7 +12,7 @@ func (x *run) outputOr(number uint32, missing drop) {
 	switch {
 	case number == uint32(x.key.Uint(flow.InPort)) && (to.present || missing == dropNoPort):
 		x.fail(dropSamePort)
-	case to.sends && !x.shared && !x.padded && x.trace == nil && x.whole == nil && n < cap(b.Out) &&
+	case to.sends && !to.tunnel && !x.shared && !x.padded && x.trace == nil && x.whole == nil && n < cap(b.Out) &&
 		(to.gate.Flags&edgeGate == 0 || !hasTF(x.pkt.Bytes())):
 		// This is emit, for the packet that needs none of its care.
 		b.Out = b.Out[:n+1]
@@ -78,6 +78,9 @@ func (x *run) emit(number uint32) {
 	x.lastOut, x.sent = int32(len(b.Out)), true
 	out := &b.Out[x.lastOut-1]
 	out.Packet.End = end
+	if x.p.ports.get(number).tunnel {
+		x.leaveByTunnel(out)
+	}
 	if x.trace != nil {
 		x.traceOutput(number, &out.Packet)
 	}

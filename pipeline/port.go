@@ -16,6 +16,7 @@ type port struct {
 	present bool
 	sends   bool // nothing keeps frames from going out
 	guarded bool // something may keep frames from coming in
+	tunnel  bool
 	flow.Port
 	gate  flow.Gate // Number is 0 if it has none
 	vlans flow.PortVLANs

@@ -12,13 +12,14 @@ import (
 type run struct {
 	state
 
-	p      *Pipeline
-	b      *Batch
-	now    time.Duration
-	inPort uint32
-	in     *port
-	held   *datagram // that the packet, a fragment, has gone into
-	trace  *Trace    // if set, nothing in the pipeline may change
+	p       *Pipeline
+	b       *Batch
+	now     time.Duration
+	inPort  uint32
+	in      *port
+	arrival Tunnel    // that the batch came by, if any
+	held    *datagram // that the packet, a fragment, has gone into
+	trace   *Trace    // if set, nothing in the pipeline may change
 
 	foreseen *table // the one that the batch has been looked up in already, if any
 
@@ -109,6 +110,9 @@ func (x *run) resetKey() {
 	x.pushed, x.top = x.pushed[:0], 0
 	x.key.SetUint(flow.InPort, uint64(x.inPort))
 	x.key.SetUint(flow.InPhyPort, uint64(x.inPort))
+	x.key.SetUint(flow.TunnelID, x.arrival.ID)
+	x.key.SetUint(flow.TunnelSrc, uint64(x.arrival.Src))
+	x.key.SetUint(flow.TunnelDst, uint64(x.arrival.Dst))
 }
 
 func (x *run) start(pkt *packet.Packet) {

@@ -17,10 +17,11 @@ func init() {
 	var vlans []string // as mod-port's settings
 	flags := manage(groupSwitches, &cobra.Command{
 		Use:   "add-port SWITCH [N=]IFACE...",
-		Short: "Attach interfaces, or make TAP or patch ports",
+		Short: "Attach interfaces, or make TAP, patch or tunnel ports",
 		Example: `  tagway add-port s1 eth3 7=eth4
   tagway add-port s1 tap0 --tap --tag 10
-  tagway add-port s1 to-s2 --patch to-s1 && tagway add-port s2 to-s1 --patch to-s2`,
+  tagway add-port s1 to-s2 --patch to-s1 && tagway add-port s2 to-s1 --patch to-s2
+  tagway add-port s1 vx0 --tunnel vxlan,remote_ip=192.0.2.2,key=77`,
 		Args: arguments(2, many),
 		RunE: func(_ *cobra.Command, args []string) (err error) {
 			if err = parseVLANs(vlans, &like); err != nil {
@@ -35,6 +36,7 @@ func init() {
 	}).Flags()
 	flags.BoolVar(&like.TAP, "tap", false, "make a TAP device of this name")
 	flags.StringVar(&like.Patch, "patch", "", "make a patch port, joined in memory to the patch port named `PEER`")
+	flags.StringVar(&like.Tunnel, "tunnel", "", "make a tunnel: `TYPE,OPTION=VALUE...` with vxlan or gre, and remote_ip, local_ip, key, in_key, out_key, dst_port, ttl or tos")
 	for name, usage := range map[string]string{
 		"tag":             "make it an access port in this `VLAN`",
 		"trunks":          "carry only these `VLANS`, as in 10,20",

@@ -116,6 +116,7 @@ func portState(p *daemon.PortStatus) string {
 	note(p.TAP, "tap")
 	note(p.Dummy, "dummy")
 	note(p.Patch != "", "patch="+p.Patch)
+	note(p.Tunnel != "", "tunnel="+p.Tunnel)
 	if p.Tag != nil && p.Native != "" {
 		words = append(words, fmt.Sprint("native-", p.Native, "=", *p.Tag))
 	} else if p.Tag != nil {

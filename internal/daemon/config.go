@@ -61,12 +61,13 @@ type TLSFiles struct {
 	CA   string `json:"ca_cert,omitempty"`
 }
 
-// PortConfig is one port of a switch: the existing interface Name, unless TAP or Patch says otherwise.
+// PortConfig is one port of a switch: the existing interface Name, unless TAP, Patch or Tunnel says otherwise.
 type PortConfig struct {
 	Name   string   `json:"name"`
 	Number uint32   `json:"number,omitempty"` // 0 takes the lowest that is free
 	TAP    bool     `json:"tap,omitempty"`    // create a TAP device of this name
 	Patch  string   `json:"patch,omitempty"`  // join in memory to the patch port of this name
+	Tunnel string   `json:"tunnel,omitempty"` // as in dataplane.PortSpec
 	Dummy  bool     `json:"dummy,omitempty"`  // with nothing behind it, for traces
 	Tag    *uint16  `json:"tag,omitempty"`    // for NORMAL: an access port in this VLAN
 	Trunks []uint16 `json:"trunks,omitempty"` // for NORMAL: a trunk for these VLANs only
@@ -129,15 +130,19 @@ func (c *SwitchConfig) dpid() (uint64, error) {
 
 // spec checks a port's settings and translates them.
 func (p *PortConfig) spec() (dataplane.PortSpec, error) {
-	spec, limit := dataplane.PortSpec{Name: p.Name, Number: p.Number, Peer: p.Patch}, maxDeviceName
+	spec, limit := dataplane.PortSpec{Name: p.Name, Number: p.Number, Peer: p.Patch, Tunnel: p.Tunnel}, maxDeviceName
 	var err error
 	switch {
 	case p.TAP && p.Patch != "" || p.Dummy && (p.TAP || p.Patch != ""):
 		err = errors.New("a port is a TAP or a patch port, not both, and a dummy is neither")
+	case p.Tunnel != "" && (p.TAP || p.Patch != ""):
+		err = errors.New("a tunnel is no TAP or patch port")
 	case p.Number > flow.PortMax:
 		err = fmt.Errorf("port numbers go from 1 to %d", flow.PortMax)
 	case p.Dummy:
 		spec.Kind = dataplane.Memory
+	case p.Tunnel != "":
+		spec.Kind, limit = dataplane.Tunnel, maxPatchName
 	case p.TAP:
 		spec.Kind = dataplane.TAP
 	case p.Patch != "":

@@ -110,15 +110,13 @@ func TestVXLANInterface(t *testing.T) {
 	labtest.Check(t, h1.TCP(far, far.IP, 1<<20))
 	labtest.Check(t, far.TCP(h1, h1.IP, 1<<20))
 
-	// The device of a killed daemon is taken over, and goes with the next.
-	labtest.Check(t, p.Kill())
-	_ = p.Wait()
-	p = startDaemon(t, "--ovsdb", "unix:/run/openvswitch/db.sock")
+	// A changed option takes effect, and a bad one is the interface's error.
+	vsctl(t, "set interface vx0 options:key=flow")
+	run(t, "ovs-ofctl", "add-flow", "s1", "in_port=p1,actions=set_tunnel:42,output:vx0")
 	labtest.Check(t, h1.Reach(far, 10*time.Second))
+	vsctl(t, "set interface vx0 options:key=seven")
+	contains(t, vsctl(t, "get interface vx0 error"), "key=seven", "or flow")
 	labtest.Check(t, p.Stop())
-	if _, err := os.Stat("/sys/class/net/vx0"); err == nil {
-		t.Error("the tunnel outlived the daemon")
-	}
 }
 
 func TestExecRunsAnUnchangedScript(t *testing.T) {

@@ -23,7 +23,6 @@ func (f *follower) apply(plan []*bridge, live map[string]*daemon.SwitchStatus) {
 	}
 	// Everything goes before anything comes, since an interface may be moving between bridges.
 	var gone []string
-	var orphans []*port
 	for name, old := range f.bridges {
 		if b := wanted[name]; b != nil && b.uuid == old.uuid && live[name] != nil {
 			f.removePorts(old, b, live[name])
@@ -32,11 +31,9 @@ func (f *follower) apply(plan []*bridge, live map[string]*daemon.SwitchStatus) {
 		if live[name] != nil {
 			gone = append(gone, name)
 		}
-		orphans = append(orphans, old.ports...)
 		delete(f.bridges, name)
 	}
 	f.check(f.switches.DeleteSwitches(gone...), "cannot remove bridges")
-	f.removeTunnels(orphans)
 
 	f.addBridges(slices.DeleteFunc(slices.Clone(plan), func(b *bridge) bool { return f.bridges[b.config.Name] != nil }))
 	for _, b := range plan {
@@ -86,36 +83,25 @@ func (f *follower) check(err error, message string, attributes ...any) bool {
 func (f *follower) removePorts(old, b *bridge, live *daemon.SwitchStatus) {
 	wanted, present := b.byName(), portsByName(live)
 	var names []string
-	var gone []*port
 	old.ports = slices.DeleteFunc(old.ports, func(was *port) bool {
 		name, p := was.config.Name, wanted[was.config.Name]
-		if (present[name] != nil || was.local()) && p != nil && p.err == nil && p.device.tunnel == was.device.tunnel &&
+		if (present[name] != nil || was.local()) && p != nil && p.err == nil && p.config.Tunnel == was.config.Tunnel &&
 			p.config.Number == was.config.Number && p.config.TAP == was.config.TAP && p.config.Dummy == was.config.Dummy && p.config.Patch == was.config.Patch {
 			return false
 		}
 		if present[name] != nil && !was.local() {
 			names = append(names, name)
 		}
-		gone = append(gone, was)
 		return true
 	})
 	if len(names) > 0 {
 		f.check(f.switches.DeletePorts(b.config.Name, names...), "cannot remove ports")
 	}
-	f.removeTunnels(gone)
-}
-
-func (f *follower) removeTunnels(ports []*port) {
-	for _, p := range ports {
-		if p.device.tunnel.kind != "" {
-			f.check(f.devices.remove(p.device), "cannot remove a tunnel")
-		}
-	}
 }
 
 // opened returns the record of a port that has just been opened, before any adjustment.
 func opened(p *port) *port {
-	return &port{config: p.config, device: device{name: p.device.name, tunnel: p.device.tunnel}}
+	return &port{config: p.config, device: device{name: p.device.name}}
 }
 
 // addBridges adds switches with their ports in one batch, which is far faster
@@ -128,7 +114,7 @@ func (f *follower) addBridges(added []*bridge) {
 	for i, b := range added {
 		configs[i], records[i] = b.config, &bridge{uuid: b.uuid, row: b.row, config: b.config, controlled: b.controlled, used: map[uint32]bool{}}
 		for _, p := range b.ports {
-			if p.err == nil && !p.local() && p.device.tunnel.kind == "" {
+			if p.err == nil && !p.local() {
 				configs[i].Ports, records[i].ports = append(configs[i].Ports, p.config), append(records[i].ports, opened(p))
 			}
 		}
@@ -156,9 +142,6 @@ func (f *follower) addPorts(old, b *bridge) {
 		case p.local(): // it came with the switch
 			old.ports = append(old.ports, &port{config: daemon.PortConfig{Name: p.config.Name, Number: flow.PortLocal, TAP: true}})
 		default:
-			if p.err == nil && p.device.tunnel.kind != "" {
-				p.err = f.devices.create(p.device)
-			}
 			if f.check(p.err, "cannot add a port", "port", p.config.Name) {
 				added, configs = append(added, p), append(configs, p.config)
 			}
@@ -171,8 +154,6 @@ func (f *follower) addPorts(old, b *bridge) {
 		}
 		if f.check(p.err, "cannot add a port", "port", p.config.Name) {
 			old.ports = append(old.ports, opened(p))
-		} else {
-			f.removeTunnels([]*port{p})
 		}
 	}
 }

@@ -10,11 +10,10 @@ import (
 
 // A device is what an Interface row asks of the kernel.
 type device struct {
-	name   string
-	mtu    int    // 0 leaves it alone
-	mac    string // so does ""
-	index  int    // of the interface that mtu is for, so that one which is made again gets it too
-	tunnel tunnel
+	name  string
+	mtu   int    // 0 leaves it alone
+	mac   string // so does ""
+	index int    // of the interface that mtu is for, so that one which is made again gets it too
 }
 
 // A link is what an interface is now. It is zero for a port that has none of its own.
@@ -27,9 +26,7 @@ type link struct {
 type devices interface {
 	find(name string) (link, bool)
 	driver(name string) map[string]string
-	create(device) error
 	adjust(device) error
-	remove(device) error
 }
 
 type kernel struct{}

@@ -16,12 +16,11 @@ type fake struct {
 	t        *testing.T
 	switches map[string]*daemon.SwitchConfig
 	shaping  map[string]daemon.Shaping
-	tunnels  map[string]tunnel
 	changes  []string // those that succeeded
 }
 
 func newFake(t *testing.T) *fake {
-	return &fake{t: t, switches: map[string]*daemon.SwitchConfig{}, shaping: map[string]daemon.Shaping{}, tunnels: map[string]tunnel{}}
+	return &fake{t: t, switches: map[string]*daemon.SwitchConfig{}, shaping: map[string]daemon.Shaping{}}
 }
 
 func (f *fake) did(what ...any) error {
@@ -109,11 +108,6 @@ func (f *fake) Changed() <-chan struct{} { return nil }
 
 func (f *fake) Activity() uint64 { return 0 }
 
-func (f *fake) create(d device) error {
-	f.tunnels[d.name] = d.tunnel
-	return nil
-}
-
 func (f *fake) EmptyTables(name string) error { return f.did("empty", name) }
 
 func (f *fake) find(name string) (link, bool) { return link{}, !strings.HasPrefix(name, "missing") }
@@ -121,8 +115,3 @@ func (f *fake) find(name string) (link, bool) { return link{}, !strings.HasPrefi
 func (f *fake) driver(string) map[string]string { return nil }
 
 func (f *fake) adjust(d device) error { return f.did("adjust", d.name) }
-
-func (f *fake) remove(d device) error {
-	delete(f.tunnels, d.name)
-	return nil
-}

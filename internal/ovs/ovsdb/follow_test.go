@@ -105,9 +105,9 @@ func TestRowsBecomeSettings(t *testing.T) {
 	p := play(t, first+echo)
 	s1 := p.switches["s1"]
 	same(t, []any{s1.DPID, s1.Controllers, s1.Probe, s1.MaxBackoff}, []any{"2a", []string{"tcp:127.0.0.1:6653"}, time.Duration(-1), 2 * time.Second})
-	same(t, s1.Ports, []daemon.PortConfig{{Name: "a", Number: 1, Tag: new(uint16(10))}, {Name: "s1", Number: flow.PortLocal}, {Name: "vx", Number: 2, Trunks: []uint16{1, 2}}})
+	same(t, s1.Ports, []daemon.PortConfig{{Name: "a", Number: 1, Tag: new(uint16(10))},
+		{Name: "vx", Number: 2, Tunnel: "vxlan,remote_ip=10.0.0.2,key=7", Trunks: []uint16{1, 2}}, {Name: "s1", Number: flow.PortLocal}})
 	same(t, p.shaping["a"], daemon.Shaping{MaxRate: 9e6, Queues: []flow.Queue{{ID: 1, MinRate: 1e6, MaxRate: 9e6}}, Policing: dataplane.Policing{Rate: 1e6, Burst: 8e6}})
-	same(t, []any{p.tunnels["vx"].key, p.tunnels["vx"].port, p.tunnels["vx"].remote.String()}, []any{uint32(7), uint16(4789), "10.0.0.2"})
 	same(t, p.replies, `{"error":null,"id":"echo","result":[]}`+"\n")
 	for _, want := range []string{`"cur_cfg":1`, `"ofport":65534`, `"ofport":2`, `"datapath_id":"2a"`, `"is_connected":false`} {
 		same(t, strings.Count(p.operations, want), 1)
@@ -146,8 +146,8 @@ func FuzzFollow(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		p := play(t, text)
-		if p.follower.apply(nil, p.follower.live()); len(p.switches)+len(p.tunnels) > 0 {
-			t.Errorf("left behind: %v %v", p.switches, p.tunnels)
+		if p.follower.apply(nil, p.follower.live()); len(p.switches) > 0 {
+			t.Errorf("left behind: %v", p.switches)
 		}
 	})
 }

@@ -47,7 +47,7 @@ func TestPortNumbersAreNotReused(t *testing.T) {
 	}
 	p := play(t, first+renamed("x")+renamed("missing")+renamed("y"))
 	added := slices.DeleteFunc(p.changes, func(change string) bool { return !strings.HasPrefix(change, "add-port") })
-	same(t, added, []string{"add-port s1 vx 2", "add-port s1 x 3", "add-port s1 y 4"})
+	same(t, added, []string{"add-port s1 x 3", "add-port s1 y 4"})
 
 	// One transaction that deletes a port and adds it again leaves it be.
 	again := update(`"Port":{"p1":{"new":{"interfaces":["uuid","new"]}}},"Interface":{"new":{"new":{"name":"a"}}}`)

@@ -14,7 +14,7 @@ const (
 var mtus = setting{
 	columns: map[string]string{"Interface": "mtu_request"},
 	port: func(p planner, port *port) {
-		if port.row["mtu_request"] != nil && port.config.Patch == "" && !port.config.Dummy {
+		if port.row["mtu_request"] != nil && port.config.Patch == "" && port.config.Tunnel == "" && !port.config.Dummy {
 			port.device.mtu = int(clamp(p, port.row, "mtu_request", port.row.number("mtu_request"), leastMTU, mostTAPMTU))
 			port.device.index = port.link.index
 		}

@@ -1,0 +1,65 @@
+package tunnel
+
+import (
+	"encoding/binary"
+
+	"tagway/packet"
+)
+
+var be = binary.BigEndian
+
+const (
+	ethernetLen = 14
+
+	vxlanHasKey = 0x08000000
+
+	greHasChecksum = 0x8000
+	greHasKey      = 0x2000
+	greHasSequence = 0x1000
+	greEthernet    = 0x6558
+)
+
+// appendHeader adds the tunnel's own header (RFC 7348, RFC 2890).
+func (c *Config) appendHeader(b []byte, key uint32) []byte {
+	switch {
+	case !c.gre:
+		return be.AppendUint32(be.AppendUint32(b, vxlanHasKey), key<<8)
+	case c.out.set:
+		return be.AppendUint32(be.AppendUint32(b, greHasKey<<16|greEthernet), key)
+	}
+	return be.AppendUint32(b, greEthernet)
+}
+
+// readVXLAN returns the key and the length of the header, which is 0 for a bad one.
+func readVXLAN(b []byte) (key uint32, n int) {
+	if len(b) < 8+ethernetLen || be.Uint32(b)&vxlanHasKey == 0 {
+		return 0, 0
+	}
+	return be.Uint32(b[4:]) >> 8, 8
+}
+
+// readGRE is as readVXLAN.
+func readGRE(b []byte) (key uint32, n int) {
+	if len(b) < 4+ethernetLen {
+		return 0, 0
+	}
+	flags, n := be.Uint16(b), 4
+	if flags&greHasChecksum != 0 {
+		n += 4
+	}
+	if flags&greHasKey != 0 {
+		key, n = be.Uint32(b[n:]), n+4
+	}
+	if flags&greHasSequence != 0 {
+		n += 4
+	}
+	if flags&^(greHasChecksum|greHasKey|greHasSequence) != 0 || be.Uint16(b[2:]) != greEthernet || len(b) < n+ethernetLen {
+		return 0, 0
+	}
+	return key, n
+}
+
+// isDamagedGRE reports whether a GRE packet has a checksum, and a wrong one.
+func isDamagedGRE(b []byte) bool {
+	return be.Uint16(b)&greHasChecksum != 0 && packet.Sum(b, 0) != 0xffff
+}

@@ -1,0 +1,164 @@
+package tunnel
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A binding is what an endpoint receives.
+type binding struct {
+	gre, ipv6 bool
+	udpPort   uint16
+}
+
+type endpoint struct {
+	binding
+	set      *Set
+	receiver *os.File
+	// senders have a UDP source port each. A flow keeps to one, so that the
+	// network below can spread flows over its paths. GRE has just one.
+	senders []int
+
+	// Under Set.mu.
+	tunnels    []*Tunnel // oldest first
+	bySelector map[selector]*Tunnel
+}
+
+const (
+	sourcePorts = 16
+	bufferBytes = 4 << 20
+)
+
+// A family has an IP version's numbers for the same socket options.
+type family struct{ domain, level, tos, ttl, info, tellTOS, tellInfo, discoverMTU int }
+
+var (
+	ipv4 = family{unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS, unix.IP_TTL, unix.IP_PKTINFO, unix.IP_RECVTOS, unix.IP_PKTINFO, unix.IP_MTU_DISCOVER}
+	ipv6 = family{
+		unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_HOPLIMIT, unix.IPV6_PKTINFO,
+		unix.IPV6_RECVTCLASS, unix.IPV6_RECVPKTINFO, unix.IPV6_MTU_DISCOVER,
+	}
+)
+
+func (b binding) family() *family {
+	if b.ipv6 {
+		return &ipv6
+	}
+	return &ipv4
+}
+
+func listen(s *Set, b binding) (*endpoint, error) {
+	fd, err := b.openReceiver()
+	switch {
+	case errors.Is(err, unix.EADDRINUSE):
+		return nil, fmt.Errorf("UDP port %d is taken, by a VXLAN device or another switch: remove that, or give both ends another dst_port", b.udpPort)
+	case errors.Is(err, unix.EPERM) && b.gre:
+		return nil, errors.New("a GRE tunnel needs CAP_NET_RAW: run with sudo")
+	case err != nil:
+		return nil, fmt.Errorf("opening the tunnel's socket: %w", err)
+	}
+	e := &endpoint{binding: b, set: s, receiver: os.NewFile(uintptr(fd), "tunnel"), bySelector: map[selector]*Tunnel{}}
+	for len(e.senders) == 0 || !b.gre && len(e.senders) < sourcePorts {
+		if fd, err = b.openSender(); err != nil {
+			e.close()
+			return nil, fmt.Errorf("opening the tunnel's socket: %w", err)
+		}
+		e.senders = append(e.senders, fd)
+	}
+	return e, nil
+}
+
+func (e *endpoint) close() {
+	_ = e.receiver.Close()
+	for _, fd := range e.senders {
+		_ = unix.Close(fd)
+	}
+}
+
+// open returns a socket that prepare has set up.
+func (b binding) open(prepare func(fd int) error) (int, error) {
+	kind, proto := unix.SOCK_DGRAM, 0
+	if b.gre {
+		kind, proto = unix.SOCK_RAW, unix.IPPROTO_GRE
+	}
+	fd, err := unix.Socket(b.family().domain, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, proto)
+	if err != nil {
+		return -1, err
+	}
+	if err := prepare(fd); err != nil {
+		_ = unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+func (b binding) openReceiver() (int, error) {
+	return b.open(func(fd int) error {
+		f := b.family()
+		on := func(level, option int) error { return unix.SetsockoptInt(fd, level, option, 1) }
+		enlarge(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
+		switch err := errors.Join(on(f.level, f.tellInfo), on(f.level, f.tellTOS), on(unix.SOL_SOCKET, unix.SO_RXQ_OVFL)); {
+		case err != nil || b.gre:
+			return err
+		case !b.ipv6:
+			return unix.Bind(fd, &unix.SockaddrInet4{Port: int(b.udpPort)})
+		}
+		// Tunnels may leave out UDP's checksum even over IPv6 (RFC 6935).
+		return errors.Join(on(unix.IPPROTO_IPV6, unix.IPV6_V6ONLY), on(unix.IPPROTO_UDP, unix.UDP_NO_CHECK6_RX),
+			unix.Bind(fd, &unix.SockaddrInet6{Port: int(b.udpPort)}))
+	})
+}
+
+func (b binding) openSender() (int, error) {
+	return b.open(func(fd int) error {
+		enlarge(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
+		takeNothing := unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}
+		// A tunnel takes any frame, so what is too long for the path is fragmented.
+		return errors.Join(unix.SetsockoptInt(fd, b.family().level, b.family().discoverMTU, unix.IP_PMTUDISC_DONT),
+			unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &takeNothing))
+	})
+}
+
+// enlarge asks for a larger buffer, and without the privilege takes what the system allows.
+func enlarge(fd, forced, capped int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, bufferBytes) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, capped, bufferBytes)
+	}
+}
+
+// A control holds the ancillary data of one datagram.
+type control struct {
+	_     [0]unix.Cmsghdr // aligns the bytes
+	bytes [192]byte
+	len   int
+}
+
+func (c *control) header(at int) *unix.Cmsghdr { return (*unix.Cmsghdr)(unsafe.Pointer(&c.bytes[at])) }
+
+// add returns n zero bytes for a new item's value.
+func (c *control) add(level, kind, n int) []byte {
+	at := c.len
+	c.len += unix.CmsgSpace(n)
+	clear(c.bytes[at:c.len])
+	h := c.header(at)
+	h.Level, h.Type = int32(level), int32(kind)
+	h.SetLen(unix.CmsgLen(n))
+	return c.bytes[at+unix.CmsgLen(0):][:n]
+}
+
+// find returns an item's value, or nil.
+func (c *control) find(level, kind int) []byte {
+	for at := 0; at < c.len; {
+		h := c.header(at)
+		value := c.bytes[at+unix.CmsgLen(0) : at+int(h.Len)]
+		if int(h.Level) == level && int(h.Type) == kind {
+			return value
+		}
+		at += unix.CmsgSpace(len(value))
+	}
+	return nil
+}

@@ -1,0 +1,81 @@
+package dataplane
+
+import (
+	"tagway/dataplane/internal/tunnel"
+	"tagway/packet"
+	"tagway/pipeline"
+	"tagway/ports"
+)
+
+// tunnels are the dataplane's tunnel ports. Their frames come in on goroutines
+// of package tunnel's, since one socket serves the ports of many switches.
+type tunnels struct {
+	tunnel.Set
+	ports map[*tunnel.Tunnel]*port // published: see Dataplane.mu
+}
+
+var tunnelReasons = [...]ports.Loss{
+	tunnel.Overrun: ports.Overrun, tunnel.Malformed: tunnelMalformed, tunnel.Unknown: tunnelUnknown, tunnel.Marked: tunnelMarked,
+	tunnel.NoRemote: tunnelNoRemote, tunnel.NoRoute: tunnelNoRoute,
+	tunnel.Congested: ports.Congested, tunnel.TooLong: ports.TooLong, tunnel.BadOffload: ports.BadOffload, tunnel.Refused: ports.Refused,
+}
+
+func (d *Dataplane) openTunnel(o *opening) error {
+	config, err := tunnel.Parse(o.Tunnel)
+	if err == nil {
+		o.tunnel, err = d.tunnels.Open(o.Name, config)
+	}
+	o.link = madeUpLink(o.Name)
+	return err
+}
+
+// setTunnel gives p its tunnel, or with nil takes it away. The caller holds admin.
+func (d *Dataplane) setTunnel(p *port, t *tunnel.Tunnel) {
+	if t == p.tunnel {
+		return
+	}
+	d.publish(func() {
+		delete(d.tunnels.ports, p.tunnel)
+		if p.tunnel = t; t != nil {
+			d.tunnels.ports[t] = p
+			p.sw.pipe.SetTunnel(p.Number)
+		}
+	})
+}
+
+// arrive forwards a batch that came by tunnels, in runs that have one port and one key.
+func (d *Dataplane) arrive(batch []tunnel.Arrival) {
+	f := d.begin()
+	defer d.end(f)
+	for len(batch) > 0 {
+		first := &batch[0]
+		f.injected = f.injected[:0]
+		for ; len(batch) > 0 && batch[0].Lost == 0 && batch[0].Tunnel == first.Tunnel && batch[0].Metadata == first.Metadata; batch = batch[1:] {
+			f.injected = append(f.injected, batch[0].Packet)
+		}
+		if first.Lost > 0 {
+			batch = batch[1:]
+		}
+		switch p := d.tunnels.ports[first.Tunnel]; {
+		case p == nil || !p.isPresent(): // it is being added or deleted
+		case first.Lost > 0:
+			p.drop(tunnelReasons[first.Why], first.Lost)
+		default:
+			p.sw.pipe.ProcessTunnelled(&f.batch, p.Number, pipeline.Tunnel(first.Metadata), f.admit(p, f.injected), f.now)
+			f.sort(p.sw, 0)
+		}
+	}
+}
+
+// encapsulate sends packets by p's tunnel. Those that have waited in a queue, and the switch's own, have no fields.
+func (f *forwarder) encapsulate(p *port, packets []packet.Packet, fields []pipeline.Tunnel) {
+	for i := range packets {
+		var m tunnel.Metadata
+		if i < len(fields) {
+			m = tunnel.Metadata(fields[i])
+		}
+		result := f.tunneller.Send(p.tunnel, &packets[i], m)
+		p.counters.tx.add(result.Frames, result.Bytes)
+		p.unsent(tunnelReasons[result.Why], result.Lost)
+	}
+}

@@ -1,0 +1,51 @@
+package pipeline
+
+import (
+	"fmt"
+	"time"
+
+	"tagway/flow"
+	"tagway/packet"
+)
+
+// A Tunnel is a packet's tun_id, tun_src and tun_dst.
+type Tunnel struct {
+	ID       uint64
+	Src, Dst uint32
+}
+
+// SetTunnel says that a port is a tunnel, until it is deleted. Call it before [Pipeline.SetPort].
+func (p *Pipeline) SetTunnel(number uint32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if validPort(number) {
+		p.ports.edit(number).tunnel = true
+	}
+}
+
+// ProcessTunnelled is [Pipeline.Process] for packets that came by a tunnel.
+func (p *Pipeline) ProcessTunnelled(b *Batch, inPort uint32, from Tunnel, packets []packet.Packet, now time.Time) {
+	b.run.arrival, b.run.dirty = from, true
+	p.Process(b, inPort, packets, now)
+	b.run.arrival, b.run.dirty = Tunnel{}, true
+}
+
+// Tunnel returns the fields that an output to a tunnel port had.
+func (b *Batch) Tunnel(o *Output) Tunnel { return b.tunnels[o.tunnel] }
+
+// leaveByTunnel keeps the packet's tunnel fields for its output.
+func (x *run) leaveByTunnel(out *Output) {
+	k := &x.key
+	t := Tunnel{k.Uint(flow.TunnelID), uint32(k.Uint(flow.TunnelSrc)), uint32(k.Uint(flow.TunnelDst))}
+	// A packet that came by a tunnel still has this machine for its tun_dst, and
+	// a flood would send it round for ever.
+	if t.Dst == x.arrival.Dst {
+		t.Dst = 0
+	}
+	if x.trace == nil {
+		out.tunnel, x.b.tunnels = int32(len(x.b.tunnels)), append(x.b.tunnels, t)
+	} else if x.draft() == nil {
+		dst := be.AppendUint32(nil, t.Dst)
+		x.note(fmt.Sprintf("into a tunnel, with tun_id=%#x and tun_dst=%d.%d.%d.%d", t.ID, dst[0], dst[1], dst[2], dst[3]))
+	}
+}
