@@ -52,12 +52,28 @@ dps:
     interfaces: *ports
 `
 
-func startFaucet(t *testing.T, _ string) *lab.Process {
+// faucetFirewall lets port 1 call port 2, and port 2 only answer.
+const faucetFirewall = `
+vlans: {red: {vid: 100}}
+acls:
+  firewall:
+    - rule: {eth_type: 0x0806, actions: {allow: true}}
+    - rule: {eth_type: 0x0800, ct_state: 0/0x20, actions: {ct: {zone: 10, table: 0}}}
+    - rule: {eth_type: 0x0800, ipv4_src: 10.0.0.1, ct_state: 0x21/0x21, actions: {ct: {zone: 10, flags: 1, table: 1}}}
+    - rule: {eth_type: 0x0800, ct_zone: 10, ct_state: 0x22/0x22, actions: {allow: true}}
+    - rule: {actions: {allow: false}}
+dps:
+  s1:
+    dp_id: 1
+    interfaces: {1: {native_vlan: red, acls_in: [firewall]}, 2: {native_vlan: red, acls_in: [firewall]}}
+`
+
+func startFaucet(t *testing.T, config string) *lab.Process {
 	t.Helper()
 	// Faucet imports these for BGP, 802.1X and routing, and layer 2 uses none of them.
 	dir := t.TempDir()
 	for name, text := range map[string]string{
-		"beka/beka.py": "Beka = None", "chewie/chewie.py": "", "pytricia.py": "PyTricia = dict", "faucet.yaml": faucetConfig,
+		"beka/beka.py": "Beka = None", "chewie/chewie.py": "", "pytricia.py": "PyTricia = dict", "faucet.yaml": config,
 	} {
 		labtest.Check(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o700))
 		labtest.Check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
@@ -98,7 +114,8 @@ func TestPeerApplications(t *testing.T) {
 		{"ryu_rest_firewall", startRyu, "ryu.app.rest_firewall", "rest_firewall", ""},
 		{"ryu_topology", startRyu, "--observe-links ryu.app.rest_topology", "topology", ""},
 		{"ryu_pathls_example", startRyu, "--observe-links pathls_ryu", "ring", ""},
-		{"faucet", startFaucet, "", "faucet", "L2 learned"},
+		{"faucet", startFaucet, faucetConfig, "faucet", "L2 learned"},
+		{"faucet_conntrack", startFaucet, faucetFirewall, "faucet_conntrack", "L2 learned"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()

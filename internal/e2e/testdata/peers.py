@@ -144,3 +144,17 @@ def faucet():
     for vlan in 100, 200:
         assert re.search(rf"n_packets=[1-9].*in_port=3,dl_vlan={vlan} ", flows), flows
     net.stop()
+
+
+def faucet_conntrack() -> None:
+    net = start(SingleSwitchTopo(2))
+    h1, h2 = net.hosts
+    until("h1 to reach h2", lambda: reaches(h1, h2.IP()))
+    server = h2.popen("iperf3 -s -1")
+    until("TCP", lambda: "receiver" in h1.cmd(f"timeout 20 iperf3 -c {h2.IP()} -n 4M"))
+    server.kill()
+    assert not reaches(h2, h1.IP())
+    connections = net["s1"].cmd("tagway dump-conntrack zone=10")
+    assert re.search(r"tcp,orig=\(src=10.0.0.1,dst=10.0.0.2,sport=\d+,dport=5201\)", connections), connections
+    assert "orig=(src=10.0.0.2" not in connections, connections
+    net.stop()
