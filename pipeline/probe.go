@@ -5,6 +5,7 @@ import (
 
 	"tagway/flow"
 	"tagway/parser"
+	"tagway/pipeline/internal/conntrack"
 )
 
 // A Probe is a [Trace] with what ovs-appctl's ofproto/trace tells besides.
@@ -14,14 +15,23 @@ type Probe struct {
 	// Read has the bits of the key that lookups, NORMAL and the actions that copy fields went by.
 	Read flow.WideKey
 
+	// States are those of the options that are left.
+	States []uint32
+
 	learns bool
 }
 
+// ProbeOptions say what a [Probe] does beyond a trace.
+type ProbeOptions struct {
+	Learns bool // learn, insert_flow and NORMAL keep what they find
+	// States are what each ct that forks is to find in turn, whatever the tracker knows. After them it is a new connection.
+	States []uint32
+}
+
 // Probe is [Pipeline.Trace] for in.Frame with in's port, metadata and registers.
-// If it learns, then learn, insert_flow and NORMAL keep what they find. Nothing
-// is sent or counted either way.
-func (p *Pipeline) Probe(in *flow.PacketIn, learns bool, now time.Time) *Probe {
-	probe := &Probe{learns: learns}
+// Nothing is sent or counted.
+func (p *Pipeline) Probe(in *flow.PacketIn, options ProbeOptions, now time.Time) *Probe {
+	probe := &Probe{States: options.States, learns: options.Learns}
 	probe.probe = probe
 	p.trace(&probe.Trace, in, now)
 	return probe
@@ -52,6 +62,14 @@ func (x *run) probeEnd() {
 	if probe := x.probe(); probe != nil {
 		probe.Final = x.key
 		parser.All(x.pkt.Bytes(), probe.Final.Head(), new(parser.Layout))
+	}
+}
+
+// assume puts the next of the states in the place of the tracker's.
+func (probe *Probe) assume(found *conntrack.Result) {
+	found.State, found.Fault = flow.CTTracked|flow.CTNew|found.State&(flow.CTSrcNAT|flow.CTDstNAT), ""
+	if len(probe.States) > 0 {
+		found.State, probe.States = probe.States[0], probe.States[1:]
 	}
 }
 

@@ -10,7 +10,7 @@ func TestProbeLearnsOnlyWhenAsked(t *testing.T) {
 	for _, learns := range []bool{false, true} {
 		r := newRig(t, "reg1=7,udp,actions=learn(table=5,eth_dst=eth_src,output:in_port),load:9->reg2,resubmit(,4),normal")
 		in := flow.PacketIn{InPort: 1, Frame: frame("ip/udp"), Registers: [flow.Registers]uint32{1: 7}}
-		probe := r.Probe(&in, learns, r.now)
+		probe := r.Probe(&in, ProbeOptions{Learns: learns}, r.now)
 
 		kept := map[bool]int{true: 1}[learns]
 		same(t, "entries and stations kept", []int{len(r.stats("table=5")), len(r.FDB(r.now))}, []int{kept, kept})

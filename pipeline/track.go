@@ -37,8 +37,15 @@ func (x *run) track(t *tracking) {
 	r.Read(&x.pkt, &x.layout)
 
 	var found conntrack.Result
+	probe := x.probe()
+	if probe != nil {
+		r.AsOpening()
+	}
 	x.p.options.Tracker.table.Track(&r, &found)
 	if x.trace != nil {
+		if probe != nil && t.Fork {
+			probe.assume(&found)
+		}
 		x.traceTracking(&found, r.Zone)
 	}
 	switch x.key.ClearTracking(); found.Refusal {

@@ -13,9 +13,10 @@ import (
 	"tagway/flow"
 	"tagway/internal/format/flowtext"
 	"tagway/parser"
+	"tagway/pipeline"
 )
 
-var traceCommands = []command{{"ofproto/trace", "{bridge br_flow | [dp] odp_flow} [--names] [-generate | packet]", 1, 16, trace}}
+var traceCommands = []command{{"ofproto/trace", "{bridge br_flow | [dp] odp_flow} [--names] [--ct-next state]... [-generate | packet]", 1, 256, trace}}
 
 // A subject is the packet that a trace is of.
 type subject struct {
@@ -31,12 +32,12 @@ func trace(c *call) error {
 	dp := c.datapath()
 	dp.names = c.option("--names", "-names")
 	generate := c.option("-generate", "--generate")
-	if err := c.operands(1, 3); err != nil {
+	states, err := c.assumedStates()
+	if err := cmp.Or(err, c.operands(1, 3)); err != nil {
 		return err
 	}
 	var frame []byte
 	if last := c.args[len(c.args)-1]; len(c.args) == 3 || len(c.args) == 2 && strings.Contains(c.args[0], "(") {
-		var err error
 		if frame, err = hex.DecodeString(strings.Join(strings.Fields(last), "")); err != nil || len(frame) < 14 || len(frame) > math.MaxUint16 || generate {
 			return errors.New("after the flow give either -generate, or a frame of 14 to 65535 bytes in hexadecimal")
 		}
@@ -47,7 +48,7 @@ func trace(c *call) error {
 		return err
 	}
 	s := newSubject(sw, &m, frame)
-	w := walk{call: c, dp: dp, learns: generate || frame != nil, frame: s.in.Frame}
+	w := walk{call: c, dp: dp, options: pipeline.ProbeOptions{Learns: generate || frame != nil, States: states}, frame: s.in.Frame}
 	var root node
 	probe := w.bridge(&root, sw, &s.in)
 

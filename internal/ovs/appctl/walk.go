@@ -20,8 +20,8 @@ const (
 // its outputs into the datapath's actions. It follows patch ports.
 type walk struct {
 	*call
-	dp     datapath
-	learns bool
+	dp      datapath
+	options pipeline.ProbeOptions
 
 	bridges, lines int
 	read           flow.WideKey
@@ -32,7 +32,8 @@ type walk struct {
 
 // bridge adds a switch's part of the way to parent.
 func (w *walk) bridge(parent *node, sw *dataplane.Switch, in *flow.PacketIn) *pipeline.Probe {
-	probe := sw.Pipeline().Probe(in, w.learns, w.now)
+	probe := sw.Pipeline().Probe(in, w.options, w.now)
+	w.options.States = probe.States
 	for i, bits := range probe.Read {
 		w.read[i] |= bits
 	}
@@ -56,6 +57,7 @@ func (w *walk) bridge(parent *node, sw *dataplane.Switch, in *flow.PacketIn) *pi
 			outputs = outputs[1:]
 		default:
 			o.at(step.Depth).describe(&step)
+			w.track(step.Action)
 		}
 	}
 	o.at(-1)
@@ -95,6 +97,15 @@ func (n *node) describe(step *pipeline.Step) {
 		n.add(" >> skipping output to input port")
 	case !strings.HasSuffix(step.Note, "table_miss"): // which has been said
 		n.add(" >> " + step.Note)
+	}
+}
+
+// track adds an action to the datapath's if it is a ct, which there has no table.
+func (w *walk) track(action flow.Action) {
+	if ct, ok := action.(*flow.Track); ok {
+		alone := *ct
+		alone.Fork = false
+		w.actions = append(w.actions, flowtext.FormatActions(&alone))
 	}
 }
 

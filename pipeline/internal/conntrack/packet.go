@@ -79,6 +79,13 @@ func (p *Packet) read(frame []byte, l *parser.Layout, unfinished bool) Fault {
 	return ""
 }
 
+// AsOpening takes a TCP segment that has no flags for a SYN. Those who describe a packet seldom give any.
+func (p *Packet) AsOpening() {
+	if p.Proto == flow.ProtoTCP && p.segment.flags == 0 {
+		p.segment.flags = syn
+	}
+}
+
 // sums reports whether a transport checksum is right.
 func (p *Packet) sums(addresses, body []byte) bool {
 	switch {
