@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"sync/atomic"
 	"unsafe"
 
@@ -35,8 +36,14 @@ type socket struct {
 	head, held uint32 // the first slot that is not the kernel's, and how many Receive has lent
 }
 
+// opening bounds how many ports open at once. Each waits for the kernel, but
+// also has it clear a ring, and a crowd of those would starve every other thread.
+var opening = make(chan struct{}, 8*runtime.NumCPU())
+
 // Open opens a port on the interface that has this index.
 func Open(index int) (Port, error) {
+	opening <- struct{}{}
+	defer func() { <-opening }()
 	link, err := netlink.LinkByIndex(index)
 	if err != nil {
 		return nil, fmt.Errorf("asking for interface %d: %w", index, err)
