@@ -121,35 +121,42 @@ func extensionError(vendor uint32, number flow.Code) error13 {
 }
 
 // errors13 holds the refusals that came after 1.3, as its extensions number
-// them, or else as the nearest that it has. Those of bundles are added below.
-var errors13 = map[flow.Code]error13{
-	flow.ErrDuplicateInstruction:    {code: flow.ErrUnsupportedInstruction},
-	flow.ErrBadMonitorTable:         {code: flow.ErrBadRequestTable},
-	flow.ErrBadProperty:             {code: 13<<16 | 2},
-	flow.ErrBadPropertyLength:       {code: 13<<16 | 3},
-	flow.ErrBadPropertyValue:        {code: 13<<16 | 4},
-	flow.ErrDuplicateProperty:       extensionError(vendorONF, 4444),
-	flow.ErrBadPropertyExperimenter: extensionError(vendorONF, 4445),
-	flow.ErrMultipartTimeout:        extensionError(vendorONF, 2640),
-	flow.ErrMonitorExists:           extensionError(vendorNicira, 6),
-	flow.ErrBadMonitorFlags:         extensionError(vendorNicira, 7),
-	flow.ErrUnknownMonitor:          extensionError(vendorNicira, 8),
+// them, or else as the nearest that it has.
+var errors13 = []struct {
+	is flow.Code
+	error13
+}{
+	{flow.ErrDuplicateInstruction, error13{code: flow.ErrUnsupportedInstruction}},
+	{flow.ErrBadMonitorTable, error13{code: flow.ErrBadRequestTable}},
+	{flow.ErrBadProperty, error13{code: 13<<16 | 2}},
+	{flow.ErrBadPropertyLength, error13{code: 13<<16 | 3}},
+	{flow.ErrBadPropertyValue, error13{code: 13<<16 | 4}},
+	{flow.ErrDuplicateProperty, extensionError(vendorONF, 4444)},
+	{flow.ErrBadPropertyExperimenter, extensionError(vendorONF, 4445)},
+	{flow.ErrMultipartTimeout, extensionError(vendorONF, 2640)},
+	{flow.ErrMonitorExists, extensionError(vendorNicira, 6)},
+	{flow.ErrBadMonitorFlags, extensionError(vendorNicira, 7)},
+	{flow.ErrUnknownMonitor, extensionError(vendorNicira, 8)},
 }
 
-func init() {
-	for n := range flow.Code(16) {
-		errors13[flow.ErrBundleFailed&^0xffff|n] = extensionError(vendorONF, 2300+n)
-	}
-}
+// The ONF numbers the refusals of bundles in the order that 1.4 has them.
+const firstBundleError, firstBundleError13, bundleErrors13 = flow.ErrBundleFailed &^ 0xffff, 2300, 16
 
 func (c *coder) errorTo13(is flow.Code) error13 {
-	switch e, later := errors13[is]; {
+	switch {
 	case is>>16 == errorExperimenter:
 		return error13{is, vendorTagway}
 	case c.Version > V13:
-	case later:
-		return e
-	case is>>16 > flow.ErrFeaturesNotPermitted>>16:
+		return error13{code: is}
+	case is-firstBundleError < bundleErrors13:
+		return extensionError(vendorONF, is-firstBundleError+firstBundleError13)
+	}
+	for _, known := range errors13 {
+		if known.is == is {
+			return known.error13
+		}
+	}
+	if is>>16 > flow.ErrFeaturesNotPermitted>>16 {
 		is = flow.ErrNotPermitted
 	}
 	return error13{code: is}
@@ -159,9 +166,12 @@ func errorFrom13(e error13) flow.Code {
 	if e.code>>16 != errorExperimenter || e.vendor == vendorTagway {
 		return e.code
 	}
-	for is, known := range errors13 {
-		if e == known {
-			return is
+	if n := e.code&0xffff - firstBundleError13; e.vendor == vendorONF && n < bundleErrors13 {
+		return firstBundleError + n
+	}
+	for _, known := range errors13 {
+		if known.error13 == e {
+			return known.is
 		}
 	}
 	return errorExperimenter << 16 // another experimenter's number must not pass for one of ours
