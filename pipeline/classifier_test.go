@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -145,6 +146,11 @@ func TestClassifierAgreesWithALinearScan(t *testing.T) {
 	eachRuleSet(t, func(t *testing.T, r *rig, random *rand.Rand, rules ruleSet) {
 		var l linear
 		for step := range 2500 {
+			if step%10 == 0 { // changes that are undone must leave no trace
+				_ = r.Atomically(r.now, func(tx *Tx) error {
+					return errors.Join(tx.Apply(randomMod(random, rules, l)), tx.Apply(randomMod(random, rules, l)), flow.ErrTableFull)
+				})
+			}
 			m := randomMod(random, rules, l)
 			err := r.Apply(m, r.now)
 			if overlaps := m.Flags&flow.CheckOverlap != 0 && l.overlaps(&m.Entry); overlaps != errors.Is(err, flow.ErrOverlap) || !overlaps && err != nil {
@@ -299,6 +305,16 @@ func TestOneMatchAtEveryPriorityMakesAShallowPile(t *testing.T) {
 		}
 	}
 	same(t, "entries left", r.entries, 0)
+}
+
+func TestALabelAtSeveralPriorities(t *testing.T) {
+	const label = "table=label,mpls,mpls_label=7,priority="
+	r := newRig(t, "in_port=1,mpls,actions=goto_label_table", label+"2,actions=output:2", label+"4,actions=output:4", label+"3,actions=output:3")
+	for _, best := range []uint32{4, 3, 2} {
+		same(t, "ports", r.ports(1, "mpls label=7/ip/udp"), []uint32{best})
+		r.do(fmt.Sprint("delete_strict ", label, best))
+	}
+	r.expect(1, "mpls label=7/ip/udp", "drop "+dropNames[dropNoLabel])
 }
 
 func TestAnEntryTakesTwoCacheLines(t *testing.T) {

@@ -115,17 +115,27 @@ var clues = sync.OnceValue(func() *[len(flow.WideKey{})][]clue {
 	return &byWord
 })
 
+// layer says how far into a frame a field lies. Those that say what follows them come early.
 func layer(info *flow.FieldInfo) int {
-	switch {
-	case info.Field == flow.InPort:
-		return -2
-	case info.Field == flow.EthType:
-		return -1
-	case info.Field == flow.IPProto:
-		return 3
+	switch info.Field {
+	case flow.InPort:
+		return 0
+	case flow.EthType:
+		return 1
+	case flow.IPProto:
+		return 5
 	}
-	return [...]int{
-		flow.HeaderNone: 0, flow.HeaderEthType: 0, flow.HeaderVLAN: 1, flow.HeaderShim: 1, flow.HeaderEthernet: 2,
-		flow.HeaderAddress: 4, flow.HeaderIP: 5, flow.HeaderARP: 6, flow.HeaderTransport: 7, flow.HeaderNDOption: 7,
-	}[info.Header]
+	switch info.Header {
+	case flow.HeaderNone:
+		return 2
+	case flow.HeaderVLAN, flow.HeaderShim:
+		return 3
+	case flow.HeaderEthernet:
+		return 4
+	case flow.HeaderAddress:
+		return 6
+	case flow.HeaderIP, flow.HeaderARP:
+		return 7
+	}
+	return 8
 }
