@@ -109,7 +109,7 @@ func (f *fdb) remove(s *aged[sighting]) {
 	f.byPort[s.value.port].remove(s)
 }
 
-// renew does its work only a few times in an address's life, and at most once a second.
+// renew does its work once a second, or more often if addresses are short-lived.
 func (f *fdb) renew(s *aged[sighting], at time.Duration) {
 	if at-s.value.at >= min(time.Second, f.lifetime()/8) {
 		s.value.at = at

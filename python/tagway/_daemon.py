@@ -25,7 +25,7 @@ def _beside(*names: str) -> str:
 
 
 def supply_programs() -> None:
-    """End PATH with tagway's stand-ins. Mininet prefers `controller` to ovs-testcontroller, which serves 16 switches."""
+    """End PATH with tagway's stand-ins. Mininet prefers `controller` to ovs-testcontroller and its 16 switches."""
     path, fallback = os.environ.get("PATH", os.defpath), _beside("fallback")
     if os.path.islink(os.path.join(fallback, "controller")) and fallback not in path.split(os.pathsep):
         os.environ["PATH"] = path + os.pathsep + fallback

@@ -42,8 +42,9 @@ def main(script: str) -> int:
         def begin(self) -> None:
             options = self.options
             kind, *settings = options.switch.split(",")
-            named = {setting.partition("=")[0] for setting in settings}
-            if not options.controller and kind in ("default", "tagway") and named & {"stp", "rstp"}:
+            given = dict(setting.partition("=")[::2] for setting in settings)
+            tree = any(tagway._truth(given.get(key)) for key in ("stp", "rstp")) and given.get("failMode") != "secure"
+            if tree and not options.controller and kind in ("default", "tagway"):
                 options.controller = ["none"]  # the tree is for switches that forward by themselves
                 options.switch = ",".join([kind, "failMode=standalone", *settings])
             options.controller = options.controller or ["tagway,scheme=learning"]

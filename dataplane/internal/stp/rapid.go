@@ -125,7 +125,7 @@ func (b *Rapid) Receive(number uint32, frame []byte, now time.Time) {
 	if p.legacy == m.rapid && !b.options.Compatible && !now.Before(p.versionUntil) {
 		p.legacy, p.versionUntil, p.pending = !m.rapid, now.Add(b.patience()), true
 	}
-	switch order := m.offer.compare(p.best); {
+	switch order := m.compare(p.best); {
 	case m.notice:
 		b.hearOfChange(p, &m)
 	case m.role == designated && (order <= 0 || p.heard && m.sameSender(p.best)):
