@@ -74,12 +74,12 @@ func (c *coder) standard(s spelling) uint16 {
 
 var actionScope = scope{flow.ErrBadActionLength, "an action"}
 
-// actions walks actions to the end of the scope. m is their entry's match, if they have one.
-func (c *coder) actions(actions *[]flow.Action, m *flow.Match) {
+// actions walks actions to the end of the scope.
+func (c *coder) actions(actions *[]flow.Action) {
 	if c.reading {
 		*actions = c.getActions(nil)
 	} else {
-		c.putActions(*actions, m)
+		c.putActions(*actions, nil)
 	}
 }
 

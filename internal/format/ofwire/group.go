@@ -56,7 +56,7 @@ func (c *coder) bucket(b *flow.Bucket) {
 		num(c, 4, &b.WatchPort)
 		num(c, 4, &b.WatchGroup)
 		c.pad(4)
-		c.actions(&b.Actions, nil)
+		c.actions(&b.Actions)
 	})
 }
 
@@ -69,7 +69,7 @@ func (c *coder) bucketWithID(b *flow.Bucket, id uint32, typ flow.GroupType) uint
 		c.pad(2)
 		l := c.length()
 		num(c, 4, &id)
-		c.counted(l, bucketScope, func() { c.actions(&b.Actions, nil) })
+		c.counted(l, bucketScope, func() { c.actions(&b.Actions) })
 		c.properties(
 			property{weight, b.Weight != 0 || typ == flow.GroupTypeSelect, func() { num(c, 2, &b.Weight); c.pad(2) }},
 			property{watchPort, b.WatchPort != flow.PortAny, func() { num(c, 4, &b.WatchPort) }},

@@ -93,7 +93,7 @@ func (m *PacketOut) walk(c *coder) {
 		c.pad(2)
 		m.context(c)
 	}
-	c.counted(l, scope{flow.ErrBadLength, "the action list"}, func() { c.actions(&m.Actions, nil) })
+	c.counted(l, scope{flow.ErrBadLength, "the action list"}, func() { c.actions(&m.Actions) })
 	c.rest(&m.Frame)
 }
 

@@ -101,7 +101,7 @@ func (c *coder) padded() { c.pad(when(c.reading, len(c.b)&7)) }
 
 func (c *coder) clone(a *flow.Clone) {
 	c.pad(6)
-	c.actions(&a.Actions, nil)
+	c.actions(&a.Actions)
 }
 
 func (c *coder) conjunction(a *flow.Conjunction) {
