@@ -79,6 +79,7 @@ func (f *daemonFlags) serve(cmd *cobra.Command) error {
 			return err
 		}
 	}
+	keepHeapTight()
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // the log's reader may go first
