@@ -62,6 +62,17 @@ func TestAppctlFindsADaemonWhileItHasSwitches(t *testing.T) {
 	unseen()
 }
 
+func TestAppctlFindsAMininetNetwork(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	after := saved(t, "after", "sh ovs-appctl fdb/show s1\n")
+	contains(t, tagway(t, mn(t, "--mac --controller none --switch tagway,failMode=standalone --test pingall --post "+after)...),
+		"    2     0  00:00:00:00:00:02  ")
+	nothingLeft(t)
+}
+
 func TestAppctlListsTheKernelsEntries(t *testing.T) {
 	t.Parallel()
 	if !sealed(t) {

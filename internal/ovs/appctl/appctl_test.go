@@ -84,12 +84,12 @@ system@ovs-system: hit:0 missed:0
 
 	// A port keeps its number in the datapath, and a new one may have that of one that has gone.
 	labtest.Check(t, r.client.DeleteSwitches("a"))
-	labtest.Check(t, r.client.AddPorts("b", daemon.PortConfig{Name: "b9", Number: 9, Dummy: true}))
+	labtest.Check(t, r.client.AddPorts("b", daemon.PortConfig{Name: "b9", Number: 9, Tunnel: "vxlan,remote_ip=127.0.0.2,key=5"}))
 	r.prints("dpctl/show ovs-system", `
 system@ovs-system:
   lookups: hit:0 missed:0 lost:0
   flows: 0
-  port 9: b9 (dummy)
+  port 9: b9 (vxlan: key=5, remote_ip=127.0.0.2)
   port 10...: b1 (dummy)
 ...`)
 }

@@ -49,6 +49,10 @@ func kindOf(spec dataplane.PortSpec) string {
 		return "patch: peer=" + spec.Peer
 	case dataplane.Memory:
 		return "dummy"
+	case dataplane.Tunnel:
+		words := strings.Split(spec.Tunnel, ",")
+		slices.Sort(words[1:])
+		return words[0] + ": " + strings.Join(words[1:], ", ")
 	}
 	return "system"
 }
