@@ -114,6 +114,8 @@ type Stats struct {
 	Count
 	Age  time.Duration // since it was added
 	Idle time.Duration // since it was last hit, or added
+	// Modified is its Age when it was last modified or learnt again, which restarts the hard timeout.
+	Modified time.Duration
 }
 
 // Removed tells of an entry with SendRemoved that has left its table.

@@ -94,5 +94,5 @@ func (e *entry) stats(s *flow.Stats, now time.Duration) {
 	*s.Match.Masks() = e.sub.mask
 	e.value(&e.sub.mask, s.Match.Values())
 	s.Instructions, s.Count = e.prog.source, e.count
-	s.Age, s.Idle = max(now-e.created, 0), max(now-e.used, 0)
+	s.Age, s.Idle, s.Modified = max(now-e.created, 0), max(now-e.used, 0), max(e.armed-e.created, 0)
 }

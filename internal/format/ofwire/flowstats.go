@@ -101,10 +101,12 @@ func (c *coder) flowStats(s *flow.Stats, does *flow.Instructions) {
 		switch {
 		case c.nicira:
 			l = c.length()
-			// The idle age is one more than the seconds, as 0 means unknown; the hard age is unknown.
+			// An age is one more than the seconds, as 0 means unknown.
 			idle := via(c, 2, int(min(s.Idle/time.Second+1, 0xffff)))
 			set(c, &s.Idle, time.Duration(max(idle-1, 0))*time.Second)
-			c.pad(2)
+			if hard := via(c, 2, when(s.Modified != 0, int(min((s.Age-s.Modified)/time.Second+1, 0xffff)))); hard != 0 {
+				set(c, &s.Modified, max(s.Age-time.Duration(hard-1)*time.Second, 0))
+			}
 		case c.old():
 			c.pad(6)
 		default:
