@@ -23,12 +23,16 @@ func (x *run) clone(ops []op) {
 	if !x.descend() {
 		return
 	}
+	var exits bool
 	x.branch(func() {
-		if x.apply(ops); len(x.set) > 0 {
+		x.apply(ops)
+		if exits = x.stop == exited; len(x.set) > 0 {
 			x.finishSet()
 		}
 	})
-	x.depth--
+	if x.depth--; exits {
+		x.stop = exited // unlike a bucket's
+	}
 }
 
 // branch is aside for a copy that has its own copy of the action set too.

@@ -16,6 +16,7 @@ func TestClone(t *testing.T) {
 		"edits stay inside":    {"ip,actions=clone(dec_ttl,push_vlan:0x8100,output:2),output:3", "ip/udp", "2 vlan/ip ttl=63/udp | 3 ip/udp"},
 		"so do registers":      {"actions=load:2->reg0[],clone(load:3->reg0[],clone(load:4->reg0[]),output:reg0[]),output:reg0[]", "arp", "3 arp | 2 arp"},
 		"and the stack":        {"actions=load:2->reg0[],push:reg0[],clone(pop:reg1[],output:reg1[],push:in_port[]),pop:reg2[],output:reg2[]", "arp", "2 arp | 2 arp"},
+		"exit":                 {"actions=clone(output:2,exit),output:3", "arp", "2 arp"},
 		"a spent TTL":          {"ip,actions=clone(dec_ttl,output:2),output:3", "ip ttl=1/udp", "3 ip ttl=1/udp"},
 		"its own action set":   {"ip,actions=clone(dec_ttl,resubmit(,1)),output:3 | table=1,actions=write_actions(output:2)", "ip/udp", "2 ip ttl=63/udp | 3 ip/udp"},
 		"a copy of the set":    {"actions=write_actions(output:2),goto_table:1 | table=1,actions=clone(resubmit(,2)) | table=2,ip,actions=write_actions(dec_ttl)", "ip/udp", "2 ip ttl=63/udp | 2 ip/udp"},
