@@ -18,7 +18,7 @@ type dice struct {
 
 const (
 	dicePorts  = 4
-	diceTables = 4
+	diceTables = 4 // and the two of subroutines after them
 	diceGroups = 3
 )
 
@@ -76,10 +76,13 @@ var (
 		},
 	}
 	ipLayer = layer{
-		values:  []string{"nw_tos={0|32}", "nw_ecn={0|1}", "nw_ttl={64|63|30}"},
-		masks:   []string{"nw_frag={no|yes|later|not_later}"},
-		modern:  []string{"set_field:{0|8}->ip_dscp", "set_field:{0|3}->nw_ecn", "mod_nw_ttl:{30|64}", "dec_ttl", "set_field:{0|32}->nw_tos"},
-		classic: []string{"dec_ttl", "load:{0|3}->NXM_NX_IP_ECN[]", "move:NXM_NX_IP_TTL[0..1]->NXM_NX_REG0[0..1]"},
+		values: []string{"nw_tos={0|32}", "nw_ecn={0|1}", "nw_ttl={64|63|30}"},
+		masks:  []string{"nw_frag={no|yes|later|not_later}"},
+		modern: []string{"set_field:{0|8}->ip_dscp", "set_field:{0|3}->nw_ecn", "mod_nw_ttl:{30|64}", "dec_ttl", "set_field:{0|32}->nw_tos"},
+		classic: []string{
+			"dec_ttl", "load:{0|3}->NXM_NX_IP_ECN[]", "move:NXM_NX_IP_TTL[0..1]->NXM_NX_REG0[0..1]",
+			"load:{0x0|0x20}->NXM_OF_IP_TOS[]", "move:NXM_OF_IP_TOS[0..1]->NXM_NX_REG1[0..1]", "move:NXM_OF_ETH_SRC[0..7]->NXM_OF_IP_TOS[]",
+		},
 	}
 	ip4Layer = layer{
 		values:  []string{"nw_src=$IP4", "nw_dst=$IP4"},
@@ -176,7 +179,63 @@ func (d dice) flows() (lines []string) {
 		lines = append(lines, d.fill(fmt.Sprintf("table=%d,priority=%d,{|cookie=0x%x,}{|hard_timeout=900,}%s actions=%s",
 			table, priority+1, d.Uint32(), strings.Join(match, ","), d.instructions(table, s, match))))
 	}
+	return slices.Concat(lines, d.subroutines(), d.conjunctions())
+}
+
+// subroutines are the tables that only a resubmit leads to, even from a bucket.
+// Whatever becomes of the packet there, it returns.
+func (d dice) subroutines() (lines []string) {
+	for i := range 6 {
+		match, actions := strings.Join(d.match(stack{"", []layer{ethLayer}}), ","), "output:$PORT"
+		if d.chance(30) {
+			match, actions = "ip", "move:NXM_NX_IP_TTL[0]->NXM_NX_IP_TTL[1],load:0->NXM_NX_IP_TTL[2..7],dec_ttl,output:$PORT"
+		}
+		if !d.classic && d.chance(50) {
+			actions += ",{clear_actions|write_actions(output:$PORT)|write_actions(set_field:$MAC->eth_dst)}"
+		}
+		if i%2 == 0 {
+			actions += d.either(fmt.Sprintf(",resubmit(,%d)", diceTables+1), fmt.Sprint(",goto_table:", diceTables+1))
+		}
+		lines = append(lines, d.fill(fmt.Sprintf("table=%d,priority=%d,%s actions=%s", diceTables+i%2, i+1, match, actions)))
+	}
 	return lines
+}
+
+var subroutine = fmt.Sprintf("resubmit(,%d)", diceTables)
+
+// conjunctions gives each table one, at a priority that no other entry has. Nor
+// has any a clause's match: once a conjunction is met, Open vSwitch would overlook it.
+func (d dice) conjunctions() (lines []string) {
+	for table := range diceTables {
+		clauses := []string{"in_port=$PORT", "dl_src=$MAC", "{ip|ipv6|arp}"}[:2+d.IntN(2)]
+		priority := d.one("90", "190")
+		for k, match := range clauses {
+			for range 2 {
+				lines = append(lines, d.fill(fmt.Sprintf("table=%d,priority=%s,reg5=0,%s actions=conjunction(7,%d/%d)", table, priority, match, k+1, len(clauses))))
+			}
+		}
+		lines = append(lines, d.fill(fmt.Sprintf("table=%d,priority={89|191},conj_id=7{|,ip} actions=output:$PORT", table)))
+	}
+	return lines
+}
+
+// writes returns writes to fields whose order matters.
+func (d dice) writes() (list []string) {
+	for range d.IntN(4) {
+		list = append(list, d.one(d.either("mod_dl_{src|dst}:$MAC", "set_field:$MAC->eth_{src|dst}"), "move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[]",
+			"move:NXM_OF_ETH_DST[0..7]->NXM_OF_ETH_SRC[0..7]", "load:0x{1|2}->NXM_OF_ETH_{SRC|DST}[0..7]"))
+	}
+	return list
+}
+
+// nicira returns an action of Open vSwitch's pipelines, but none that goes by a hash.
+func (d dice) nicira(s stack) string {
+	return d.one("clone("+d.edit(s)+","+d.output()+")", "clone("+subroutine+",output:$PORT)", subroutine,
+		"push:{NXM_OF_ETH_SRC[]|NXM_OF_IN_PORT[]|NXM_NX_REG0[0..1]}", "pop:{NXM_OF_ETH_DST[0..7]|NXM_NX_REG{0|1}[0..1]}",
+		"output(port=$PORT,max_len={30|50|1000})", "bundle(eth_src,0,active_backup,ofport,members:{9|$PORT},$PORT)",
+		"bundle_load(eth_src,0,active_backup,ofport,NXM_NX_REG2[0..15],members:9{|,$PORT})", "multipath(symmetric_l4,0,hrw,1,0,NXM_NX_REG0[0])",
+		"load:0x{1|2}->OXM_OF_PKT_REG0[32..33]", "move:NXM_NX_XXREG0[96..97]->NXM_NX_PKT_MARK[0..1]", "move:NXM_NX_PKT_MARK[0..1]->NXM_NX_REG3[0..1]",
+		"{CONTROLLER:65535|controller(reason=no_match)|controller(userdata=01.02)}")
 }
 
 func (d dice) match(s stack) (items []string) {
@@ -188,7 +247,7 @@ func (d dice) match(s stack) (items []string) {
 		l := s.layers[d.IntN(len(s.layers))]
 		item := d.fill(d.one(slices.Concat(l.values, l.masks)...))
 		if !d.classic && d.chance(10) {
-			item = d.fill("metadata={0|1|2}{|/1}")
+			item = d.fill("{metadata={0|1|2}{|/1}|pkt_mark={0|1}}")
 		}
 		name, _, _ := strings.Cut(item, "=")
 		if strings.Contains(name, "vlan") {
@@ -227,12 +286,12 @@ func (d dice) instructions(table int, s stack, match []string) string {
 	untagged := has("dl_vlan=0xffff") || has("vlan_tci=0/")
 	later := fmt.Sprint(table + 1 + d.IntN(max(diceTables-table-1, 1)))
 	for range d.IntN(4) {
-		list = append(list, d.one(d.edit(s), d.edit(s), d.edit(s), d.output(), d.one(
+		list = append(list, d.one(d.edit(s), d.edit(s), d.edit(s), d.output(), d.nicira(s), d.nicira(s), d.one(
 			"move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[]", "move:NXM_OF_IN_PORT[0..1]->NXM_NX_REG{0|1}[0..1]", "load:0x1->NXM_NX_REG1[1]",
 			"set_queue:0", "note:01.02.03.04.05.06", d.output())))
 	}
-	// A TTL runs out only in table 0: from a resubmit, Open vSwitch would go back to the caller.
-	if table == 0 && len(s.layers) > 2 && d.chance(10) {
+	// Without an action set, on whose fate the switches differ, a TTL can run out anywhere.
+	if (d.classic || table == 0 && !strings.Contains(strings.Join(list, ","), "resubmit") && !strings.Contains(strings.Join(list, ","), "group")) && len(s.layers) > 2 && d.chance(10) {
 		list = append(list, "load:{0x0|0x1|0x2}->NXM_NX_IP_TTL[],dec_ttl,load:0x40->NXM_NX_IP_TTL[]")
 	}
 	// Tags change once an entry, and get no deeper than Open vSwitch can see.
@@ -275,7 +334,10 @@ func (d dice) instructions(table int, s stack, match []string) string {
 		list = append(list, "clear_actions")
 	}
 	if d.chance(40) {
-		set := []string{d.one("output:$PORT", "output:$PORT", "IN_PORT", "group:{1|2|3}", "output:$PORT,group:{1|2|3}"), "set_field:$MAC->eth_{src|dst}"}
+		set := []string{d.one("output:$PORT", "output:$PORT", "IN_PORT", "group:{1|2|3}", "output:$PORT,group:{1|2|3}")}
+		if set = append(set, d.writes()...); len(match) > 0 && table > 0 && d.chance(20) {
+			set = append(set, "CONTROLLER:65535")
+		}
 		if edit := d.edit(s); !strings.Contains(strings.Join(list, ","), "_mpls:") && strings.HasPrefix(edit, "set_field") {
 			set = append(set, edit)
 		}
@@ -301,13 +363,13 @@ func (d dice) groups() (lines []string) {
 			if kind == "ff" {
 				line += "watch_port:{$PORT|9},"
 			}
-			if d.chance(50) {
-				line += d.either("mod_dl_src:$MAC,", "set_field:$MAC->eth_src,")
+			for _, write := range d.writes() {
+				line += write + ","
 			}
 			if id > 1 && d.chance(20) {
 				line += fmt.Sprint("group:", id-1)
 			} else {
-				line += "output:$PORT"
+				line += d.one("output:$PORT", "output:$PORT", "output:$PORT", "CONTROLLER:65535", subroutine)
 			}
 		}
 		lines = append(lines, d.fill(line))

@@ -20,8 +20,8 @@ import (
 	"tagway/internal/lab/labtest"
 )
 
-// A marker follows each packet and leaves by every port, which shows where that packet's outputs end.
-const markerFlow = "priority=65535,dl_type=0x88b6 actions=ALL,IN_PORT"
+// A marker follows each packet and leaves by every port and to the controller, which shows where that packet's outputs end.
+const markerFlow = "priority=65535,dl_type=0x88b6 actions=ALL,IN_PORT,CONTROLLER"
 
 var marker = append([]byte{2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2, 0x88, 0xb6}, make([]byte, 46)...)
 
@@ -47,7 +47,7 @@ func TestDifferential(t *testing.T) {
 // round takes turns among the two dialects, and the two ways to load them.
 func (r *rivals) round(seed int) {
 	d := dice{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), seed: seed, classic: seed&1 != 0}
-	r.load(d, seed&2 != 0)
+	r.load(d, d.groups(), d.flows(), seed&2 != 0)
 	var difference string
 	for port := 1; port <= dicePorts && difference == ""; port++ {
 		difference = r.compareOutputs(d, port)
@@ -64,10 +64,11 @@ func (r *rivals) round(seed int) {
 // rivals are the switch "tw" of a tagway daemon, on wires, and the switch
 // "ovs" of Open vSwitch's dummy datapath, which writes its outputs to files.
 type rivals struct {
-	t     *testing.T
-	dir   string
-	wires []*lab.Wire
-	read  [dicePorts]int // frames of each file
+	t            *testing.T
+	dir          string
+	wires        []*lab.Wire
+	read         [dicePorts]int // frames of each file
+	ours, theirs *listener
 
 	packets, outputs, failures int
 }
@@ -91,6 +92,7 @@ func newRivals(t *testing.T) *rivals {
 	}
 	run(t, "ovs-vsctl", strings.Fields(ovs)...)
 	tagway(t, strings.Fields(tw)...)
+	r.ours, r.theirs = listenTo(t, filepath.Join(r.dir, "tw.mgmt")), listenTo(t, filepath.Join(r.dir, "ovs.mgmt"))
 	return r
 }
 
@@ -103,10 +105,10 @@ func (r *rivals) ofctl(d dice, args ...string) string {
 }
 
 // load gives tagway the round's text by its own commands, or by ovs-ofctl and so through OpenFlow.
-func (r *rivals) load(d dice, byOfctl bool) {
+func (r *rivals) load(d dice, groupLines, flowLines []string, byOfctl bool) {
 	groups, flows := filepath.Join(r.dir, "groups"), filepath.Join(r.dir, "flows")
-	labtest.Check(r.t, os.WriteFile(groups, []byte(strings.Join(d.groups(), "\n")), 0o600))
-	labtest.Check(r.t, os.WriteFile(flows, []byte(strings.Join(append(d.flows(), markerFlow), "\n")), 0o600))
+	labtest.Check(r.t, os.WriteFile(groups, []byte(strings.Join(groupLines, "\n")), 0o600))
+	labtest.Check(r.t, os.WriteFile(flows, []byte(strings.Join(append(flowLines, markerFlow), "\n")), 0o600))
 	for _, name := range []string{"ovs", "tw"} {
 		for _, args := range [][]string{{"del-flows", name}, {"del-groups", name}, {"add-groups", name, groups}, {"add-flows", name, flows}} {
 			if name == "ovs" || byOfctl {
@@ -139,7 +141,10 @@ func (r *rivals) compareFrames(port int, texts []string, frames [][]byte) (diffe
 		receive = append(receive, hex.EncodeToString(frame), hex.EncodeToString(marker))
 	}
 	run(t, "ovs-appctl", receive...)
-	captures := r.captures(len(frames))
+	captures, packetIns := r.captures(len(frames)), make([][]string, len(frames))
+	for i := range packetIns {
+		packetIns[i] = r.theirs.untilMarker()
+	}
 	for i, frame := range frames {
 		labtest.Check(t, r.wires[port-1].Send(frame))
 		labtest.Check(t, r.wires[port-1].Send(marker))
@@ -155,6 +160,7 @@ func (r *rivals) compareFrames(port int, texts []string, frames [][]byte) (diffe
 				return frame
 			})
 		}
+		got, want = append(got, r.ours.untilMarker()...), append(want, packetIns[i]...)
 		if r.packets, r.outputs = r.packets+1, r.outputs+len(got); !slices.Equal(got, want) {
 			return fmt.Sprintf("%s\n%s\n%s\n%s", texts[i], contrast(got, want), tagway(t, "trace", "tw", texts[i]),
 				run(t, "ovs-appctl", "ofproto/trace", "ovs", fmt.Sprint("in_port=", port), hex.EncodeToString(frame)))
