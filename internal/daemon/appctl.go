@@ -71,9 +71,7 @@ func (d *Daemon) advertise() {
 		return
 	}
 	if a.wanted = wanted; a.pid != nil {
-		_ = os.Remove(filepath.Join(filepath.Dir(a.pid.Name()), fmt.Sprintf(pidSocket, os.Getpid())))
-		_ = os.Remove(a.pid.Name())
-		_ = a.pid.Close()
+		dropPidFile(a.pid)
 		a.pid = nil
 	}
 	if !wanted {
@@ -83,6 +81,24 @@ func (d *Daemon) advertise() {
 	if a.pid, err = d.dir.takePidFile(); err != nil {
 		d.log.Info("ovs-appctl will not find this daemon: give it the socket with -t, or use `tagway appctl`",
 			"socket", filepath.Join(d.dir.path, appctlSocket), "error", err)
+	}
+}
+
+func dropPidFile(file *os.File) {
+	_ = os.Remove(filepath.Join(filepath.Dir(file.Name()), fmt.Sprintf(pidSocket, os.Getpid())))
+	_ = os.Remove(file.Name())
+	_ = file.Close()
+}
+
+// sweepPidFile removes what a killed daemon of this directory left for ovs-appctl.
+func (r *runDir) sweepPidFile(linkDir string) {
+	links, _ := fs.Glob(os.DirFS(linkDir), fmt.Sprintf(pidSocket, "*"))
+	for _, name := range links {
+		if target, _ := os.Readlink(filepath.Join(linkDir, name)); target == filepath.Join(r.path, appctlSocket) {
+			if file, err := r.takePidFile(); err == nil {
+				dropPidFile(file)
+			}
+		}
 	}
 }
 

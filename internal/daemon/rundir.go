@@ -113,6 +113,7 @@ func (r *runDir) release() {
 func (r *runDir) sweep(linkDir string) {
 	_ = os.Remove(filepath.Join(r.path, controlSocket))
 	_ = os.Remove(filepath.Join(r.path, appctlSocket))
+	r.sweepPidFile(linkDir)
 	for _, suffix := range switchSockets {
 		for _, name := range withSuffix(r.path, suffix) {
 			if path := filepath.Join(r.path, name); dead(path) {
