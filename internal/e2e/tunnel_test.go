@@ -78,7 +78,7 @@ func TestTunnelsAgainstTheKernelsVXLAN(t *testing.T) {
 	refused(t, "UDP port 4789 is taken", strings.Fields("add-port s1 late --tunnel vxlan,remote_ip=flow")...)
 }
 
-// Full-size frames over a link of the same MTU, so that the outer packets are fragmented.
+// Full-size frames over a link of the same MTU, so that TCP is cut shorter and the rest is fragmented.
 func TestTunnelsBetweenTwoSwitches(t *testing.T) {
 	t.Parallel()
 	if !sealed(t) {

@@ -24,6 +24,8 @@ type Sender struct {
 	size    int // of each of its datagrams but the last
 	inner   inner
 	header  []byte
+	remote  netip.Addr
+	path    pathMTU
 	fd      int
 	gre     bool
 	control control
@@ -45,9 +47,12 @@ func (s *Sender) Send(t *Tunnel, p *packet.Packet, m Metadata) Result {
 	s.result = Result{}
 	s.inner.read(p.Bytes())
 	segments, why := packet.Segmenter{}, s.address(t, m)
-	if p.Offload.GSO != packet.GSONone {
+	if super := *p; why == 0 && p.Offload.GSO != packet.GSONone {
+		if p.Offload.GSO != packet.GSOUDP {
+			s.fit(&super.Offload)
+		}
 		var ok bool
-		if segments, ok = p.Segments(); !ok {
+		if segments, ok = super.Segments(); !ok {
 			why = BadOffload
 		}
 	}
@@ -78,7 +83,7 @@ func (s *Sender) address(t *Tunnel, m Metadata) Loss {
 	if t.out.byFlow {
 		key = uint32(m.ID)
 	}
-	s.header, s.gre = t.appendHeader(s.header[:0], key), t.gre
+	s.header, s.gre, s.remote = t.appendHeader(s.header[:0], key), t.gre, remote
 	s.fd = t.at.senders[s.inner.hash()%uint32(len(t.at.senders))]
 
 	f := t.at.family()

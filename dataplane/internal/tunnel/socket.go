@@ -34,13 +34,13 @@ const (
 )
 
 // A family has an IP version's numbers for the same socket options.
-type family struct{ domain, level, tos, ttl, info, tellTOS, tellInfo, discoverMTU int }
+type family struct{ domain, level, tos, ttl, info, tellTOS, tellInfo, discoverMTU, mtu int }
 
 var (
-	ipv4 = family{unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS, unix.IP_TTL, unix.IP_PKTINFO, unix.IP_RECVTOS, unix.IP_PKTINFO, unix.IP_MTU_DISCOVER}
+	ipv4 = family{unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS, unix.IP_TTL, unix.IP_PKTINFO, unix.IP_RECVTOS, unix.IP_PKTINFO, unix.IP_MTU_DISCOVER, unix.IP_MTU}
 	ipv6 = family{
 		unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_HOPLIMIT, unix.IPV6_PKTINFO,
-		unix.IPV6_RECVTCLASS, unix.IPV6_RECVPKTINFO, unix.IPV6_MTU_DISCOVER,
+		unix.IPV6_RECVTCLASS, unix.IPV6_RECVPKTINFO, unix.IPV6_MTU_DISCOVER, unix.IPV6_MTU,
 	}
 )
 

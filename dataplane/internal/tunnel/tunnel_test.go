@@ -2,17 +2,16 @@ package tunnel
 
 import (
 	"bytes"
-	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/vishvananda/netlink"
 
 	"tagway/internal/lab/labtest"
 	"tagway/packet"
@@ -185,13 +184,17 @@ func TestSegmentsCrossLoopbackWithoutAllocating(t *testing.T) {
 		}
 	}}
 	timeout := time.After(time.Minute)
-	for _, kind := range []string{"vxlan", "gre"} {
+	lo, err := netlink.LinkByName("lo")
+	labtest.Check(t, err)
+	// Segments of 1,460 bytes must be cut to 1,000 to fit these.
+	for kind, mtu := range map[string]int{"vxlan": 1090, "gre": 1082} {
+		labtest.Check(t, netlink.LinkSetMTU(lo, mtu))
 		c, err := Parse(kind + ",remote_ip=flow,local_ip=flow,key=flow")
 		labtest.Check(t, err)
 		tunnel, err := set.Open("t", c)
 		labtest.Check(t, err)
 		super, fields := packet.New(unfinished(tcpFrame(0, 0, 0, 65000))), Metadata{9, 0x7f000003, 0x7f000004}
-		super.Offload = packet.Offload{Partial: true, ChecksumStart: 34, ChecksumOffset: 16, GSO: packet.GSOTCPv4, Network: 14, Payload: 54, SegmentSize: 1000}
+		super.Offload = packet.Offload{Partial: true, ChecksumStart: 34, ChecksumOffset: 16, GSO: packet.GSOTCPv4, Network: 14, Payload: 54, SegmentSize: 1460}
 		var want [][]byte
 		for i := range uint32(65) {
 			want = append(want, tcpFrame(0, 0, 1000*i, 1000))
@@ -205,10 +208,10 @@ func TestSegmentsCrossLoopbackWithoutAllocating(t *testing.T) {
 				select {
 				case a := <-arrived:
 					if a.Metadata != fields || !bytes.Equal(a.Packet.Bytes(), want[i]) {
-						t.Fatalf("%s: segment %d came as %+v", kind, i, fmt.Sprint(a.Metadata, a.Packet.Bytes()[:54]))
+						t.Fatalf("%s: segment %d came with %+v as %.54x", kind, i, a.Metadata, a.Packet.Bytes())
 					}
 				case <-timeout:
-					t.Fatal(kind, os.ErrDeadlineExceeded)
+					t.Fatalf("%s: segment %d never came", kind, i)
 				}
 			}
 		})
