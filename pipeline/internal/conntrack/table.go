@@ -102,7 +102,7 @@ func (t *Table) insert(c *connection) {
 	t.free = t.free[:len(t.free)-1]
 	*t.at(r) = *c
 	t.byTuple[c.tuples[reply]] = r | reply
-	t.byTuple[c.tuples[original]] = r | original
+	t.byTuple[c.tuples[original]] = r
 }
 
 func (t *Table) remove(r ref) {

@@ -55,10 +55,10 @@ func (s *segment) hasSoundFlags() bool {
 func offeredScale(options []byte) uint8 {
 	const end, nop, windowScale = 0, 1, 3
 	for at := 0; at+3 <= len(options) && options[at] != end; {
-		switch {
-		case options[at] == nop:
+		switch options[at] {
+		case nop:
 			at++
-		case options[at] == windowScale:
+		case windowScale:
 			return min(options[at+2], maxScale)
 		default:
 			at += max(int(options[at+1]), 2)
