@@ -4,30 +4,36 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"tagway/internal/format/metrics"
 )
 
 func (d *Daemon) metricsHandler() http.Handler {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{d}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	mux := http.NewServeMux()
-	mux.Handle("/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4, ErrorHandling: promhttp.ContinueOnError}))
+	const atOnce = 4
+	turns, mux := make(chan struct{}, atOnce), http.NewServeMux()
+	mux.HandleFunc("/metrics", func(w http.ResponseWriter, _ *http.Request) {
+		select {
+		case turns <- struct{}{}:
+			defer func() { <-turns }()
+		default:
+			http.Error(w, "too many scrapes at once: try again", http.StatusServiceUnavailable)
+			return
+		}
+		page := metrics.Page{}
+		page.AddRuntime()
+		page.AddProcess()
+		d.collect(page)
+		w.Header().Set("Content-Type", metrics.ContentType)
+		_ = page.Write(w) // the scraper has gone
+	})
 	return mux
 }
 
-// collector reads the switches' own counters at each scrape, so forwarding does nothing for it.
-type collector struct{ d *Daemon }
-
-// Describe says nothing, which tells the registry that the metrics come and go.
-func (collector) Describe(chan<- *prometheus.Desc) {}
-
-func (c collector) Collect(out chan<- prometheus.Metric) {
-	sampler{out: out}.gauge("connections", "Tracked connections.", c.d.Tracker().Len())
-	sampler{out: out}.gauge("connections_limit", "How many connections can be tracked.", c.d.Tracker().Limit())
-	for _, h := range c.d.all() {
-		s, m := c.d.status(h), sampler{out, prometheus.Labels{"switch": h.name}}
+// collect reads the switches' own counters at each scrape, so forwarding does nothing for it.
+func (d *Daemon) collect(out metrics.Page) {
+	sampler{out: out}.gauge("connections", "Tracked connections.", d.Tracker().Len())
+	sampler{out: out}.gauge("connections_limit", "How many connections can be tracked.", d.Tracker().Limit())
+	for _, h := range d.all() {
+		s, m := d.status(h), sampler{out, metrics.Labels{"switch": h.name}}
 		m.counter("received_total", "Frames received: those forwarded and those dropped.", s.Received)
 		m.counter("forwarded_total", "Frames sent on, to a port or a controller.", s.Forwarded)
 		m.fastPath(&s.FastPath)
@@ -63,12 +69,12 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 // A sampler sends samples that have its labels.
 type sampler struct {
-	out    chan<- prometheus.Metric
-	labels prometheus.Labels
+	out    metrics.Page
+	labels metrics.Labels
 }
 
 func (m sampler) with(label, value string) sampler {
-	return sampler{m.out, prometheus.Labels{"switch": m.labels["switch"], label: value}}
+	return sampler{m.out, metrics.Labels{"switch": m.labels["switch"], label: value}}
 }
 
 func (m sampler) port(p *PortStatus) {
@@ -82,11 +88,11 @@ func (m sampler) port(p *PortStatus) {
 }
 
 func (m sampler) counter(name, help string, n uint64) {
-	m.send(name, help, prometheus.CounterValue, float64(n))
+	m.send(name, help, metrics.Counter, float64(n))
 }
 
 func (m sampler) gauge(name, help string, n int) {
-	m.send(name, help, prometheus.GaugeValue, float64(n))
+	m.send(name, help, metrics.Gauge, float64(n))
 }
 
 func (m sampler) flag(name, help string, set bool) {
@@ -97,11 +103,6 @@ func (m sampler) flag(name, help string, set bool) {
 	m.gauge(name, help, n)
 }
 
-func (m sampler) send(name, help string, kind prometheus.ValueType, value float64) {
-	desc := prometheus.NewDesc("tagway_"+name, help, nil, m.labels)
-	sample, err := prometheus.NewConstMetric(desc, kind, value)
-	if err != nil {
-		sample = prometheus.NewInvalidMetric(desc, err)
-	}
-	m.out <- sample
+func (m sampler) send(name, help string, kind metrics.Kind, value float64) {
+	m.out.Add("tagway_"+name, help, kind, m.labels, value)
 }

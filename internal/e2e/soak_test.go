@@ -4,8 +4,6 @@ package e2e
 
 import (
 	"fmt"
-	"io"
-	"net/http"
 	"os"
 	"os/exec"
 	"regexp"
@@ -103,13 +101,4 @@ func churn(t *testing.T, round int) {
 	tagway(t, "del-meters", "s2")
 	labtest.Check(t, lab.Delete("c1"))
 	tagway(t, "del-switch", name)
-}
-
-func fetchLocal(t *testing.T, portAndPath string) string {
-	response, err := http.Get("http://127.0.0.1:" + portAndPath)
-	labtest.Check(t, err)
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	labtest.Check(t, err)
-	return string(text)
 }

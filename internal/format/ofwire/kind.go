@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"reflect"
+	"sync"
 
 	"tagway/flow"
 )
@@ -90,7 +91,10 @@ func multipart(request, reply Message, ids ...id) {
 	kind(reply, replies...)
 }
 
-func init() {
+// registered fills the two maps when the first message needs them, and not as every command starts.
+var registered sync.Once
+
+func registerKinds() {
 	kind(&Hello{}, of10(typeHello), of13(typeHello))
 	kind(&Error{}, of10(typeError), of13(typeError))
 	kind(&EchoRequest{}, of10(2), of13(2))
@@ -183,6 +187,7 @@ func (c *coder) partFlags() {
 func (c *coder) readKind(typ uint8) Message {
 	i := id{version: c.Version, typ: typ}
 	c.header(&i)
+	registered.Do(registerKinds)
 	t := typeOf[i]
 	switch {
 	case t != nil:
@@ -213,6 +218,7 @@ func (i id) name() string {
 func (c *coder) writeKind(xid uint32, m Message) {
 	t := reflect.TypeOf(m).Elem()
 	var chosen id
+	registered.Do(registerKinds)
 	for _, i := range idsOf[t] {
 		if i.version == c.Version && (chosen == id{} || c.prefersSecond(m)) {
 			chosen = i

@@ -8,10 +8,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-
-	"gonum.org/v1/gonum/graph"
-	"gonum.org/v1/gonum/graph/simple"
-	"gonum.org/v1/gonum/graph/traverse"
 )
 
 // A Topology is a network. The ports of each switch count from 1 with no gap.
@@ -108,35 +104,41 @@ func (t *Topology) Interface(e End) string {
 // Hops returns how many links lie between a switch and each other, or -1 where there is no path.
 func (t *Topology) Hops(from int) []int {
 	hops := slices.Repeat([]int{-1}, len(t.Switches))
-	new(traverse.BreadthFirst).Walk(t.graph(), simple.Node(from), func(s graph.Node, depth int) bool {
-		hops[s.ID()] = depth
-		return false
-	})
+	hops[from] = 0
+	spread(t.neighbours(), hops, from, 1)
 	return hops
 }
 
 // Parts numbers the network's connected parts in order from 0, and returns each switch's.
 func (t *Topology) Parts() []int {
-	g, parts, n := t.graph(), make([]int, len(t.Switches)), 0
-	walk := traverse.BreadthFirst{Visit: func(s graph.Node) { parts[s.ID()] = n }}
-	for s := range t.Switches {
-		if !walk.Visited(simple.Node(s)) {
-			walk.Walk(g, simple.Node(s), nil)
-			n++
+	neighbours, parts, n := t.neighbours(), slices.Repeat([]int{-1}, len(t.Switches)), 0
+	for s := range parts {
+		if parts[s] < 0 {
+			parts[s], n = n, n+1
+			spread(neighbours, parts, s, 0)
 		}
 	}
 	return parts
 }
 
-func (t *Topology) graph() graph.Undirected {
-	g := simple.NewUndirectedGraph()
-	for s := range t.Switches {
-		g.AddNode(simple.Node(s))
+// spread walks outwards from a switch, and marks each that has -1 as the one before it, plus step.
+func spread(neighbours [][]int, marks []int, from, step int) {
+	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
+		for _, s := range neighbours[queue[0]] {
+			if marks[s] < 0 {
+				marks[s], queue = marks[queue[0]]+step, append(queue, s)
+			}
+		}
 	}
+}
+
+func (t *Topology) neighbours() [][]int {
+	all := make([][]int, len(t.Switches))
 	for _, l := range t.Links {
-		g.SetEdge(simple.Edge{F: simple.Node(l.A.Switch), T: simple.Node(l.B.Switch)})
+		a, b := l.A.Switch, l.B.Switch
+		all[a], all[b] = append(all[a], b), append(all[b], a)
 	}
-	return g
+	return all
 }
 
 // String gives the network's size.
