@@ -149,6 +149,14 @@ func (ports portSet) addOutputs(actions []flow.Action) {
 			ports[a.Port] = true
 		case flow.Enqueue:
 			ports[a.Port] = true
+		case flow.OutputTruncated:
+			ports[a.Port] = true
+		case *flow.Clone:
+			ports.addOutputs(a.Actions)
+		case *flow.Bundle:
+			for _, member := range a.Members {
+				ports[member] = true
+			}
 		case flow.EncPath, flow.OutputField:
 			ports.addUpTo(255)
 		}

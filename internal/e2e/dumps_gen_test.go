@@ -21,7 +21,7 @@ type vocabulary struct{ match, fields, actions string }
 const (
 	ipFields  = "nw_tos=16 nw_ecn=2 nw_ttl=9 ip_frag=no ip_frag=not_later ip_frag=first "
 	ipActions = "mod_nw_tos:32 set_field:8->ip_dscp set_field:32->nw_tos mod_nw_ecn:1 set_field:3->nw_ecn mod_nw_ttl:7 set_field:7->nw_ttl " +
-		"dec_ttl load:5->NXM_NX_IP_TTL[] "
+		"dec_ttl dec_ttl(1,2) ct(table=9,zone=5) ct(commit,exec(set_field:5/7->ct_mark,load:1->NXM_NX_CT_LABEL[64..71])) load:5->NXM_NX_IP_TTL[] "
 	ipv4Fields  = ipFields + "nw_src=10.1.0.0/16 nw_dst=10.0.3.0/255.0.255.0 "
 	ipv4Actions = ipActions + "mod_nw_src:1.2.3.4 set_field:1.2.3.4->ip_dst set_field:0.2.0.4/0.255.0.255->ip_dst load:5->NXM_OF_IP_SRC[8..15] "
 	ipv6Fields  = ipFields + "ipv6_src=2001:db8::/32 ipv6_label=5 "
@@ -31,17 +31,20 @@ const (
 
 var vocabularies = []vocabulary{
 	{
-		"", "in_port=1 in_port=LOCAL dl_src=02:00:00:00:00:01 dl_dst=01:00:00:00:00:00/01:00:00:00:00:00 reg1=5/7 xreg2=0x100000002 metadata=9/0xff tun_id=7 pkt_mark=1",
+		"", "in_port=1 in_port=LOCAL dl_src=02:00:00:00:00:01 dl_dst=01:00:00:00:00:00/01:00:00:00:00:00 reg1=5/7 xreg2=0x100000002 metadata=9/0xff tun_id=7 pkt_mark=1 ct_state=+trk-inv ct_mark=1/3",
 		"output:2 in_port flood normal local controller controller:128 enqueue:2:1 set_queue:3 pop_queue output:NXM_NX_REG0[0..15] resubmit(,9) resubmit:2 " +
 			"mod_dl_src:02:00:00:00:00:02 set_field:02:00:00:00:00:03->eth_dst set_field:02:00:00:00:00:03/ff:00:00:00:00:0f->eth_dst " +
 			"set_tunnel:7 set_tunnel64:7 set_tunnel:0x100000000 set_field:7->tun_id load:7->NXM_NX_TUN_ID[0..23] set_field:5->reg0 set_field:5/0x35->reg2 " +
 			"load:1->NXM_NX_REG3[4] set_field:0x10000000000000001->xxreg1 set_field:3->metadata set_field:2->in_port load:0xfffe->NXM_OF_IN_PORT[] " +
 			"move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[] move:NXM_OF_IN_PORT[]->NXM_NX_REG0[0..15] note:01.02 group:1 " +
+			"clone(mod_vlan_vid:6,set_tunnel:1,set_field:5/7->reg4,output:2) push:NXM_NX_REG0[] pop:NXM_NX_REG1[0..7] output(port=2,max_len=100) " +
+			"controller(reason=no_match,max_len=64,id=1) controller(userdata=01.02) check_pkt_larger(200)->NXM_NX_REG0[0] ct_clear " +
+			"multipath(eth_src,50,modulo_n,4,0,NXM_NX_REG0[0..3]) bundle(eth_src,0,hrw,ofport,members:1,2) " +
 			"mod_vlan_vid:5 mod_vlan_pcp:3 load:0x1005->NXM_OF_VLAN_TCI[] load:5->NXM_OF_VLAN_TCI[0..11] " +
 			"learn(table=9,idle_timeout=5,NXM_OF_VLAN_TCI[0..11],NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],load:7->NXM_NX_REG0[0..3],output:NXM_OF_IN_PORT[])",
 	},
 	{"ip", ipv4Fields + "ip_frag=later ip_frag=yes", ipv4Actions},
-	{"tcp", ipv4Fields + "tp_dst=80 tp_src=0x100/0xff00 tcp_flags=+syn-ack", ipv4Actions + portActions + "set_field:22->tcp_dst"},
+	{"tcp", ipv4Fields + "tp_dst=80 tp_src=0x100/0xff00 tcp_flags=+syn-ack", ipv4Actions + portActions + "set_field:22->tcp_dst fin_timeout(idle_timeout=5) ct(commit,nat(src=10.0.0.1-10.0.0.9:1000-2000,random))"},
 	{"udp", ipv4Fields + "tp_dst=53", ipv4Actions + portActions + "set_field:53->udp_src load:1->NXM_OF_UDP_DST[15]"},
 	{"sctp", "tp_dst=9", portActions + "set_field:9->sctp_dst"},
 	{"icmp", "icmp_type=8 icmp_code=0", ipv4Actions + "set_field:0->icmp_type"},

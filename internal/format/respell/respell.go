@@ -124,10 +124,12 @@ func (w *writer) rewrites(action flow.Action) bool {
 	case flow.Pop:
 		w.needTag(a.Dst.Field)
 	case *flow.Clone:
-		inner := *w
-		inner.out = nil
-		inner.list(a.Actions)
-		w.put(&flow.Clone{Actions: inner.out})
+		w.put(&flow.Clone{Actions: w.nested(a.Actions)})
+		return true
+	case *flow.Track:
+		track := *a
+		track.Exec = w.nested(a.Exec)
+		w.put(&track)
 		return true
 	case flow.PushMPLS:
 		w.known.Exact(flow.EthType, uint64(a.EthType))
@@ -141,4 +143,12 @@ func (w *writer) rewrites(action flow.Action) bool {
 		return a == flow.PopVLAN && w.popVLAN()
 	}
 	return false
+}
+
+// nested returns the actions within another, respelt. What they do stays within.
+func (w *writer) nested(actions []flow.Action) []flow.Action {
+	inner := *w
+	inner.out = nil
+	inner.list(actions)
+	return inner.out
 }
