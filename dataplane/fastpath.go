@@ -133,6 +133,8 @@ func (p *port) fast() *fastpath.Port {
 // the kernel, or returns "". After a change to the answer, call [Switch.revoke].
 func (p *port) whyNotInKernel(in bool) string {
 	switch {
+	case p.sw.sampler != nil:
+		return "sFlow samples a switch on its way"
 	case in && p.policer != nil:
 		return "a port on its way is policed"
 	case p.Kind == Patch:

@@ -64,7 +64,11 @@ func (l *lane) add(o *pipeline.Output) {
 // receive runs packets that came in by p through its switch's pipeline.
 func (f *forwarder) receive(p *port, packets []packet.Packet, crossings int) {
 	if packets = f.admit(p, packets); len(packets) > 0 {
-		p.sw.pipe.Process(&f.batch, p.Number, packets, f.now)
+		if p.sw.sampler == nil {
+			p.sw.pipe.Process(&f.batch, p.Number, packets, f.now)
+		} else {
+			f.sample(p, pipeline.Tunnel{}, packets)
+		}
 		f.sort(p.sw, crossings)
 	}
 }

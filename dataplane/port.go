@@ -72,6 +72,7 @@ type port struct {
 
 	// Published: see Dataplane.mu.
 	desc    flow.Port
+	index   uint32 // of its interface, or 0
 	since   time.Time
 	dev     ports.Port // nil for Patch, Memory and Tunnel, and while the interface is gone
 	peer    *port      // the other end of a patch, or of a veth that has both in this dataplane
@@ -181,10 +182,14 @@ func (p *port) setUp(up bool) (err error) {
 func (p *port) update(toListener bool) {
 	defer p.updateKernel()
 	desc, path, old := p.describe(), p.route(), p.desc
-	if desc == old && path == p.path {
+	index := uint32(p.link.Index)
+	if p.away {
+		index = 0
+	}
+	if desc == old && path == p.path && index == p.index {
 		return
 	}
-	p.sw.d.publish(func() { p.desc, p.path = desc, path })
+	p.sw.d.publish(func() { p.desc, p.path, p.index = desc, path, index })
 	if desc == old {
 		return
 	}

@@ -28,6 +28,7 @@ type Switch struct {
 	added   map[uint32]*port
 	present map[uint32]*port // all but those whose interface has gone
 	tree    spanningTree
+	sampler *sampler
 }
 
 // A Listener hears what happens in a switch. Its functions may be nil. They are
@@ -68,6 +69,7 @@ func (s *Switch) Close() {
 		})
 	}
 	s.removeAndUnlock(slices.Collect(maps.Values(s.added)))
+	_ = s.SetSFlow(SFlow{}) // which is always valid
 }
 
 // PacketOut applies actions to in.Frame, as if it had come in by in.InPort.

@@ -60,6 +60,9 @@ func (d *Dataplane) arrive(batch []tunnel.Arrival) {
 		case p == nil || !p.isPresent(): // it is being added or deleted
 		case first.Lost > 0:
 			p.drop(tunnelReasons[first.Why], first.Lost)
+		case p.sw.sampler != nil:
+			f.sample(p, pipeline.Tunnel(first.Metadata), f.admit(p, f.injected))
+			f.sort(p.sw, 0)
 		default:
 			p.sw.pipe.ProcessTunnelled(&f.batch, p.Number, pipeline.Tunnel(first.Metadata), f.admit(p, f.injected), f.now)
 			f.sort(p.sw, 0)

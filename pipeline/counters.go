@@ -70,6 +70,7 @@ const (
 	dropReserved
 	dropBadSource
 	dropVLAN
+	dropMirrorPort
 	dropNoLabel
 	dropLabelTTL
 	dropLabelPort
@@ -104,6 +105,7 @@ var dropNames = [...]string{
 	dropReserved:     "reserved_multicast",
 	dropBadSource:    "multicast_source",
 	dropVLAN:         "vlan_not_allowed",
+	dropMirrorPort:   "mirror_port",
 	dropNoLabel:      "pathls_no_label_entry",
 	dropLabelTTL:     "pathls_bad_ttl",
 	dropLabelPort:    "pathls_no_such_port",

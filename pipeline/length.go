@@ -51,20 +51,25 @@ func checkTruncated(a flow.OutputTruncated) error {
 }
 
 func (x *run) outputTruncated(a flow.OutputTruncated) {
+	x.truncated(a.MaxLen, func() { x.outputAny(a.Port, flow.NoBuffer) })
+}
+
+// truncated calls send with the first n bytes of each frame that a wire would carry for the packet.
+func (x *run) truncated(n uint32, send func()) {
 	switch {
 	case x.whole != nil:
-		x.inPieces(func() { x.outputTruncated(a) })
-	case uint32(x.pkt.Len()) <= a.MaxLen && a.MaxLen >= minFrameLen:
-		x.outputAny(a.Port, flow.NoBuffer)
+		x.inPieces(func() { x.truncated(n, send) })
+	case uint32(x.pkt.Len()) <= n && n >= minFrameLen:
+		send()
 	case x.pkt.Offload.GSO == packet.GSONone:
-		x.aside(func() { x.cutAndOutput(a) })
+		x.aside(func() { x.cutAndSend(n, send) })
 	default:
-		x.inSegments(func() { x.cutAndOutput(a) })
+		x.inSegments(func() { x.cutAndSend(n, send) })
 	}
 }
 
-// cutAndOutput finishes the checksum first, as it covers what is cut off.
-func (x *run) cutAndOutput(a flow.OutputTruncated) {
+// cutAndSend finishes the checksum first, as it covers what is cut off.
+func (x *run) cutAndSend(n uint32, send func()) {
 	if x.pkt.Offload.Partial {
 		if !x.own(0) {
 			return
@@ -74,8 +79,8 @@ func (x *run) cutAndOutput(a flow.OutputTruncated) {
 	if x.padded {
 		x.pkt.End, x.padded = x.pad(), false
 	}
-	x.pkt.End = x.pkt.Start + int32(min(uint32(x.pkt.Len()), a.MaxLen))
-	x.outputAny(a.Port, flow.NoBuffer)
+	x.pkt.End = x.pkt.Start + int32(min(uint32(x.pkt.Len()), n))
+	send()
 }
 
 // inSegments calls send with each segment of a super-frame.

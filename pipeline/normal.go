@@ -121,7 +121,7 @@ func (x *run) bridge(tag, vlan uint16, dst uint64) {
 	if those.mdb == nil {
 		x.note("NORMAL: flooding, as the destination has not been learnt")
 	}
-	floods := func(to *port) bool { return those.includes(to) && to.carries(vlan) }
+	floods := func(to *port) bool { return those.includes(to) && to.carries(vlan) && !to.mirrors.reserved }
 	others := false
 	x.flood(func(to *port) bool {
 		others = others || floods(to) && !asItIs(to)

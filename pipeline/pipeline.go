@@ -64,6 +64,7 @@ type Pipeline struct {
 	ports     portTable
 	gates     [2]gateSet
 	gated     bool // there are gates
+	mirrors   []mirror
 	stations  fdb
 	multicast *mdb // nil unless it snoops
 	decisions decisions

@@ -15,11 +15,13 @@ const MaxPorts = 4096
 type port struct {
 	present bool
 	sends   bool // nothing keeps frames from going out
-	guarded bool // something may keep frames from coming in
+	direct  bool // and no mirror needs them
+	guarded bool // something may keep frames from coming in, or there are mirrors
 	tunnel  bool
 	flow.Port
-	gate  flow.Gate // Number is 0 if it has none
-	vlans flow.PortVLANs
+	gate    flow.Gate // Number is 0 if it has none
+	vlans   flow.PortVLANs
+	mirrors portMirrors
 }
 
 type portTable struct {
@@ -77,8 +79,15 @@ func (p *Pipeline) SetPort(desc flow.Port) {
 		p.stations.forget(desc.Number)
 	}
 	pt.Port, pt.present = desc, true
-	pt.sends = desc.Live() && desc.Config&flow.PortNoForward == 0
-	pt.guarded = desc.STP != flow.STPOff || desc.Config&(flow.PortNoReceive|flow.PortNoReceiveSTP) != 0
+	p.classifyPort(pt)
+}
+
+// classifyPort works out what the port's settings mean for its frames.
+func (p *Pipeline) classifyPort(pt *port) {
+	p.findMirrors(pt)
+	pt.sends = pt.Live() && pt.Config&flow.PortNoForward == 0
+	pt.direct = pt.sends && pt.mirrors.to == 0
+	pt.guarded = pt.STP != flow.STPOff || pt.Config&(flow.PortNoReceive|flow.PortNoReceiveSTP) != 0 || len(p.mirrors) > 0
 }
 
 // DeletePort forgets a port and its VLANs. Its gate stays, like the entries that name it.
@@ -102,7 +111,7 @@ func (p *Pipeline) unplug(number uint32) {
 	if at, found := p.ports.search(number); found {
 		p.revokeAll()
 		pt := p.ports.present[at]
-		pt.Port, pt.present, pt.sends, pt.guarded = flow.Port{}, false, false, false
+		pt.Port, pt.present, pt.sends, pt.direct, pt.guarded = flow.Port{}, false, false, false, false
 		p.ports.present = slices.Delete(p.ports.present, at, at+1)
 		p.stations.forget(number)
 		p.multicast.forget(number)
@@ -111,8 +120,10 @@ func (p *Pipeline) unplug(number uint32) {
 
 const bpduAddress = 0x0180c2000000
 
-// admit applies the input port's configuration and spanning-tree state.
+// admit applies the mirrors, and the input port's configuration and spanning-tree state.
 func (x *run) admit() bool {
+	x.mirrored = 0
+	x.mirror(x.in, x.in.mirrors.from)
 	x.parse(parsedLink)
 	in, refusing := x.in, flow.PortNoReceive
 	isBPDU := x.key.Uint(flow.EthDst) == bpduAddress
@@ -120,6 +131,8 @@ func (x *run) admit() bool {
 		refusing = flow.PortNoReceiveSTP
 	}
 	switch {
+	case in.mirrors.reserved && (!isBPDU || in.STP == flow.STPOff):
+		x.fail(dropMirrorPort)
 	case in.Config&refusing != 0:
 		x.fail(dropNoReceive)
 	case isBPDU && in.STP != flow.STPOff:

@@ -23,9 +23,10 @@ type run struct {
 
 	foreseen *table // the one that the batch has been looked up in already, if any
 
-	count flow.Count // the packet as it came in; zero in a trace
-	set   actionSet
-	depth int // of resubmits and groups
+	count    flow.Count // the packet as it came in; zero in a trace
+	set      actionSet
+	depth    int       // of resubmits and groups
+	mirrored mirrorSet // those whose destinations have had the packet; admit clears it
 
 	// start clears these with one store, as it does their like in state.
 	steps int16 // resubmits and groups in all
@@ -94,7 +95,7 @@ const (
 func (p *Pipeline) begin(b *Batch, inPort uint32, now time.Time) *run {
 	x := &b.run
 	x.p, x.b, x.now, x.trace = p, b, p.clock(now), nil
-	x.inPort, x.in, x.entry = inPort, p.ports.get(inPort), nil
+	x.inPort, x.in, x.entry, x.mirrored = inPort, p.ports.get(inPort), nil, 0
 	if x.dirty || uint32(x.key.Uint(flow.InPort)) != inPort {
 		x.resetKey()
 	}

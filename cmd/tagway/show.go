@@ -57,6 +57,10 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 	for _, t := range s.Tables {
 		showTable(out, t)
 	}
+	for _, m := range s.Mirrors {
+		showMirror(out, m)
+	}
+	showSFlow(out, s.SFlow)
 	for _, c := range s.Controllers {
 		fmt.Fprintf(out, "  controller %s: %s\n", c.Target, connectionState(c))
 	}

@@ -34,18 +34,20 @@ type SwitchConfig struct {
 	// Controllers are targets to connect to (tcp:, ssl:, unix:) or to listen on (ptcp:, pssl:, punix:).
 	Controllers []string `json:"controllers,omitempty"`
 	// Listen are further passive targets, which stay when the controllers are replaced.
-	Listen       []string              `json:"listen,omitempty"`
-	TLS          TLSFiles              `json:"tls,omitzero"`
-	PacketInRate int                   `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
-	MaxEntries   int                   `json:"max_entries,omitempty"`
-	STP          bool                  `json:"stp,omitempty"`
-	RSTP         bool                  `json:"rstp,omitempty"`         // it wins over STP
-	TreePriority *uint16               `json:"stp_priority,omitempty"` // the lowest is the root; 32768 by default
-	EdgePorts    []string              `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
-	Tree         *dataplane.STPConfig  `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
-	Tables       map[uint8]TableConfig `json:"tables,omitempty"`       // by number
-	Normal       NormalConfig          `json:"normal,omitzero"`
-	Ports        []PortConfig          `json:"ports,omitempty"`
+	Listen       []string                `json:"listen,omitempty"`
+	TLS          TLSFiles                `json:"tls,omitzero"`
+	PacketInRate int                     `json:"packet_in_rate,omitempty"` // a second for each controller; 0 is no limit
+	MaxEntries   int                     `json:"max_entries,omitempty"`
+	STP          bool                    `json:"stp,omitempty"`
+	RSTP         bool                    `json:"rstp,omitempty"`         // it wins over STP
+	TreePriority *uint16                 `json:"stp_priority,omitempty"` // the lowest is the root; 32768 by default
+	EdgePorts    []string                `json:"edge_ports,omitempty"`   // for RSTP: the names of ports that forward at once
+	Tree         *dataplane.STPConfig    `json:"-"`                      // for STP or RSTP, in place of the last two and the defaults
+	Tables       map[uint8]TableConfig   `json:"tables,omitempty"`       // by number
+	Normal       NormalConfig            `json:"normal,omitzero"`
+	Mirrors      map[string]*flow.Mirror `json:"mirrors,omitempty"` // by name; nil is none
+	SFlow        SFlowConfig             `json:"sflow,omitzero"`
+	Ports        []PortConfig            `json:"ports,omitempty"`
 
 	// These mean what they do in [ofagent.Config].
 	Description   string        `json:"description,omitempty"`
@@ -102,7 +104,7 @@ func (c *SwitchConfig) agentConfig() (config ofagent.Config, lacking []string, e
 	config.Protocols, lacking, errs[1] = ofagent.ParseProtocols(strings.Join(c.Protocols, ","))
 	config.FailMode, errs[2] = ofagent.ParseFailMode(cmp.Or(c.FailMode, "standalone"))
 	config.Buffers, errs[3] = ofagent.ParseBuffering(cmp.Or(c.Buffers, "auto"))
-	return config, lacking, cmp.Or(cmp.Or(errs[:]...), c.checkTables())
+	return config, lacking, cmp.Or(cmp.Or(errs[:]...), c.checkTables(), c.checkMirrors(), c.checkSFlow())
 }
 
 // ParseDPID reads a datapath id in hex, with or without colons and 0x.

@@ -37,6 +37,8 @@ func (d *Daemon) collect(out metrics.Page) {
 		m.counter("received_total", "Frames received: those forwarded and those dropped.", s.Received)
 		m.counter("forwarded_total", "Frames sent on, to a port or a controller.", s.Forwarded)
 		m.fastPath(&s.FastPath)
+		m.mirrors(s.Mirrors)
+		m.sFlow(s.SFlow)
 		for reason, n := range s.Dropped {
 			m.with("reason", reason).counter("dropped_total", "Frames dropped.", n)
 		}

@@ -26,6 +26,8 @@ type SwitchStatus struct {
 	Ports       []PortStatus       `json:"ports"`
 	Entries     int                `json:"entries"`
 	Tables      []TableStatus      `json:"tables,omitempty"`
+	Mirrors     []MirrorStatus     `json:"mirrors,omitempty"`
+	SFlow       *SFlowStatus       `json:"sflow,omitempty"`
 	Received    uint64             `json:"received"`
 	Forwarded   uint64             `json:"forwarded"`
 	FastPath    FastPathStatus     `json:"fast_path"`
@@ -139,6 +141,7 @@ func (d *Daemon) status(h *hosted) SwitchStatus {
 		}
 	}
 	d.describeTables(h, &s)
+	s.Mirrors, s.SFlow = h.describeMirrors(), d.describeSFlow(h)
 	d.mu.Lock()
 	for _, p := range h.ports {
 		s.Ports = append(s.Ports, PortStatus{PortConfig: p})

@@ -155,6 +155,7 @@ func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 	}
 	err = h.limitTables(h.config.Tables, config.Tables) // last, since an eviction cannot be undone
 	config.Normal.apply(h.sw.Pipeline())
+	err = cmp.Or(err, h.setMirrors(&config), h.setSFlow(&config))
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	config.Ports = nil
@@ -171,7 +172,7 @@ func (d *Daemon) Configure(name string, edit func(*SwitchConfig)) error {
 		if config.EdgePorts = slices.Clone(config.EdgePorts); config.TreePriority != nil {
 			config.TreePriority = new(*config.TreePriority)
 		}
-		config.Tables = maps.Clone(config.Tables)
+		config.Tables, config.Mirrors = maps.Clone(config.Tables), maps.Clone(config.Mirrors)
 		config.Normal = config.Normal.clone()
 		edit(&config)
 		config.Name = name

@@ -39,6 +39,8 @@ var settings = []setting{
 	rapidTree,
 	controllers,
 	flowTables,
+	mirrors,
+	sFlow,
 	shaping,
 }
 
