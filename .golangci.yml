@@ -25,7 +25,7 @@ linters:
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
-          files: ["**/parser/*.go", "**/ports/*.go", "**/internal/decision/*.go", "**/dataplane/internal/stp/*.go", "**/dataplane/internal/sflow/*.go", "**/internal/format/ofwire/*.go", "**/internal/format/respell/*.go", "!$test"]
+          files: ["**/parser/*.go", "**/ports/*.go", "**/dataplane/internal/stp/*.go", "**/dataplane/internal/sflow/*.go", "**/internal/format/ofwire/*.go", "**/internal/format/respell/*.go", "!$test"]
           list-mode: lax
           allow: [tagway/flow, tagway/packet]
           deny: *upwards

@@ -210,8 +210,8 @@ func TestAScanCostsNoFrame(t *testing.T) {
 	})
 	var counted uint64
 	for e := range s.Pipeline().Flows(&flow.Filter{}, time.Now()) {
-		same(t, "an entry's frames", e.Count.Packets, sent/masks)
-		counted += e.Count.Packets
+		same(t, "an entry's frames", e.Packets, sent/masks)
+		counted += e.Packets
 	}
 	same(t, "frames", counted, sent)
 }

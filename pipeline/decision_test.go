@@ -36,21 +36,21 @@ func (h *holder) covers(frame []byte) bool {
 	return true
 }
 
-// decide returns a frame's rule, or why it has none.
-func (r *rig) decide(in uint32, p packet.Packet, d *Decision) (*holder, string) {
+// decide returns the rule for a frame from port 1, or why it has none.
+func (r *rig) decide(p packet.Packet, d *Decision) (*holder, string) {
 	var draft decision.Draft
 	draft.Start(&p)
-	port := r.Decide(&r.batch, d, &draft, in, r.now)
+	port := r.Decide(&r.batch, d, &draft, 1, r.now)
 	if rule := draft.Finish(); rule != nil {
 		return &holder{rule: *rule, port: port}, ""
 	}
 	return nil, draft.Why
 }
 
-func (r *rig) hold(in uint32, layers string) *holder {
+func (r *rig) hold(layers string) *holder {
 	r.t.Helper()
 	var d Decision
-	h, why := r.decide(in, packet.New(frame(layers)), &d)
+	h, why := r.decide(packet.New(frame(layers)), &d)
 	if h == nil || !d.Keep(h) {
 		r.t.Fatalf("%s was not kept: %s", layers, why)
 	}
@@ -68,7 +68,7 @@ func TestRulesAreAsWideAsTheDecision(t *testing.T) {
 		{[]string{"port=1,gate=8,d=8,dir=up", "port=3,gate=2,d=2,dir=down"}, "tf down=2/ip/udp", "[12]=ff1f,[18]=0002/1fff"},
 		{[]string{"ip,nw_dst=10.0.0.0/8,actions=output:2"}, "ip/udp", "[12]=080045,[30]=0a"},
 	} {
-		h, why := newRig(t, c.tables...).decide(1, packet.New(frame(c.sample)), new(Decision))
+		h, why := newRig(t, c.tables...).decide(packet.New(frame(c.sample)), new(Decision))
 		if h == nil {
 			t.Fatalf("%s: %s", c.tables, why)
 		}
@@ -92,7 +92,7 @@ func TestWhatStaysWithTheDaemon(t *testing.T) {
 	} {
 		r := newRig(t, "meter=1,pktps,band=type=drop,rate=5", "actions="+actions)
 		before := r.Counters()
-		_, why := r.decide(1, packet.New(frame("ip/udp")), new(Decision))
+		_, why := r.decide(packet.New(frame("ip/udp")), new(Decision))
 		same(t, actions, why, want)
 		same(t, "counters", r.Counters(), before)
 		same(t, "entries", len(r.dump()), 1)
@@ -112,7 +112,7 @@ func TestASelectGroupsRuleCoversOnlyFramesOfItsBucket(t *testing.T) {
 		r := newRig(t, "group_id=1,type=select,"+method+"bucket=output:2,bucket=output:3,bucket=output:4", "actions=group:1")
 		for _, layers := range []string{"ip/udp", "vlan/ip/tcp", "ip6/udp", "arp", "mpls/ip/udp", "ip more=1/udp", "ip/icmp"} {
 			sample := frame(layers)
-			h, why := r.decide(1, packet.New(sample), new(Decision))
+			h, why := r.decide(packet.New(sample), new(Decision))
 			if h == nil {
 				t.Fatalf("%s: %s", layers, why)
 			}
@@ -144,8 +144,8 @@ func TestAChangeRevokesOnlyWhatItBearsOn(t *testing.T) {
 	} {
 		r := newRig(t, "priority=5,udp,nw_dst=10.0.0.2,actions=output:2", "priority=4,arp,actions=flood")
 		var late Decision
-		r.decide(1, packet.New(frame("ip/udp")), &late)
-		h := r.hold(1, "ip/udp")
+		r.decide(packet.New(frame("ip/udp")), &late)
+		h := r.hold("ip/udp")
 		h.forward(3, r.now)
 		r.do(change)
 		same(t, change, h.revoked, revokes)
@@ -158,7 +158,7 @@ func TestChangesSpendABoundedTimeOnDecisions(t *testing.T) {
 	r := newRig(t, "priority=5,udp,actions=output:2")
 	var last *holder
 	for range 1024 {
-		last = r.hold(1, "ip/udp")
+		last = r.hold("ip/udp")
 	}
 	for n := 0; n < maxSearched/1024; n++ {
 		r.do("priority=9,arp,actions=drop", "delete arp")
@@ -170,7 +170,7 @@ func TestChangesSpendABoundedTimeOnDecisions(t *testing.T) {
 
 func TestTheKernelsFramesKeepEntriesAlive(t *testing.T) {
 	r := newRig(t, "idle_timeout=2,send_flow_rem,actions=output:2")
-	h := r.hold(1, "ip/udp")
+	h := r.hold("ip/udp")
 	for range 5 {
 		r.wait(time.Second)
 		h.forward(2, r.now)
@@ -187,10 +187,10 @@ func TestTheKernelsFramesKeepTheirSourceLearnt(t *testing.T) {
 	r := newRig(t, "actions=normal")
 	r.ports(2, back)
 	var first Decision
-	r.decide(1, packet.New(frame(there)), &first)
+	r.decide(packet.New(frame(there)), &first)
 	same(t, "kept before its source is learnt", first.Keep(new(holder)), false)
 	r.ports(1, there)
-	h := r.hold(1, there)
+	h := r.hold(there)
 	for range 29 {
 		r.wait(10 * time.Second)
 		h.forward(1, r.now)

@@ -64,7 +64,7 @@ func FuzzFrame(f *testing.F) {
 		if checksumStart != 0 && int(checksumStart)+18 <= len(in) {
 			pkt.Offload = packet.Offload{Partial: true, ChecksumStart: uint16(checksumStart), ChecksumOffset: 16}
 		}
-		r.decide(1, pkt, new(Decision))
+		r.decide(pkt, new(Decision))
 		out := r.process(1, pkt)
 		same(t, "received", r.Counters().Received, 2)
 		for _, o := range out {

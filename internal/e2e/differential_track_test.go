@@ -146,7 +146,7 @@ func (t *talk) say(turn int) []byte {
 	}
 	frame := t.frame(from, to, append(upper, gopacket.Payload(make([]byte, size)))...)
 	if mischief == 4 && side == 0 {
-		frame[14+int(from.BitLen()/96*20)+20+1]++ // under the transport checksum
+		frame[14+from.BitLen()/96*20+20+1]++ // under the transport checksum
 	}
 	return frame
 }

@@ -118,6 +118,8 @@ const (
 )
 
 // A verdict is one CPU's message from the first program to the second.
+//
+//nolint:unused // only the programs use it
 type verdict struct {
 	action, ifindex, port uint32
 	cell                  uint32 // of the entry that matched, or 0
