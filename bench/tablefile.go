@@ -29,8 +29,8 @@ func readTables(path string) (f tableFile, err error) {
 	if f.text, err = os.ReadFile(path); err != nil {
 		return f, fmt.Errorf("%s: %w", path, errors.Unwrap(err))
 	}
-	for first := range flowtext.Read(bytes.NewReader(f.text), func(line string) (string, error) { return line, nil }).All() {
-		if strings.HasPrefix(strings.TrimSpace(first), "@") {
+	for first, unread := range flowtext.Read(bytes.NewReader(f.text), func(line string) (string, error) { return line, nil }).All() {
+		if err = unread; strings.HasPrefix(strings.TrimSpace(first), "@") {
 			f.rules, err = flowtext.Read(bytes.NewReader(f.text), parseRule).Collect()
 		}
 		break
@@ -96,7 +96,10 @@ func (f *tableFile) addEntries(l *load) error {
 	var places []int
 	failed, err := l.ApplyAll(func(yield func(*flow.Mod, error) bool) {
 		at := -1
-		for value := range file.All() { // addObjects has met any error
+		for value, err := range file.All() {
+			if err != nil { // addObjects has met it already
+				return
+			}
 			at++
 			if mod, ok := value.(*flow.Mod); ok {
 				if places = append(places, at); !yield(mod, nil) {
