@@ -9,7 +9,7 @@ import (
 	"tagway/internal/lab/topo"
 )
 
-// A Census is what a scheme needs for one IPv4 flow from every host to every other.
+// A Census is what a scheme needs for one IPv4 flow from every host to every other that links lead to.
 type Census struct {
 	Switches []Load // in the topology's order
 	// Setup is the messages that come before any traffic: a flow-mod for each
@@ -64,7 +64,7 @@ func Count(t *topo.Topology, o Options) (*Census, error) {
 	var p Plan
 	for _, a := range hosts {
 		for _, b := range hosts {
-			if a == b {
+			if a == b || !n.Joined(a.At.DPID, b.At.DPID) {
 				continue
 			}
 			f := Flow{Src: a.MAC, Dst: b.MAC}
