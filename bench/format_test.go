@@ -90,3 +90,21 @@ func TestReportRefusesOtherFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestBarLabelsEndBeforeTheirBars(t *testing.T) {
+	var c canvas
+	c.bars([]*row{new(row).add("time", "ns", 10), (&row{Name: strings.Repeat("W", 90)}).add("time", "ns", 20)}, "time")
+	var svg struct {
+		Text []struct {
+			X      float64 `xml:"x,attr"`
+			Anchor string  `xml:"text-anchor,attr"`
+		} `xml:"text"`
+		Line []struct {
+			X float64 `xml:"x1,attr"`
+		} `xml:"line"`
+	}
+	labtest.Check(t, xml.Unmarshal([]byte("<svg>"+c.shapes.String()+"</svg>"), &svg))
+	if label := svg.Text[len(svg.Text)-1]; label.Anchor != "end" || label.X >= svg.Line[0].X {
+		t.Errorf("a label at %+v, and bars from %v", label, svg.Line[0].X)
+	}
+}

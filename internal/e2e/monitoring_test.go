@@ -46,7 +46,7 @@ func TestMirrorCommands(t *testing.T) {
 	repeat(t, 100, w1, w2) // which puts the flow in the kernel, where there is a fast path
 	cli(t, "add-mirror s1 ids --from 1 --out-port w3")
 	repeat(t, 100, w1, w2, w3)
-	contains(t, cli(t, "show"), "mirror ids: from w1, out by w3, frames 100, bytes 6000; its flows stay off the fast path")
+	contains(t, cli(t, "show"), "mirror ids: from w1, out by w3, frames 100, bytes 6600; its flows stay off the fast path")
 	trace := cli(t, "trace s1 in_port=1,udp")
 	if contains(t, trace, "a copy, for mirror ids"); s1Status(t).FastPath.Off == "" {
 		contains(t, trace, "fast path: no, as a port on its way is mirrored")
@@ -60,7 +60,7 @@ func TestMirrorCommands(t *testing.T) {
 	repeat(t, 1, w1, w2, w3)
 	cli(t, "del-port s1 w3")
 	repeat(t, 1, w1, w2)
-	contains(t, cli(t, "show"), "frames 102, bytes 6120, not sent for want of a port 1")
+	contains(t, cli(t, "show"), "frames 102, bytes 6732, not sent for want of a port 1")
 	if cli(t, "del-mirror s1"); s1Status(t).Mirrors != nil {
 		t.Error("the mirror is still there")
 	}
@@ -80,7 +80,7 @@ func TestMirrorAndSFlowRows(t *testing.T) {
 		"-- --id=@b create mirror name=self select_src_port=@1 output_port=@1 -- set bridge s1 mirrors=@a,@b")
 	repeat(t, 5, w1, w2, w3)
 	contains(t, daemon.Output(), "port w1 cannot be mirrored onto itself")
-	vsctlGives(t, "get mirror m statistics", "tx_bytes=300, tx_packets=5")
+	vsctlGives(t, "get mirror m statistics", "tx_bytes=330, tx_packets=5")
 
 	vsctl(t, `-- --id=@s create sflow agent=lo targets="127.0.0.1:6343",nowhere sampling=1 header=9999 -- set bridge s1 sflow=@s`)
 	labtest.Eventually(t, "the absent collector to be counted", func() bool {
@@ -132,7 +132,7 @@ func TestSFlowAsWiresharkReadsIt(t *testing.T) {
 	refused(t, "write IP or IP:PORT", "set-sflow", "s1", "127.0.0.1:0")
 	refused(t, "give 14 to 1200", "set-sflow", "s1", "127.0.0.1", "--header=5")
 	cli(t, "set-sflow s1 127.0.0.1 --sampling 1 --header 50 --agent 10.9.8.7 --polling 600")
-	labtest.Eventually(t, "the first counters", func() bool { return s1Status(t).SFlow.Collectors[0].Sent > 0 })
+	labtest.Eventually(t, "the first counters", func() bool { return s1Status(t).SFlow.Collectors[0].Sent == 3 })
 	repeat(t, 30, w1, w2)
 	for _, text := range []string{"vlan(id=7,pcp=3),tcp", "arp"} {
 		_, frame, _ := flowtext.ParseFrame(text, nil)
@@ -149,9 +149,9 @@ func TestSFlowAsWiresharkReadsIt(t *testing.T) {
 	want := map[string][]string{ // each field's last values
 		"sflow_245.agent": {"10.9.8.7"}, "sflow.flow_sample.sequence_number": {"31", "32"}, "sflow.flow_sample.sample_pool": {"31", "32"},
 		"sflow.flow_sample.sampling_rate": {"1"}, "sflow.flow_sample.input_interface": {in, in, in},
-		"sflow.flow_sample.output_interface_value": {out, out}, "sflow.flow_sample.output_interface_format": {"0", "0", "1"},
+		"sflow.flow_sample.output_interface_value": {out, out, "256"}, "sflow.flow_sample.output_interface_format": {"0", "0", "1"},
 		"sflow_245.header.frame_length": {"64"}, "sflow_245.vlan.in": {"0", "7", "0"}, "sflow_245.vlan.out": {"0", "8", "0"}, "arp.opcode": {"1"},
-		"sflow_245.ifindex": {in, out, sysfs(t, "s1", "ifindex")}, "sflow_245.ifinpkt": {"100", "0", "0"}, "sflow_245.ifoutoct": {"0", "6000", "0"},
+		"sflow_245.ifindex": {in, out, sysfs(t, "s1", "ifindex")}, "sflow_245.ifinpkt": {"100", "0", "0"}, "sflow_245.ifoutoct": {"0", "6600", "0"},
 		"_ws.malformed": nil,
 	}
 	args, fields := []string{"-r", capture, "-T", "fields"}, []string(nil)

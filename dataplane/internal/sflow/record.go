@@ -113,14 +113,14 @@ func (b xdr) counterSample(sequence uint32, dpid uint64, p *Port) xdr {
 		b, sample = b.open(sampleCountersExpanded)
 		b = b.words(sequence, 0, p.Index, 3)
 	}
-	b, record := b.open(recordOpenFlowPort)
-	b = b.hyper(dpid).words(p.Number & 0xffff).close(record) // LOCAL is 65534, as from Open vSwitch
-	b, record = b.open(recordPortName)
-	b = b.opaque([]byte(p.Name)).close(record)
-	b, record = b.open(recordInterface)
+	b, record := b.open(recordInterface)
 	s := &p.Stats
 	b = b.words(p.Index, ethernetCSMACD).hyper(p.Speed).words(fullDuplex, status)
 	b = b.hyper(s.Rx.Bytes).words(uint32(s.Rx.Packets), unknown, unknown, uint32(s.RxDropped), uint32(s.RxErrors), unknown)
-	b = b.hyper(s.Tx.Bytes).words(uint32(s.Tx.Packets), unknown, unknown, uint32(s.TxDropped), uint32(s.TxErrors), 0)
-	return b.close(record).close(sample)
+	b = b.hyper(s.Tx.Bytes).words(uint32(s.Tx.Packets), unknown, unknown, uint32(s.TxDropped), uint32(s.TxErrors), 0).close(record)
+	// These come last, as Wireshark 4.0 loses its place in a sample at a record that it does not know.
+	b, record = b.open(recordOpenFlowPort)
+	b = b.hyper(dpid).words(p.Number & 0xffff).close(record) // LOCAL is 65534, as from Open vSwitch
+	b, record = b.open(recordPortName)
+	return b.opaque([]byte(p.Name)).close(record).close(sample)
 }

@@ -98,21 +98,15 @@ func (s *sender) sendAndFree(d *datagram) {
 	s.free <- d
 }
 
-// poll sends every port's counters, in datagrams of their own so that samples cannot crowd them out.
+// poll sends each port's counters in a datagram of their own. So frames' samples cannot crowd
+// them out, and a decoder that stumbles over one port's OpenFlow record still reads the next.
 func (s *sender) poll() {
-	var d datagram
 	sequences := map[uint32]uint32{}
 	for _, p := range s.config.Ports() {
 		sequences[p.Index] = s.sequences[p.Index] + 1
-		sample := xdr(nil).counterSample(sequences[p.Index], s.config.DPID, &p)
-		if len(d.body)+len(sample) > maxBody {
-			s.send(&d)
-		}
-		d.body, d.samples = append(d.body, sample...), d.samples+1
+		s.send(&datagram{xdr(nil).counterSample(sequences[p.Index], s.config.DPID, &p), 1})
 	}
-	if s.sequences = sequences; d.samples > 0 {
-		s.send(&d)
-	}
+	s.sequences = sequences
 }
 
 // send gives a datagram to each collector, and empties it.

@@ -5,26 +5,31 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 )
 
 var started = time.Now()
 
+// gcPercent reads what only runtime/metrics would give without setting it, at a cost to every start.
+var gcPercent = sync.OnceValue(func() int {
+	percent := debug.SetGCPercent(100)
+	debug.SetGCPercent(percent)
+	return percent
+})
+
 // AddRuntime adds the metrics that begin with go_.
 func (p Page) AddRuntime() {
 	gauge := func(name, help string, n uint64) { p.Add("go_"+name, help, Gauge, nil, float64(n)) }
 	counter := func(name, help string, n uint64) { p.Add("go_"+name, help, Counter, nil, float64(n)) }
-	settings := []metrics.Sample{{Name: "/gc/gogc:percent"}, {Name: "/gc/gomemlimit:bytes"}}
-	metrics.Read(settings)
 	threads, _ := runtime.ThreadCreateProfile(nil)
 	p.Add("go_info", "The version of Go.", Gauge, Labels{"version": runtime.Version()}, 1)
-	gauge("gc_gogc_percent", "GOGC.", settings[0].Value.Uint64())
-	gauge("gc_gomemlimit_bytes", "GOMEMLIMIT.", settings[1].Value.Uint64())
+	gauge("gc_gogc_percent", "GOGC.", uint64(gcPercent()))
+	gauge("gc_gomemlimit_bytes", "GOMEMLIMIT.", uint64(debug.SetMemoryLimit(-1)))
 	gauge("sched_gomaxprocs_threads", "GOMAXPROCS.", uint64(runtime.GOMAXPROCS(0)))
 	gauge("goroutines", "Goroutines that exist.", uint64(runtime.NumGoroutine()))
 	gauge("threads", "Threads that have been created.", uint64(threads))
