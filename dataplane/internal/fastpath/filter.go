@@ -29,13 +29,13 @@ var (
 // decides: a frame goes to the ring, or is counted and left to [forward].
 func (c *code) filter(seed uint64) {
 	c.set(rSKB, r1)
-	c.lookUp(c.maps.verdicts, 0, "ring")
+	c.lookUp(c.maps.verdicts, 0, "no port")
 	c.set(rVerdict, r0)
 	c.store(ofVerdict("action"), verdictNone)
-	c.lookUp(c.maps.portByIndex, skbIfindex, "ring")
+	c.lookUp(c.maps.portByIndex, skbIfindex, "no port")
 	c.set(r1, place{r0, 0, asm.Word})
 	c.store(ofVerdict("port"), r1)
-	c.lookUp(c.maps.ports, r1, "ring")
+	c.lookUp(c.maps.ports, r1, "no port")
 	c.set(rPort, r0)
 	c.store(ofVerdict("action"), verdictRing)
 	c.store(ofVerdict("ifindex"), skbIfindex)
@@ -56,6 +56,8 @@ func (c *code) filter(seed uint64) {
 	c.label("miss")
 	c.store(ofVerdict("cell"), 0)
 	c.label("ring")
+	c.atomically(ofPort("letIn"), asm.AddAtomic, 1)
+	c.label("no port")
 	c.exit(-1) // all of the frame
 }
 

@@ -101,12 +101,13 @@ const (
 
 type portRecord struct {
 	// Frames are numbered as they enter the ring, and all up to finished have left the daemon.
-	admitted, finished atomic.Uint64
-	floor              atomic.Uint64 // the after of revoked entries, which binds the rest
-	trailer            atomic.Uint64 // ends a super-frame that the daemon sent whole
-	masks              atomic.Uint64 // a byte each, up to the first 0
-	frames, bytes      atomic.Uint64 // that a qdisc took
-	refused, shed      atomic.Uint32
+	admitted, finished    atomic.Uint64
+	floor                 atomic.Uint64 // the after of revoked entries, which binds the rest
+	trailer               atomic.Uint64 // ends a super-frame that the daemon sent whole
+	masks                 atomic.Uint64 // a byte each, up to the first 0
+	bytes                 atomic.Uint64 // that a qdisc took
+	frames, refused, shed atomic.Uint32
+	letIn                 atomic.Uint32 // by the filter, which is just before they are numbered
 }
 
 // What the first program has decided for a frame.

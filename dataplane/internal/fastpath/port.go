@@ -143,8 +143,11 @@ func finishedLag() int { return runtime.NumCPU() }
 // Finished tells the kernel that the worker has sent n more of the ring's frames.
 func (p *Port) Finished(n int, admitted uint64, more bool) {
 	if !more {
-		p.done, p.mark.admitted, p.mark.taken = admitted, admitted, 0
-		p.record.finished.Store(admitted)
+		// The worker may have been so quick that a frame has yet to get its number.
+		letIn := admitted + uint64(p.record.letIn.Load()-uint32(admitted))
+		p.done = max(admitted, min(p.done+uint64(n), letIn))
+		p.mark.admitted, p.mark.taken = admitted, 0
+		p.record.finished.Store(p.done)
 		return
 	}
 	p.done = min(p.done+uint64(n), admitted)
@@ -169,5 +172,5 @@ type Tally struct {
 // Tally returns what has happened since the last call.
 func (p *Port) Tally() Tally {
 	r := p.record
-	return Tally{flow.Count{Packets: r.frames.Swap(0), Bytes: r.bytes.Swap(0)}, uint64(r.refused.Swap(0)), uint64(r.shed.Swap(0))}
+	return Tally{flow.Count{Packets: uint64(r.frames.Swap(0)), Bytes: r.bytes.Swap(0)}, uint64(r.refused.Swap(0)), uint64(r.shed.Swap(0))}
 }

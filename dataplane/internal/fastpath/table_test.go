@@ -102,4 +102,12 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 	labtest.Eventually(t, "the overflow to be shed", func() bool { return p.record.shed.Load() == 10 })
 	drain()
 	send(1, 2, 3+uint64(room)+1, 2)
+
+	e.Revoke()
+	e = add(p, 1, time.Now())
+	before := p.Admitted()
+	send(1, 1, before+1, 0)
+	dev.Receive(new(ports.Batch), new(ports.Tally))
+	p.Finished(1, before, dev.Release()) // as if it had been sent before it was numbered
+	send(1, 1, before+1, 1)
 }
