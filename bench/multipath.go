@@ -35,7 +35,7 @@ func multipath(r *run) error {
 	if !(r.Rate >= 1 && r.Rate <= 10_000) {
 		return fmt.Errorf("--rate takes 1 to 10000 Mbit/s, not %v", r.Rate)
 	}
-	file, err := topo.ReadGML(r.GML)
+	file, err := topo.Read(r.GML)
 	if err != nil {
 		return err
 	}

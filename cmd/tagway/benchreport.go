@@ -64,7 +64,7 @@ runs micro, rules, wire and setup, and multipath if --gml is given, which takes 
 func runBenchmarks(cmd *cobra.Command, dir, gml string) (files []string, failed error) {
 	runs := [][]string{{"micro"}, {"rules"}, {"wire"}, {"setup"}}
 	if gml != "" {
-		if _, err := topo.ReadGML(gml); err != nil {
+		if _, err := topo.Read(gml); err != nil {
 			return nil, err
 		}
 		runs = append(runs, []string{"multipath", "--", gml})

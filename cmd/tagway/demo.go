@@ -17,6 +17,7 @@ import (
 
 func init() {
 	var schemeName, spec string
+	var speeds bool
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Build a small network, send traffic through it, and clean up",
@@ -34,15 +35,19 @@ controller runs a k=4 fat-tree. A topology with loops gets pathls unless told ot
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return inSeal(cmd, func() error {
 				d, err := demo.New(schemeName, spec) // only here, as a pipe can be read once
+				if err == nil && speeds {
+					err = d.UseSpeeds()
+				}
 				if err != nil {
 					return err
 				}
 				return d.Run(cmd.OutOrStdout())
-			}, strings.TrimPrefix(spec, "gml,"))
+			}, topo.File(spec))
 		},
 	}
 	cmd.Flags().StringVar(&schemeName, "scheme", "", "the `SCHEME`: "+strings.Join(scheme.Names, ", "))
 	cmd.Flags().StringVar(&spec, "topo", "", "the `TOPOLOGY`: "+topo.Usage)
+	cmd.Flags().BoolVar(&speeds, "speeds", false, "shape the links to the speeds that the topology's file gives")
 	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(scheme.Names, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(cmd)
 }

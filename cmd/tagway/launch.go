@@ -38,7 +38,7 @@ comes a list of any settings that it used and tagway lacks.`,
 		Use:   "mn [MININET'S ARGUMENTS]",
 		Short: "Run Mininet's mn, with tagway as the default switch",
 		Long: `Run Mininet's mn, with tagway as the default switch. Besides mn's own choices it has
---controller tagway,scheme=S, --link patch, and --topo fattree, leafspine and gml.`,
+--controller tagway,scheme=S, --link patch, and --topo fattree, leafspine, gml and graphml.`,
 		Example: `  sudo tagway mn --topo tree,2 --test pingall
   sudo tagway mn --controller remote --switch tagway,protocols=OpenFlow13
   sudo tagway mn --topo fattree,4 --controller tagway,scheme=tf`,

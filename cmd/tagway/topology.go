@@ -9,17 +9,23 @@ import (
 )
 
 func init() {
-	root.AddCommand(&cobra.Command{
+	var speeds bool
+	cmd := &cobra.Command{
 		Use:    "topology SPEC",
 		Short:  "Print a topology as JSON, for the Mininet plug-in",
 		Hidden: true,
 		Args:   cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			t, err := topo.Parse(args[0])
+			if err == nil && speeds {
+				_, err = t.Speeds()
+			}
 			if err != nil {
 				return err
 			}
 			return json.NewEncoder(cmd.OutOrStdout()).Encode(t)
 		},
-	})
+	}
+	cmd.Flags().BoolVar(&speeds, "speeds", false, "fail if no link has a speed, and note how many have none")
+	root.AddCommand(cmd)
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -13,11 +14,13 @@ import (
 )
 
 // squareGML copies a small GML file to the temporary folder, which a nested seal covers.
-func squareGML(t *testing.T) string {
+func squareGML(t *testing.T) string { return networkFile(t, "square.gml") }
+
+func networkFile(t *testing.T, name string) string {
 	t.Helper()
-	data, err := os.ReadFile(filepath.Join(checkout, "internal/lab/topo/testdata/square.gml"))
+	data, err := os.ReadFile(filepath.Join(checkout, "internal/lab/topo/testdata", name))
 	labtest.Check(t, err)
-	path := filepath.Join(t.TempDir(), "a $square.gml")
+	path := filepath.Join(t.TempDir(), "a $"+name)
 	labtest.Check(t, os.WriteFile(path, data, 0o600))
 	return path
 }
@@ -55,6 +58,20 @@ func TestDemoRunsOnAGMLFile(t *testing.T) {
 	contains(t, tagway(t, "demo", "--topo", squareGML(t)), "4 switches, 5 links, 4 hosts", "to itself", "12 of 12 answered", `h1 -> s1 "Kraków"`)
 	contains(t, run(t, "sh", "-c", `cat "$0" | tagway demo --scheme tf --topo /dev/stdin; true`, squareGML(t)), "4 switches", "tf needs a fat-tree")
 	refused(t, "no such file", "demo", "--topo", "absent.gml")
+}
+
+func TestDemoTakesSpeedsFromAFile(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	out := tagway(t, "demo", "--topo", networkFile(t, "square.graphml"), "--speeds")
+	contains(t, out, "no speed for 1 of its 5 links", "from 10 to 9953.28 Mbit/s", "12 of 12 answered")
+	// Either way round from h1 to h3 has a link of 10 Mbit/s.
+	var rate float64
+	if _, err := fmt.Sscanf(out[strings.LastIndex(out, "TCP"):], "TCP h1 to h3: %f Mbit/s", &rate); err != nil || rate > 20 {
+		t.Errorf("%v Mbit/s, %v in:\n%s", rate, err, out)
+	}
+	refused(t, "no link has a speed", "demo", "--speeds")
 }
 
 func TestDemoNeedsNoRoot(t *testing.T) {
@@ -102,15 +119,19 @@ func TestMininetTopologies(t *testing.T) {
 		return
 	}
 	t.Setenv("GML", squareGML(t))
+	t.Setenv("GRAPHML", networkFile(t, "square.graphml"))
 	contains(t, mininet(t, `
 import os
 from tagway.topologies import topos
 for t in topos["fattree"](4), topos["leafspine"](3, 4, 2), topos["gml"](os.environ["GML"]):
     print(len(t.switches()), len(t.hosts()), len(t.links()))
 print(ascii(t.nodeInfo("s1")["label"]), t.nodeInfo("s4")["dpid"], t.port("s1", "s2"))
+t = topos["graphml"](os.environ["GRAPHML"], speeds=0.5)
+print(sorted(info["bw"] for _, _, info in t.links(withInfo=True) if "bw" in info), len(topos["fattree"](4, 18).hosts()))
 try:
     topos["fattree"](3)
 except ValueError as error:
     print(error)
-`), "20 16 48\n7 8 20\n", "4 4 9\n", `'Krak\xf3w' 0000000000000004 [(2, 2), (3, 3)]`, "K must be even")
+`), "20 16 48\n7 8 20\n", "4 4 9\n", `'Krak\xf3w' 0000000000000004 [(2, 2), (3, 3)]`, "K must be even",
+		"[5.0, 5.0, 1250.0, 4976.64] 144")
 }

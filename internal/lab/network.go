@@ -23,6 +23,19 @@ func Build(t *topo.Topology, patched bool) (hosts []*Host, err error) {
 	return hosts, err
 }
 
+// ShapeLinks limits each link that has a speed to it, both ways.
+func ShapeLinks(t *topo.Topology) error {
+	for _, l := range t.Links {
+		if l.Speed == 0 {
+			continue
+		}
+		if err := errors.Join(Shape(t.Interface(l.A), uint64(l.Speed)), Shape(t.Interface(l.B), uint64(l.Speed))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // With is [Build] for as long as use runs. Then comes [DeleteAll].
 func With(t *topo.Topology, patched bool, use func([]*Host) error) error {
 	if err := mustBeSealed(); err != nil {

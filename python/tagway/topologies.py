@@ -1,4 +1,4 @@
-"""Mininet topologies: `fattree`, `leafspine` and `gml`.
+"""Mininet topologies: `fattree`, `leafspine`, and `gml` or `graphml`, which both read either format.
 
 The tagway binary describes each, so that they are the very networks of `tagway demo` and `tagway bench`.
 """
@@ -6,8 +6,9 @@ The tagway binary describes each, so that they are the very networks of `tagway 
 import json
 import os
 import subprocess
-from typing import Any, Union
+from typing import Any, Optional, Union
 
+from mininet.link import TCIntf, TCLink
 from mininet.log import warn
 from mininet.topo import Topo
 
@@ -17,10 +18,10 @@ __all__ = ["FatTreeTopo", "GMLTopo", "LeafSpineTopo", "topos"]
 
 
 class FatTreeTopo(Topo):
-    """The k-ary fat-tree: switches core1, agg1 and edge1 onwards, and k**3/4 hosts."""
+    """The k-ary fat-tree: switches core1, agg1 and edge1 onwards, and k/2 `hosts` on each edge switch by default."""
 
-    def build(self, k: int = 4) -> None:
-        _fill(self, f"fattree,{k}")
+    def build(self, k: int = 4, hosts: Optional[int] = None) -> None:
+        _fill(self, f"fattree,{k}" if hosts is None else f"fattree,{k},{hosts}")
 
 
 class LeafSpineTopo(Topo):
@@ -31,19 +32,32 @@ class LeafSpineTopo(Topo):
 
 
 class GMLTopo(Topo):
-    """A GML file's network. Its Nth node is switch sN with host hN; `nodeInfo("sN")["label"]` is the node's label."""
+    """A GML or GraphML file's network.
 
-    def build(self, path: Union[str, "os.PathLike[str]", None] = None) -> None:
+    Its Nth node is switch sN with host hN; `nodeInfo("sN")["label"]` is the node's label.
+    With `speeds`, each link that has a speed in the file is shaped to that many times it.
+    """
+
+    def build(self, path: Union[str, "os.PathLike[str]", None] = None, speeds: float = 0) -> None:
         if path is None:
             raise ValueError("the gml topology needs a file: --topo gml,FILE.gml")
-        _fill(self, f"gml,{path}")
+        if not isinstance(speeds, (int, float)) or not 0 <= speeds <= 1000:
+            raise ValueError(f"speeds={speeds}: give 1 for the file's link speeds, or a factor for them such as 0.001")
+        _fill(self, f"gml,{path}", speeds)
 
 
-topos = {"fattree": FatTreeTopo, "leafspine": LeafSpineTopo, "gml": GMLTopo}
+topos = {"fattree": FatTreeTopo, "leafspine": LeafSpineTopo, "gml": GMLTopo, "graphml": GMLTopo}
 
 
-def _fill(topo: Any, spec: str) -> None:
-    done = subprocess.run([binary(), "topology", spec], capture_output=True, encoding="utf-8", errors="replace")
+class _FastIntf(TCIntf):
+    """Mininet's own would leave a link of over 1 Gbit/s unshaped."""
+
+    bwParamMax = 10 ** 10
+
+
+def _fill(topo: Any, spec: str, speeds: float = 0) -> None:
+    command = [binary(), "topology", f"--speeds={bool(speeds)}", spec]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
     if done.returncode:
         raise ValueError(done.stderr.strip().removeprefix("tagway: "))
     network = json.loads(done.stdout)
@@ -54,4 +68,7 @@ def _fill(topo: Any, spec: str) -> None:
         topo.addLink(topo.addHost(host["Name"]), names[host["At"]["Switch"]], port2=host["At"]["Port"])
     for link in network["Links"] or ():
         a, b = link["A"], link["B"]
-        topo.addLink(names[a["Switch"]], names[b["Switch"]], port1=a["Port"], port2=b["Port"])
+        shape = {}
+        if speeds and "Speed" in link:
+            shape = dict(cls=TCLink, cls1=_FastIntf, cls2=_FastIntf, bw=max(link["Speed"] * speeds / 1e6, 0.001))
+        topo.addLink(names[a["Switch"]], names[b["Switch"]], port1=a["Port"], port2=b["Port"], **shape)

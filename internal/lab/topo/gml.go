@@ -2,7 +2,7 @@ package topo
 
 import (
 	"bytes"
-	"errors"
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,9 +12,9 @@ import (
 	"tagway/internal/format/textfile"
 )
 
-// parseGML knows nodes by their ids, since published files repeat labels, and
-// keeps parallel links.
-func parseGML(data []byte) (*Topology, error) {
+// parseFile takes GML or GraphML, which it first puts in GML's terms. It knows
+// nodes by their ids, since published files repeat labels, and keeps parallel links.
+func parseFile(data []byte) (*Topology, error) {
 	var lines strings.Builder
 	for line, err := range textfile.Lines(bytes.NewReader(data)) {
 		if err != nil {
@@ -22,11 +22,11 @@ func parseGML(data []byte) (*Topology, error) {
 		}
 		lines.WriteString(line.Text + "\n")
 	}
-	text := lines.String()
+	text, scan := lines.String(), scanGML
 	if strings.HasPrefix(strings.TrimSpace(text), "<") {
-		return nil, errors.New("this is XML or HTML, not GML: download the network's .gml file, as raw text")
+		scan = scanGraphML
 	}
-	file, err := (&gmlScanner{rest: text, line: 1}).list(nil, 0)
+	file, err := scan(text)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +76,7 @@ func (t *Topology) addNodes(graph *gmlPair) (map[string]int, error) {
 }
 
 func (t *Topology) addEdges(graph *gmlPair, nodes map[string]int) error {
-	directed := slices.ContainsFunc(graph.all("directed"), func(p *gmlPair) bool { return p.name() == "1" })
+	byDefault := graph.first("directed")
 	unpaired := map[[2]int]int{} // a cable carries both ways, so opposite arcs share one
 	for _, edge := range graph.all("edge") {
 		var ends [2]int
@@ -90,14 +90,18 @@ func (t *Topology) addEdges(graph *gmlPair, nodes map[string]int) error {
 				return fmt.Errorf("line %d: the edge's %s, %q, is no node's id", end.line, key, end.value)
 			}
 		}
+		directed := cmp.Or(edge.first("directed"), byDefault) == "1"
 		switch back := [2]int{ends[1], ends[0]}; {
 		case ends == back:
 			t.Notes = append(t.Notes, fmt.Sprintf("line %d: left out a link from %s to itself", edge.line, t.Switches[ends[0]].Name))
 		case directed && unpaired[back] > 0:
 			unpaired[back]--
 		default:
-			unpaired[ends]++
+			if directed {
+				unpaired[ends]++
+			}
 			t.AddLink(ends[0], ends[1])
+			t.Links[len(t.Links)-1].Speed = speedOf(edge)
 		}
 	}
 	if parts := slices.Max(t.Parts()) + 1; parts > 1 {
@@ -115,6 +119,14 @@ func (p *gmlPair) all(key string) (found []*gmlPair) {
 	return found
 }
 
+// first returns the value of a key that may be missing.
+func (p *gmlPair) first(key string) string {
+	if found := p.all(key); len(found) > 0 {
+		return strings.TrimSpace(found[0].name())
+	}
+	return ""
+}
+
 func (p *gmlPair) only(key string) (*gmlPair, error) {
 	switch found := p.all(key); len(found) {
 	case 0:
@@ -126,9 +138,9 @@ func (p *gmlPair) only(key string) (*gmlPair, error) {
 	}
 }
 
-// name returns a value in the one spelling that 7, 07 and "7" share.
+// name returns a value in the one spelling that GML's 7, 07 and "7" share.
 func (p *gmlPair) name() string {
-	if n, err := strconv.Atoi(p.value); err == nil {
+	if n, err := strconv.Atoi(p.value); err == nil && !p.verbatim {
 		return strconv.Itoa(n)
 	}
 	return p.value

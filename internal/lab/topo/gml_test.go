@@ -10,8 +10,10 @@ import (
 	"unicode/utf16"
 )
 
-func square(t testing.TB) string {
-	data, err := os.ReadFile("testdata/square.gml")
+func square(t testing.TB) string { return sample(t, "square.gml") }
+
+func sample(t testing.TB, name string) string {
+	data, err := os.ReadFile("testdata/" + name)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -31,8 +33,8 @@ func TestGMLAsPublished(t *testing.T) {
 	if want := []string{"Kraków", "None", "None", `R&D & "Ops"`}; !slices.Equal(labels, want) {
 		t.Errorf("labels %q, want %q", labels, want)
 	}
-	want := []Link{{End{0, 2}, End{1, 2}}, {End{0, 3}, End{1, 3}}, {End{1, 4}, End{2, 2}}, {End{2, 3}, End{3, 2}}, {End{3, 3}, End{0, 4}}}
-	if !slices.Equal(n.Links, want) {
+	want := [][2]End{{{0, 2}, {1, 2}}, {{0, 3}, {1, 3}}, {{1, 4}, {2, 2}}, {{2, 3}, {3, 2}}, {{3, 3}, {0, 4}}}
+	if !slices.EqualFunc(n.Links, want, func(l Link, ends [2]End) bool { return [2]End{l.A, l.B} == ends }) {
 		t.Errorf("links %v, want %v", n.Links, want)
 	}
 	if !slices.Equal(n.Notes, []string{"line 15: left out a link from s3 to itself"}) {
@@ -42,7 +44,7 @@ func TestGMLAsPublished(t *testing.T) {
 
 func TestGMLAsEditorsSaveIt(t *testing.T) {
 	text := square(t)
-	want, _ := parseGML([]byte(text))
+	want, _ := parseFile([]byte(text))
 	wide, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+text)))
 	for name, variant := range map[string]string{
 		"byte-order mark": "\ufeff" + text,
@@ -54,21 +56,21 @@ func TestGMLAsEditorsSaveIt(t *testing.T) {
 		"tight brackets":  strings.NewReplacer(" [ ", "[", " ]\n", "]\n").Replace(text),
 		"quoted ids":      strings.ReplaceAll(text, "source 10", `Source "10"`),
 	} {
-		if got, err := parseGML([]byte(variant)); !reflect.DeepEqual(got, want) {
+		if got, err := parseFile([]byte(variant)); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %#v, %v", name, got, err)
 		}
 	}
 }
 
 func TestGMLInLatin1IsReadAndNoted(t *testing.T) {
-	n, err := parseGML([]byte(strings.ReplaceAll(square(t), "ó", "\xf3")))
+	n, err := parseFile([]byte(strings.ReplaceAll(square(t), "ó", "\xf3")))
 	if err != nil || n.Switches[0].Label != "Kraków" || !strings.Contains(n.Notes[0], "Latin-1") {
 		t.Errorf("got %#v, %v", n, err)
 	}
 }
 
 func TestGMLArcsPairUpAndIslandsAreNoted(t *testing.T) {
-	n, err := parseGML([]byte(`graph [ directed 1 edge [ source 1 target 2 ] edge [ source 2 target 1 ] edge [ source 2 target 1 ]
+	n, err := parseFile([]byte(`graph [ directed 1 edge [ source 1 target 2 ] edge [ source 2 target 1 ] edge [ source 2 target 1 ]
 		node [ id 1 ] node [ id 2 ] node [ id 3 ] ]`))
 	if err != nil || len(n.Links) != 2 || len(n.Notes) != 1 || !strings.Contains(n.Notes[0], "in 2 parts") {
 		t.Errorf("got %#v, %v", n, err)
@@ -77,7 +79,7 @@ func TestGMLArcsPairUpAndIslandsAreNoted(t *testing.T) {
 
 var badGML = map[string]string{
 	"":                                                    "the file has no graph",
-	"<?xml version='1.0'?><graphml/>":                     "not GML",
+	"<?xml version='1.0'?><graphml/>":                     "the file has no graph",
 	"graph [ ]":                                           "has no node",
 	"graph [ node [ id 1 ] ]\ngraph [ ]":                  "line 2: the file has a second graph",
 	"graph [\nnode [ id 1":                                "line 2: the file ends before the ] of this node",
@@ -95,7 +97,7 @@ var badGML = map[string]string{
 
 func TestBadGML(t *testing.T) {
 	for text, want := range badGML {
-		if _, err := parseGML([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parseFile([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
@@ -103,11 +105,15 @@ func TestBadGML(t *testing.T) {
 
 func FuzzGML(f *testing.F) {
 	f.Add([]byte(square(f)))
+	f.Add([]byte(sample(f, "square.graphml")))
+	for text := range badGraphML {
+		f.Add([]byte(text))
+	}
 	for text := range badGML {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if n, err := parseGML(data); err == nil {
+		if n, err := parseFile(data); err == nil {
 			checkSound(t, n)
 		}
 	})

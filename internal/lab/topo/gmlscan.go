@@ -15,6 +15,7 @@ type gmlPair struct {
 	key, value string
 	list       []*gmlPair
 	line       int
+	verbatim   bool // the value is text, even if it looks like a number
 }
 
 func (p *gmlPair) is(key string) bool { return strings.EqualFold(p.key, key) }
@@ -37,6 +38,8 @@ var (
 	gmlKey    = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[\pL_][\pL\pN_.-]*$`) })
 	gmlEntity = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`&#?\w+;`) }) // published labels also have a bare &
 )
+
+func scanGML(text string) ([]*gmlPair, error) { return (&gmlScanner{rest: text, line: 1}).list(nil, 0) }
 
 // list reads pairs up to the bracket that closes parent, or with no parent to the end.
 func (s *gmlScanner) list(parent *gmlPair, depth int) (list []*gmlPair, err error) {

@@ -1,9 +1,11 @@
 package topo
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,21 +20,22 @@ const (
 )
 
 // Usage lists what [Parse] takes.
-const Usage = "fattree,K | leafspine,SPINES,LEAVES,HOSTS | linear,N[,HOSTS] | ring,N[,HOSTS] | FILE.gml"
+const Usage = "fattree,K[,HOSTS] | leafspine,SPINES,LEAVES,HOSTS | linear,N[,HOSTS] | ring,N[,HOSTS] | FILE.gml | FILE.graphml"
 
 // defaults are the numbers that may follow each shape's name.
-var defaults = map[string][]int{"fattree": {4}, "leafspine": {2, 4, 2}, "linear": {2, 1}, "ring": {3, 1}}
+var defaults = map[string][]int{"fattree": {4, 0}, "leafspine": {2, 4, 2}, "linear": {2, 1}, "ring": {3, 1}}
 
 // Parse returns the topology that a user names, as in [Usage].
 func Parse(spec string) (*Topology, error) {
 	words := strings.Split(spec, ",")
 	shape := strings.ToLower(strings.TrimSpace(words[0]))
 	n, known := defaults[shape]
-	if path, ok := strings.CutPrefix(spec, "gml,"); ok {
-		return ReadGML(path)
+	if path := File(spec); path != spec {
+		return Read(path)
 	}
-	if _, err := os.Stat(spec); !known && err == nil || strings.HasSuffix(strings.ToLower(spec), ".gml") {
-		return ReadGML(spec)
+	extension := strings.ToLower(filepath.Ext(spec))
+	if _, err := os.Stat(spec); !known && err == nil || extension == ".gml" || extension == ".graphml" {
+		return Read(spec)
 	}
 	if !known || len(words)-1 > len(n) {
 		return nil, fmt.Errorf("unknown topology %q: use %s", spec, Usage)
@@ -54,6 +57,14 @@ func Parse(spec string) (*Topology, error) {
 	return t, nil
 }
 
+// File returns the path in a topology's name, which may have Mininet's "gml," or "graphml," before it.
+func File(spec string) string {
+	if kind, path, ok := strings.Cut(spec, ","); ok && (kind == "gml" || kind == "graphml") {
+		return path
+	}
+	return spec
+}
+
 var errTooManyLinks = fmt.Errorf("more than %d links and hosts", maxLinks)
 
 func build(shape string, n []int) (*Topology, error) {
@@ -62,8 +73,8 @@ func build(shape string, n []int) (*Topology, error) {
 		return nil, fmt.Errorf("a fat-tree's K must be even: try fattree,%d", n[0]+1)
 	case shape == "ring" && n[0] < 3:
 		return nil, fmt.Errorf("a ring needs at least 3 switches, not %d", n[0])
-	case shape == "fattree" && n[0]*n[0]*3/4 <= maxLinks/n[0]:
-		return FatTree(n[0]), nil
+	case shape == "fattree" && n[0]*n[0]/2 <= maxLinks/(n[0]+cmp.Or(n[1], n[0]/2)):
+		return FatTreeWith(n[0], cmp.Or(n[1], n[0]/2)), nil
 	case shape == "leafspine" && n[1]*(n[0]+n[2]) <= maxLinks:
 		return LeafSpine(n[0], n[1], n[2]), nil
 	case shape == "linear" && n[0]*n[1] <= maxLinks:
@@ -89,9 +100,9 @@ func (t *Topology) checkSize() error {
 	return nil
 }
 
-// ReadGML reads a GML file. Each node becomes a switch, s1 onwards in the
-// file's order, with one host on port 1.
-func ReadGML(path string) (*Topology, error) {
+// Read reads a GML or GraphML file, whatever its name. Each node becomes a
+// switch, s1 onwards in the file's order, with one host on port 1.
+func Read(path string) (*Topology, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -102,9 +113,9 @@ func ReadGML(path string) (*Topology, error) {
 		return nil, err
 	}
 	if len(data) > maxFile {
-		return nil, fmt.Errorf("%s: a GML file may have at most %d MiB", path, maxFile>>20)
+		return nil, fmt.Errorf("%s: a network's file may have at most %d MiB", path, maxFile>>20)
 	}
-	t, err := parseGML(data)
+	t, err := parseFile(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -5,13 +5,16 @@ import "fmt"
 // FatTree returns the k-ary fat-tree, for an even k. The lower half of the
 // ports of an edge or aggregation switch lead down; port n of a core switch
 // leads to pod n.
-func FatTree(k int) *Topology {
+func FatTree(k int) *Topology { return FatTreeWith(k, k/2) }
+
+// FatTreeWith is [FatTree] with any number of hosts on each edge switch.
+func FatTreeWith(k, hosts int) *Topology {
 	t, half := &Topology{}, k/2
 	cores := t.addLayer("core", Core, half*half)
 	aggs := t.addLayer("agg", Aggregation, k*half)
 	edges := t.addLayer("edge", Edge, k*half)
 	for e := range k * half {
-		t.addHosts(edges+e, half)
+		t.addHosts(edges+e, hosts)
 		for a := range half {
 			t.AddLink(edges+e, aggs+e/half*half+a)
 		}

@@ -1,6 +1,6 @@
 // Package topo describes networks as plain data: switches, the links between
-// them and the hosts on them. It does no I/O but to read a GML file, so a
-// topology may be far larger than any machine could emulate.
+// them and the hosts on them. It does no I/O but to read a GML or GraphML
+// file, so a topology may be far larger than any machine could emulate.
 package topo
 
 import (
@@ -21,7 +21,7 @@ type Topology struct {
 // A Switch is one node of a [Topology].
 type Switch struct {
 	Name  string // short enough for an interface named NAME-ethN
-	Label string // its name in a GML file, which may be any text
+	Label string // its name in a file, which may be any text
 	Layer Layer
 	DPID  uint64 // its index, plus 1
 	Ports uint32 // how many it has
@@ -37,10 +37,11 @@ const (
 	Edge        Layer = "edge"
 	Spine       Layer = "spine"
 	Leaf        Layer = "leaf"
+	Server      Layer = "server" // inside a host: see [Topology.Offload]
 )
 
 // Layers lists the layers from the top down.
-var Layers = []Layer{Core, Spine, Aggregation, Edge, Leaf}
+var Layers = []Layer{Core, Spine, Aggregation, Edge, Leaf, Server}
 
 // An End is a port of the switch at an index of [Topology.Switches].
 type End struct {
@@ -49,7 +50,10 @@ type End struct {
 }
 
 // A Link joins two switches.
-type Link struct{ A, B End }
+type Link struct {
+	A, B  End
+	Speed float64 `json:",omitempty"` // in bit/s, if a file gives it; it is used only when asked for
+}
 
 // A Host is an end system on a switch's port.
 type Host struct {
@@ -81,7 +85,7 @@ func (t *Topology) AddSwitch(name string, layer Layer) int {
 
 // AddLink joins the next free ports of two switches.
 func (t *Topology) AddLink(a, b int) {
-	t.Links = append(t.Links, Link{t.nextPort(a), t.nextPort(b)})
+	t.Links = append(t.Links, Link{A: t.nextPort(a), B: t.nextPort(b)})
 }
 
 // AddHost puts the next [NumberedHost] on the next free port of a switch.
@@ -89,6 +93,16 @@ func (t *Topology) AddHost(sw int) {
 	h := NumberedHost(len(t.Hosts) + 1)
 	h.At = t.nextPort(sw)
 	t.Hosts = append(t.Hosts, h)
+}
+
+// Offload gives each host a switch of its own, between it and its port, and returns t.
+func (t *Topology) Offload() *Topology {
+	for i, h := range t.Hosts {
+		inside := t.AddSwitch("in"+h.Name, Server)
+		t.Links = append(t.Links, Link{A: h.At, B: t.nextPort(inside)})
+		t.Hosts[i].At = t.nextPort(inside)
+	}
+	return t
 }
 
 func (t *Topology) nextPort(sw int) End {

@@ -11,7 +11,9 @@ func checkSound(t *testing.T, n *Topology) {
 	t.Helper()
 	var ends []End
 	for _, l := range n.Links {
-		ends = append(ends, l.A, l.B)
+		if ends = append(ends, l.A, l.B); l.Speed != 0 && !(l.Speed >= slowest && l.Speed <= fastest) {
+			t.Fatalf("a link of %v bit/s", l.Speed)
+		}
 	}
 	for _, h := range n.Hosts {
 		ends = append(ends, h.At)
@@ -36,6 +38,7 @@ func TestShapes(t *testing.T) {
 	for spec, want := range map[string]string{
 		"fattree":             "20 switches, 32 links, 16 hosts",
 		"FatTree, 8":          "80 switches, 256 links, 128 hosts",
+		"fattree,4,18":        "20 switches, 32 links, 144 hosts",
 		"fattree,20":          "500 switches, 4000 links, 2000 hosts",
 		"leafspine,3,4,2":     "7 switches, 12 links, 8 hosts",
 		"leafspine,15,4096,1": "4111 switches, 61440 links, 4096 hosts",
@@ -60,11 +63,19 @@ func TestCorePortNLeadsToPodN(t *testing.T) {
 	}
 }
 
+func TestOffloadPutsASwitchBeforeEachHost(t *testing.T) {
+	n := FatTree(4).Offload()
+	checkSound(t, n)
+	if hops := n.Hops(n.Hosts[0].At.Switch)[n.Hosts[15].At.Switch]; n.String() != "36 switches, 48 links, 16 hosts" || hops != 6 {
+		t.Errorf("%v, with %d links between the first host and the last", n, hops)
+	}
+}
+
 func TestBadSpecs(t *testing.T) {
 	for spec, want := range map[string]string{
 		"":                   "unknown topology",
 		"torus,3,3":          "use fattree,K",
-		"fattree,4,4":        "use fattree,K",
+		"fattree,4,4,4":      "use fattree,K",
 		"fattree,5":          "must be even",
 		"fattree,0":          "not a whole number",
 		"fattree,four":       `"four" is not a whole number`,
@@ -72,6 +83,7 @@ func TestBadSpecs(t *testing.T) {
 		"linear,10000,10000": "more than 65536 links",
 		"linear,1,5000":      "s1 would have 5000 ports",
 		"ring,2":             "at least 3",
+		"absent.graphml":     "no such file",
 		"absent.gml":         "no such file",
 		"gml,/dev/zero":      "at most 32 MiB",
 	} {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"tagway/internal/controller/scheme"
+	"tagway/internal/lab"
 	"tagway/internal/lab/fabric"
 	"tagway/internal/lab/topo"
 )
@@ -30,6 +31,7 @@ const (
 type Demo struct {
 	scheme, spec string
 	topology     *topo.Topology
+	shaped       bool
 	out          io.Writer
 	*fabric.Fabric
 }
@@ -57,6 +59,17 @@ func New(schemeName, spec string) (*Demo, error) {
 	return d, err
 }
 
+// UseSpeeds has the links shaped to the speeds that the topology's file gives.
+func (d *Demo) UseSpeeds() error {
+	speeds, err := d.topology.Speeds()
+	if err != nil {
+		return fmt.Errorf("--speeds: %s: %w", d.spec, err)
+	}
+	d.shaped, d.topology.Notes = true, append(d.topology.Notes,
+		fmt.Sprintf("%d links are shaped to the file's speeds, from %g to %g Mbit/s", len(speeds), slices.Min(speeds)/1e6, slices.Max(speeds)/1e6))
+	return nil
+}
+
 // Run runs the demo, inside a seal. It fails if any traffic is lost.
 func (d *Demo) Run(out io.Writer) error {
 	d.out = out
@@ -66,7 +79,11 @@ func (d *Demo) Run(out io.Writer) error {
 	}
 	start := time.Now()
 	return fabric.With(d.topology, false, func(f *fabric.Fabric) (err error) {
-		d.Fabric = f
+		if d.Fabric = f; d.shaped {
+			if err := lab.ShapeLinks(d.topology); err != nil {
+				return err
+			}
+		}
 		if d.scheme == "" {
 			d.say("Scheme", "none: learning switches, with no controller (try --scheme pathls)")
 			err = f.Attach("standalone")
@@ -100,7 +117,9 @@ func (d *Demo) show() error {
 		return err
 	}
 	rate, err := a.TCPRate(b, time.Second)
-	if err == nil {
+	if err == nil && d.shaped {
+		d.say("TCP", "%s to %s: %.2f Mbit/s", a.Name, b.Name, rate/1e6)
+	} else if err == nil {
 		d.say("TCP", "%s to %s: %.2f Gbit/s", a.Name, b.Name, rate/1e9)
 	}
 	return err
