@@ -187,7 +187,7 @@ func (d dice) flows() (lines []string) {
 func (d dice) subroutines() (lines []string) {
 	for i := range 6 {
 		match, actions := strings.Join(d.match(stack{"", []layer{ethLayer}}), ","), "output:$PORT"
-		if d.chance(30) {
+		if d.classic && d.chance(50) { // the others would push labels, whose TTL Open vSwitch does not let be 0
 			match, actions = "ip", "move:NXM_NX_IP_TTL[0]->NXM_NX_IP_TTL[1],load:0->NXM_NX_IP_TTL[2..7],dec_ttl,output:$PORT"
 		}
 		if !d.classic && d.chance(50) {
@@ -232,7 +232,8 @@ func (d dice) writes() (list []string) {
 func (d dice) nicira(s stack) string {
 	return d.one("clone("+d.edit(s)+","+d.output()+")", "clone("+subroutine+",output:$PORT)", subroutine,
 		"push:{NXM_OF_ETH_SRC[]|NXM_OF_IN_PORT[]|NXM_NX_REG0[0..1]}", "pop:{NXM_OF_ETH_DST[0..7]|NXM_NX_REG{0|1}[0..1]}",
-		"output(port=$PORT,max_len={30|50|1000})", "bundle(eth_src,0,active_backup,ofport,members:{9|$PORT},$PORT)",
+		"CONTROLLER:65535,output(port=$PORT,max_len={30|50|1000})", // the first makes Open vSwitch push its tags before it cuts
+		"bundle(eth_src,0,active_backup,ofport,members:{9|$PORT},$PORT)",
 		"bundle_load(eth_src,0,active_backup,ofport,NXM_NX_REG2[0..15],members:9{|,$PORT})", "multipath(symmetric_l4,0,hrw,1,0,NXM_NX_REG0[0])",
 		"load:0x{1|2}->OXM_OF_PKT_REG0[32..33]", "move:NXM_NX_XXREG0[96..97]->NXM_NX_PKT_MARK[0..1]", "move:NXM_NX_PKT_MARK[0..1]->NXM_NX_REG3[0..1]",
 		"{CONTROLLER:65535|controller(reason=no_match)|controller(userdata=01.02)}")
@@ -302,8 +303,8 @@ func (d dice) instructions(table int, s stack, match []string) string {
 	case !untagged && (has("dl_vlan") || has("vlan_tci")):
 		list = append(list, "{pop_vlan|set_field:4102->vlan_vid|set_field:3->vlan_pcp}")
 	case s.name == "mpls" && has("mpls_bos=1") && table == 0:
-		// Open vSwitch recirculates after this, and 3.1 aborts if it does so from the action set.
-		return strings.Join(append(list, "pop_mpls:0x0800", d.output(), "goto_table:"+later), ",")
+		// Open vSwitch recirculates after this, which cuts a bucket off from the action set, and 3.1 aborts if it does so from that set.
+		return strings.Join(append(list, "pop_mpls:0x0800", "{output:$PORT|FLOOD|NORMAL}", "goto_table:"+later), ",")
 	case s.name == "mpls" && has("mpls_bos=0"):
 		list = append(list, "pop_mpls:0x8847")
 	case s.name == "mpls" && table == 0:

@@ -36,7 +36,7 @@ func TestDifferential(t *testing.T) {
 	_, err := fmt.Sscanf(cmp.Or(os.Getenv("TAGWAY_SEEDS"), "0-15"), "%d-%d", &first, &last)
 	labtest.Check(t, err)
 	r := newRivals(t)
-	for seed := first; seed <= last && r.failures < 5; seed++ {
+	for seed := first; seed <= last && !t.Failed(); seed++ {
 		r.round(seed)
 	}
 	if t.Logf("%d packets made %d outputs", r.packets, r.outputs); r.outputs < r.packets {
@@ -56,7 +56,6 @@ func (r *rivals) round(seed int) {
 		difference = r.compareDumps(d)
 	}
 	if difference != "" {
-		r.failures++
 		r.t.Errorf("seed %d: %s", seed, difference)
 	}
 }
@@ -70,7 +69,7 @@ type rivals struct {
 	read         [dicePorts]int // frames of each file
 	ours, theirs *listener
 
-	packets, outputs, failures int
+	packets, outputs int
 }
 
 func newRivals(t *testing.T) *rivals {
