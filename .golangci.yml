@@ -47,7 +47,7 @@ linters:
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/respell, tagway/internal/system/ratelog]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/ratelog]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]

@@ -209,7 +209,8 @@ func (f *forwarder) cross(l *lane) {
 	for i := range l.packets {
 		if shared := &l.packets[i]; l.marks[i].shared {
 			f.crossedBytes += shared.Len()
-			*shared = f.copyOf(shared.Bytes(), shared.Offload)
+			own := f.copyOf(shared.Bytes(), shared.Offload)
+			shared.Buf, shared.Start, shared.End = own.Buf, own.Start, own.End
 		}
 	}
 	f.receive(p.peer, l.packets, l.crossings+1)

@@ -142,6 +142,15 @@ func TestAPacketCrosses64PatchPorts(t *testing.T) {
 	}
 }
 
+func TestOnlyTheMarkCrossesAPatch(t *testing.T) {
+	var far tray[[]byte]
+	r := newRig(t, dataplane.Options{})
+	s1 := r.add("s1", specs{memory("in", nil), patch("a", "b")}, "actions=load:7->reg0[],set_field:5->pkt_mark,output:2,output:2")
+	r.add("s2", specs{patch("b", "a"), memory("far", &far)}, "pkt_mark=5,reg0=0,actions=output:2")
+	check(t, s1.Inject(1, numbered(1, 60)))
+	same(t, "delivered", len(far.all()), 2)
+}
+
 func TestAnEditBeyondAPatchLeavesOtherOutputsAlone(t *testing.T) {
 	var near, far tray[[]byte]
 	r := newRig(t, dataplane.Options{})

@@ -173,6 +173,8 @@ type PacketIn struct {
 	ControllerID uint16
 	Userdata     string
 	Stated       bool
+	// Continuation is set if the packet is paused. A packet-out runs it after its actions.
+	Continuation *Continuation
 }
 
 // PacketInReason is why a frame goes to the controllers.

@@ -27,6 +27,10 @@ type (
 	// FinTimeout shortens its entry's timeouts to these, unless 0, when TCP's FIN or RST hits it.
 	FinTimeout struct{ Idle, Hard uint16 }
 
+	// ResubmitOriginal is a Resubmit that looks the packet up with the protocol,
+	// addresses and ports of the packet that began its connection.
+	ResubmitOriginal Resubmit
+
 	// Controller is an Output to PortController that says more.
 	Controller struct {
 		Reason   PacketInReason // PacketInAction unless the text says otherwise
@@ -34,6 +38,7 @@ type (
 		ID       uint16 // only the connections that have taken this id get the packet
 		Meter    uint32 // limits just these packet-ins, in place of MeterController; 0 is none
 		Userdata string
+		Pause    bool // the packet stops here, and the packet-in has a [Continuation]
 	}
 	// DecTTLFor is DecTTL that tells the connections with these ids when the TTL
 	// runs out. Use it as an action by its address.
@@ -56,6 +61,14 @@ type (
 		Members []uint32
 	}
 )
+
+// StayInDaemon is the Bytes of the [Note] that keeps its flows off the fast path:
+// debug_slow in flow text. It is a note, since ovs-ofctl cannot read Nicira's own form.
+const StayInDaemon = "\x00\x02TW\x00\xfe"
+
+// A Continuation is what a paused packet has yet to do: the instructions of each
+// stage in turn, as if it had matched it, and then the action set.
+type Continuation struct{ Stages []Entry }
 
 // Bounds on a [Conjunction], a [Multipath], a [Bundle], and clones within clones.
 const (
@@ -119,14 +132,15 @@ type MaskedField struct {
 	Mask  Value
 }
 
-func (*Clone) action()          {}
-func (Conjunction) action()     {}
-func (Push) action()            {}
-func (Pop) action()             {}
-func (CheckLarger) action()     {}
-func (OutputTruncated) action() {}
-func (FinTimeout) action()      {}
-func (Controller) action()      {}
-func (*DecTTLFor) action()      {}
-func (Multipath) action()       {}
-func (*Bundle) action()         {}
+func (ResubmitOriginal) action() {}
+func (*Clone) action()           {}
+func (Conjunction) action()      {}
+func (Push) action()             {}
+func (Pop) action()              {}
+func (CheckLarger) action()      {}
+func (OutputTruncated) action()  {}
+func (FinTimeout) action()       {}
+func (Controller) action()       {}
+func (*DecTTLFor) action()       {}
+func (Multipath) action()        {}
+func (*Bundle) action()          {}

@@ -70,7 +70,7 @@ func (all bundles) haveRoom(bytes int) bool {
 }
 
 func (c *conn) bundleAdd(request ofwire.Raw, m *ofwire.BundleAdd) (err error) {
-	if !changes(m.Message) {
+	if _, resumes := m.Message.(*ofwire.Resume); resumes || !changes(m.Message) {
 		return flow.ErrNotBundlable.Because("a bundle cannot hold a %s", nameOf(m.Message))
 	}
 	if err = c.check(m.Message); err != nil {

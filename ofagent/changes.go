@@ -17,7 +17,7 @@ const ethernetHeader = 14
 // changes reports whether a message is of a kind that a bundle can hold.
 func changes(message ofwire.Message) bool {
 	switch message.(type) {
-	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut:
+	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut, *ofwire.Resume:
 		return true
 	}
 	return false
@@ -25,6 +25,9 @@ func changes(message ofwire.Message) bool {
 
 // change carries out such a message on its own.
 func (c *conn) change(xid uint32, message ofwire.Message) error {
+	if m, ok := message.(*ofwire.Resume); ok {
+		return c.resume(m)
+	}
 	err := c.check(message)
 	if _, sends := message.(*ofwire.PacketOut); err == nil && !sends {
 		err = c.agent.pipe.Change(time.Now(), func(tx *pipeline.Tx) error { return c.apply(tx, xid, message) })

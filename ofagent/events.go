@@ -41,11 +41,11 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 	m.Reason = reason
 	// A controller whose entry misses the packet that it releases would pass it
 	// back and forth for ever, so the second time it gets no id.
-	if settings.Buffers.keeps(in) && !bytes.Equal(in.Frame, c.releasing) {
+	if settings.Buffers.keeps(in) && in.Continuation == nil && !bytes.Equal(in.Frame, c.releasing) {
 		m.BufferID = c.buffers.put(in, now)
 	}
 	if c.packetIn2 {
-		c.post(packetIns, (*ofwire.PacketIn2)(m))
+		c.post(packetIns, &ofwire.PacketIn2{PacketIn: *m, Paused: formatContinuation(in.Continuation)})
 	} else {
 		c.post(packetIns, m)
 	}

@@ -26,3 +26,30 @@ func TestControllerActionPicksConnectionsAndBringsUserdata(t *testing.T) {
 		other.quiet()
 	})
 }
+
+func TestAPausedPacketGoesOnWhereItStopped(t *testing.T) {
+	everyVersion(t, func(t *testing.T, version ofwire.Version) {
+		r := newRig(t)
+		p := r.controller(v13)
+		p.add("actions=load:3->reg0[],push:reg0[],load:9->reg0[],write_actions(output:2),goto_table:1",
+			"table=1,actions=resubmit(,2),controller(pause,id=1),pop:reg1[],output:reg1[],goto_table:3",
+			"table=2,actions=controller(pause,id=1),output:reg5[]", "table=3,reg0=9,actions=output:in_port")
+		pauser := r.manager(version)
+		pauser.do(&ofwire.SetConfig{MissSendLen: flow.NoBuffer}, &ofwire.SetControllerID{ID: 1}, &ofwire.SetPacketInFormat{Format: 2})
+		sent := r.inject(1, frame(t, udp, 0))
+		r.sent(sent)
+
+		in := event[*ofwire.PacketIn2](pauser)
+		in.Registers[5] = 2
+		pauser.do((*ofwire.Resume)(in))
+		r.sent(sent, 2)
+		in = event[*ofwire.PacketIn2](pauser)
+		equal(t, "the second pause's table", in.Table, 1)
+		pauser.do((*ofwire.Resume)(in))
+		r.sent(sent, 1, 2, 3)
+
+		for _, in.Paused = range []string{"", "actions=nonsense"} {
+			pauser.refused(flow.ErrNotPermitted, (*ofwire.Resume)(in))
+		}
+	})
+}

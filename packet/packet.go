@@ -15,6 +15,7 @@ type Packet struct {
 	Buf        []byte
 	Start, End int32
 	Offload    Offload
+	Mark       uint32 // pkt_mark, which only a patch port passes on
 }
 
 // Offload is the work that remains to be done on a frame. Its offsets count

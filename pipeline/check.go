@@ -131,6 +131,10 @@ func (k *promise) follow(action flow.Action) error {
 		k.Exact(flow.EthType, flow.EthTypePBB)
 	case flow.PushTF:
 		k.Exact(flow.EthType, flow.EthTypeTF)
+	case flow.ResubmitOriginal:
+		err := k.need("resubmit with ct", flow.NeedsConnection)
+		k.anything = true
+		return err
 	case flow.Resubmit:
 		k.anything = true
 	case flow.EncPath:
@@ -173,6 +177,13 @@ func checkWrite(dst flow.Subfield, v flow.Value) error {
 func checkFits(dst flow.Subfield, v flow.Value) error {
 	if v.And(flow.Ones(dst.Bits)) != v {
 		return flow.ErrBadSetArgument.Because("the value for %s does not fit in %d bits", dst.Field, dst.Bits)
+	}
+	return nil
+}
+
+func checkResubmit(a flow.Resubmit) error {
+	if a.Table > flow.TableLabel && a.Table != flow.TableAll {
+		return flow.ErrBadArgument.Because("resubmit: there is no table %d", a.Table)
 	}
 	return nil
 }

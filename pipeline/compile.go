@@ -128,7 +128,7 @@ func (prog *program) compileSet(actions []flow.Action) (ops []op, err error) {
 			return nil, err
 		}
 		if o.place == noPlace {
-			return nil, flow.ErrUnsupportedOrder.Because("learn, exit, clone, push, pop, fin_timeout and conjunction cannot be in an action set or a bucket: resubmit to an entry that has them")
+			return nil, flow.ErrUnsupportedOrder.Because("learn, exit, clone, push, pop, fin_timeout, conjunction and a pause cannot be in an action set or a bucket: resubmit to an entry that has them")
 		}
 		ops = append(ops, o)
 	}
@@ -182,11 +182,7 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 	case flow.PushPBB:
 		return (*run).pushPBB, placePushPBB, checkEthType("push_pbb", a.EthType, flow.EthTypePBB, flow.EthTypePBB)
 	case flow.Resubmit:
-		var err error
-		if a.Table > flow.TableLabel && a.Table != flow.TableAll {
-			err = flow.ErrBadArgument.Because("resubmit: there is no table %d", a.Table)
-		}
-		return func(x *run) { x.resubmit(a) }, placeResubmit, err
+		return func(x *run) { x.resubmit(a, false) }, placeResubmit, checkResubmit(a)
 	case flow.Note:
 		return func(*run) {}, placeField, nil
 	case *flow.Learn:
@@ -211,6 +207,8 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 // compileNicira is compileAction for what Open vSwitch's pipelines are built from.
 func (prog *program) compileNicira(action flow.Action) (func(*run), place, error) {
 	switch a := action.(type) {
+	case flow.ResubmitOriginal:
+		return func(x *run) { x.resubmit(flow.Resubmit(a), true) }, placeResubmit, checkResubmit(flow.Resubmit(a))
 	case *flow.Clone:
 		return prog.compileClone(a)
 	case flow.Conjunction:

@@ -17,7 +17,11 @@ func (x *run) dryOp(o *op) {
 
 func (x *run) restOnAction(action flow.Action) {
 	switch a := action.(type) {
-	case flow.Output, flow.Enqueue, flow.SetQueue, flow.Resubmit, flow.Note:
+	case flow.Output, flow.Enqueue, flow.SetQueue, flow.Resubmit:
+	case flow.Note:
+		if a.Bytes == flow.StayInDaemon {
+			x.decline("it has debug_slow")
+		}
 	case flow.OutputField:
 		x.restOnSubfield(a.Src)
 	case flow.ToGroup:

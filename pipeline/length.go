@@ -98,6 +98,7 @@ func (x *run) inSegments(send func()) {
 				return
 			}
 			x.pkt, x.shared, x.lastOut = segments.Next(buf), false, 0
+			x.pkt.Mark = uint32(x.key.Uint(flow.PacketMark))
 			send()
 		}
 	})

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -245,5 +246,55 @@ func TestNiciraRefusals(t *testing.T) {
 		if err := newRig(t).try(line); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", line, err, want)
 		}
+	}
+}
+
+func TestResubmitOriginal(t *testing.T) {
+	r := newRig(t, "ip,actions=ct(commit,table=1)", "table=1,ct_state=+trk-inv,ip,actions=resubmit(,2,ct)",
+		"table=2,udp,nw_src=10.0.0.1,tp_dst=9,actset_output=UNSET,actions=output:3,resubmit(,3)", "table=3,udp,tp_src=9,actions=output:4")
+	const back = "ip src=10.0.0.2 dst=10.0.0.1/udp sport=9 dport=1000"
+	r.expect(1, "ip/udp", "3 ip/udp")
+	r.expect(2, back, "3 "+back, "4 "+back)
+	r.expect(2, "ip src=10.0.0.2/udp", "drop table_miss")
+}
+
+func TestAMarkTravelsWithItsPacketOnly(t *testing.T) {
+	r := newRig(t, "pkt_mark=0,actions=output:2,set_field:5->pkt_mark,output:3", "pkt_mark=5,actions=output:4")
+	out := r.process(1, packet.New(frame("arp")))
+	same(t, "marks", []uint32{out[0].Packet.Mark, out[1].Packet.Mark}, []uint32{0, 5})
+	batch := []packet.Packet{out[1].Packet, out[0].Packet}
+	r.batch.Reset()
+	r.Process(&r.batch, 1, batch, r.now)
+	same(t, "ports in the next switch", []uint32{r.batch.Out[0].Port, r.batch.Out[1].Port}, []uint32{4, 2})
+}
+
+func TestPauseEndsAtACopy(t *testing.T) {
+	r := newRig(t, "actions=clone(controller(pause),output:2),output:3")
+	same(t, "before", r.ports(1, "arp"), []uint32{3})
+	in := r.batch.Upcalls[0].PacketIn
+	in.Frame = frame("arp")
+	r.batch.Reset()
+	same(t, "error", r.Execute(&r.batch, &in, nil, r.now), nil)
+	same(t, "after", []any{len(r.batch.Out), r.batch.Out[0].Port}, []any{1, 2})
+}
+
+func TestWhichNiciraActionsTheKernelCanRepeat(t *testing.T) {
+	for actions, want := range map[string]string{
+		"clone(output:2),dec_ttl": "", "push:tcp_src,pop:tcp_dst,output:2": "", "fin_timeout(idle_timeout=1),output:2": "",
+		"bundle(symmetric_l4,0,hrw,ofport,members:2,3)": "", "multipath(nw_src,0,hrw,2,0,reg0[0]),load:1->reg0[1],output:reg0[]": "",
+		"debug_slow,output:2": "it has debug_slow", "conjunction(1,1/2)": "it matches a clause of a conjunction",
+		"output(port=2,max_len=60)": "it has an action that only the daemon runs",
+	} {
+		r, sample := newRig(t, "tcp,actions="+actions), frame("ip/tcp")
+		h, why := r.decide(packet.New(sample), new(Decision))
+		same(t, actions, why, want)
+		for bit := 0; h != nil && bit < 8*len(sample); bit++ {
+			other := slices.Clone(sample)
+			other[bit/8] ^= 1 << (bit % 8)
+			if at := bit / 8; h.covers(other) && at&^1 != h.rule.Field && at != h.rule.TCP+12 { // lengths are compared
+				same(t, fmt.Sprint(actions, " with bit ", bit), r.process(1, packet.New(other))[0].Port, h.port)
+			}
+		}
+		same(t, "timeout after all that the rule covers", r.stats("")[0].IdleTimeout, 0)
 	}
 }

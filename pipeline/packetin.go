@@ -12,8 +12,9 @@ const maxUserdata = 1 << 15
 // A call is a packet-in that is yet to be made.
 type call struct {
 	flow.Controller
-	unmatched bool // no entry asked for it
-	stated    bool // an action gave the reason
+	unmatched    bool // no entry asked for it
+	stated       bool // an action gave the reason
+	continuation *flow.Continuation
 }
 
 func wholePacket(reason flow.PacketInReason, id uint16) flow.Controller {
@@ -30,6 +31,9 @@ func (prog *program) compileController(a flow.Controller) (func(*run), place, er
 	if prog.ports = appendNew(prog.ports, flow.PortController); a.Meter != 0 {
 		prog.meters = appendNew(prog.meters, a.Meter)
 	}
+	if a.Pause {
+		return func(x *run) { x.controller(a) }, noPlace, nil
+	}
 	return func(x *run) { x.controller(a) }, placeOutput, nil
 }
 
@@ -38,7 +42,11 @@ func (x *run) controller(a flow.Controller) {
 	if !stated {
 		a.Reason = x.reason(a.Reason)
 	}
-	x.toController(&call{Controller: a, stated: stated})
+	if c := (call{Controller: a, stated: stated}); a.Pause {
+		x.pause(&c)
+	} else {
+		x.toController(&c)
+	}
 }
 
 // reason returns why an output goes to the controllers: usual, for an ordinary entry's.
@@ -69,7 +77,7 @@ func (x *run) packetIn(c *call) {
 		return
 	}
 	in.Reason, in.MaxLen, in.Unmatched = c.Reason, c.MaxLen, c.unmatched
-	in.Stated, in.ControllerID, in.Userdata = c.stated, c.ID, c.Userdata
+	in.Stated, in.ControllerID, in.Userdata, in.Continuation = c.stated, c.ID, c.Userdata, c.continuation
 	// A frame whose TTL has run out counts as dropped, and few controllers ask for it.
 	if c.Reason != flow.PacketInInvalidTTL || c.stated {
 		x.sent = true
@@ -126,5 +134,5 @@ func (x *run) upcall() *Upcall {
 // restoreMetadata is the reverse of upcall, for a packet-out.
 func (x *run) restoreMetadata(in *flow.PacketIn) {
 	in.Context(&x.key)
-	x.dirty, x.origin = true, flow.PacketInPacketOut
+	x.dirty, x.origin, x.pkt.Mark = true, flow.PacketInPacketOut, uint32(x.key.Uint(flow.PacketMark))
 }

@@ -211,7 +211,7 @@ func (x *run) assemble(top []byte, gap int, data []byte) bool {
 	}
 	copy(buf[packet.Headroom:], top)
 	copy(buf[len(buf)-len(data):], data)
-	x.pkt = packet.Packet{Buf: buf, Start: packet.Headroom, End: int32(len(buf))}
+	x.pkt = packet.Packet{Buf: buf, Start: packet.Headroom, End: int32(len(buf)), Mark: x.pkt.Mark}
 	x.shared, x.lastOut, x.parsed = false, 0, parsedNone
 	return true
 }

@@ -34,8 +34,9 @@ type run struct {
 	drop  drop  // why not, otherwise
 	dirty bool  // the key has metadata that the next packet must not inherit
 
-	pushed []stacked
-	met    []metClause // room for conjoin
+	pushed       []stacked
+	met          []metClause        // room for conjoin
+	continuation *flow.Continuation // of the packet that was last paused
 }
 
 // state is what an action can change, and a group's bucket gets a copy of.
@@ -67,6 +68,7 @@ const (
 	running  stop = iota
 	exited        // only the action set is left to run
 	stranded      // halted, but a resubmit still returns to its caller
+	paused        // halted, and each caller adds what it had left to do to the continuation
 	halted
 )
 
@@ -117,8 +119,10 @@ func (x *run) resetKey() {
 }
 
 func (x *run) start(pkt *packet.Packet) {
-	if x.dirty {
+	if x.dirty || pkt.Mark != 0 {
 		x.resetKey()
+		x.key.SetUint(flow.PacketMark, uint64(pkt.Mark))
+		x.dirty = pkt.Mark != 0
 	}
 	x.pkt = *pkt
 	x.count.Packets, x.count.Bytes = pkt.OnWire()
@@ -232,6 +236,9 @@ func (x *run) instruct(prog *program) {
 		x.meter(x.p.meters[in.Meter])
 	}
 	if x.apply(prog.apply); x.stop != running {
+		if x.stop == paused {
+			x.suspendInstructions(in)
+		}
 		return
 	}
 	if in.Clear {
@@ -262,12 +269,16 @@ func (x *run) miss() {
 }
 
 func (x *run) apply(ops []op) {
-	for i := 0; i < len(ops) && x.stop == running; i++ {
+	i := 0
+	for ; i < len(ops) && x.stop == running; i++ {
 		if x.trace == nil { // step, which is too large to be inlined
 			ops[i].do(x)
 		} else {
 			x.traceOp(&ops[i])
 		}
+	}
+	if x.stop == paused {
+		x.suspend(ops[i:])
 	}
 }
 
@@ -291,18 +302,23 @@ func (x *run) descend() bool {
 	return true
 }
 
-func (x *run) resubmit(a flow.Resubmit) {
+func (x *run) resubmit(a flow.Resubmit, original bool) {
 	if !x.descend() {
 		return
 	}
-	table, entry, inPort := x.table, x.entry, x.key.Uint(flow.InPort)
+	table, caller, inPort := x.table, x.entry, x.key.Uint(flow.InPort)
 	if a.Table == flow.TableAll {
 		a.Table = table
 	}
 	if a.Port != flow.PortIn {
 		x.key.SetUint(flow.InPort, uint64(a.Port))
 	}
-	e := x.lookup(a.Table)
+	var e *entry
+	if original {
+		e = x.lookupOriginal(a.Table)
+	} else {
+		e = x.lookup(a.Table)
+	}
 	x.key.SetUint(flow.InPort, inPort)
 	if e == nil {
 		x.noteMiss(a.Table)
@@ -311,7 +327,7 @@ func (x *run) resubmit(a flow.Resubmit) {
 	if x.enter(e); x.stop == stranded {
 		x.stop = running
 	}
-	x.table, x.entry = table, entry
+	x.table, x.entry = table, caller
 	x.depth--
 }
 

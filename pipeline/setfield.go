@@ -151,7 +151,7 @@ func (x *run) setField(info *flow.FieldInfo, v, mask flow.Value) {
 			v.Lo = uint64(portNumber(v.Lo & 0xffff))
 		}
 		x.key.Set(f, v)
-		x.dirty = true
+		x.dirty, x.pkt.Mark = true, uint32(x.key.Uint(flow.PacketMark))
 	case info.Header == flow.HeaderVLAN:
 		x.setVLANField(f, v.Lo)
 	case v != old && x.has(info.Needs) && x.own(0):

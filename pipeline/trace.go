@@ -50,6 +50,14 @@ const (
 type TraceOutput struct {
 	Port, Queue uint32
 	Frame       []byte
+	mark        uint32
+}
+
+// Across returns the frame as it arrives at the other end of a patch port.
+func (out *TraceOutput) Across(port uint32) *flow.PacketIn {
+	var key flow.WideKey
+	key.SetUint(flow.PacketMark, uint64(out.mark))
+	return &flow.PacketIn{Frame: out.Frame, InPort: port, Extra: *key.Extra()}
 }
 
 // maxTraceSteps keeps a loop through long action lists from filling memory.
@@ -169,7 +177,7 @@ func (x *run) traceOutput(port uint32, pkt *packet.Packet) {
 		return
 	}
 	if t := x.trace; len(t.Outputs) < maxTraceSteps {
-		t.Outputs = append(t.Outputs, TraceOutput{port, x.queue, bytes.Clone(pkt.Bytes())})
+		t.Outputs = append(t.Outputs, TraceOutput{port, x.queue, bytes.Clone(pkt.Bytes()), pkt.Mark})
 	}
 	switch port {
 	case flow.PortController:

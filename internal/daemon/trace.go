@@ -20,6 +20,7 @@ type hop struct {
 	sw    *dataplane.Switch
 	port  uint32
 	frame []byte
+	extra flow.Extra // what has come with it through a patch port
 }
 
 // A tracer prints a frame's way, depth first.
@@ -46,7 +47,7 @@ func (c *call) trace() error {
 		return fmt.Errorf("switch %s has no port %s: `tagway show %[1]s` lists them", c.Switch, flowtext.FormatPort(port))
 	}
 	t := tracer{call: c}
-	t.visit(hop{c.sw, port, frame})
+	t.visit(hop{sw: c.sw, port: port, frame: frame})
 	return t.err
 }
 
@@ -64,11 +65,13 @@ func (t *tracer) visit(h hop) {
 		return
 	}
 	t.printf(0, "%s: in by %s: %s", h.sw.Name(), portName(h.sw, h.port), flowtext.Summarize(h.frame))
-	if slices.ContainsFunc(t.way, func(was hop) bool { return was.sw == h.sw && was.port == h.port && bytes.Equal(was.frame, h.frame) }) {
+	if slices.ContainsFunc(t.way, func(was hop) bool {
+		return was.sw == h.sw && was.port == h.port && was.extra == h.extra && bytes.Equal(was.frame, h.frame)
+	}) {
 		t.printf(1, "loop: the same frame has come in here before")
 		return
 	}
-	trace := h.sw.Pipeline().Trace(h.port, h.frame, t.now)
+	trace := h.sw.Pipeline().Probe(&flow.PacketIn{Frame: h.frame, InPort: h.port, Extra: h.extra}, pipeline.ProbeOptions{}, t.now)
 	for _, step := range trace.Steps {
 		t.step(step)
 	}
@@ -88,7 +91,11 @@ func (t *tracer) visit(h hop) {
 		if state, ok := h.sw.Port(out.Port); ok && state.LinkDown {
 			where += ", whose link is down"
 		} else if inside && t.Follow {
-			next = append(next, hop{peer, port, out.Frame})
+			onward := hop{sw: peer, port: port, frame: out.Frame}
+			if onward.isPatch() {
+				onward.extra = out.Across(port).Extra
+			}
+			next = append(next, onward)
 		}
 		t.printf(1, "out by %s: %s", where, flowtext.Summarize(out.Frame))
 	}

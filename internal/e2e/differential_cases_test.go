@@ -35,6 +35,11 @@ var settled = map[string]struct {
 	"exit in a clone or a bucket": {
 		true, "group_id=1,type=all,bucket=resubmit(,1) | udp,actions=clone(output:2,exit),output:3 | tcp,actions=group:1,output:3 | table=1,actions=output:2,exit", "udp tcp",
 	},
+	"a connection's first packet": {
+		true, "ip,actions=ct(commit,table=1) | table=1,ct_state=+trk-inv,ip,actions=resubmit(,2,ct) | table=2,udp,tp_dst=9,actions=output:2",
+		"udp,nw_src=10.0.0.1,nw_dst=10.0.0.2,tp_src=7,tp_dst=9 udp,nw_src=10.0.0.2,nw_dst=10.0.0.1,tp_src=9,tp_dst=7 udp,nw_src=10.0.0.3,nw_dst=10.0.0.1,tp_src=9,tp_dst=7",
+	},
+	"a pause": {true, "actions=output:2,controller(pause),output:3", "udp"},
 	"lengths": {
 		true, "actions=check_pkt_larger(70)->NXM_NX_REG0[0],resubmit(,1) | table=1,reg0=0,actions=output:2 | table=1,reg0=1,actions=output:3", "udp tcp6",
 	},

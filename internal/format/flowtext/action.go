@@ -273,6 +273,7 @@ func (p *reader) sameWidth(at span, src, dst flow.Subfield) {
 func (p *reader) resubmit(it item) flow.Action {
 	r := flow.Resubmit{Port: flow.PortIn, Table: flow.TableAll}
 	port, table, _ := it.value.cut(",")
+	table, option, _ := table.cut(",")
 	if port.s != "" {
 		r.Port = p.port(port)
 	}
@@ -281,6 +282,10 @@ func (p *reader) resubmit(it item) flow.Action {
 	}
 	if port.s == "" && table.s == "" {
 		p.fail(it.name, "resubmit needs a port or a table, as in resubmit(,1)")
+	}
+	if option.s != "" {
+		p.choice(option, "option of resubmit", "ct")
+		return flow.ResubmitOriginal(r)
 	}
 	return r
 }
@@ -354,6 +359,9 @@ func formatAction(action flow.Action) string {
 		}
 		return fmt.Sprintf("resubmit(%s,%d)", FormatPort(a.Port), a.Table)
 	case flow.Note:
+		if a.Bytes == flow.StayInDaemon {
+			return "debug_slow"
+		}
 		return "note:" + formatOctets(a.Bytes)
 	case *flow.Learn:
 		return formatLearn(a)

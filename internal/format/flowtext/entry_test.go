@@ -63,6 +63,8 @@ func TestTextPrintsAsItParses(t *testing.T) {
 
 func TestSpellings(t *testing.T) {
 	for want, spellings := range map[string][]string{
+		"arp actions=debug_slow":                         {"packet_type=(0,0),arp,actions=debug_slow", "packet_type(0,0x0),arp,actions=note:00.02.54.57.00.fe"},
+		"vlan_tci=0x0000/0x1fff actions=resubmit(,3,ct)": {"dl_vlan=0xffff,dl_vlan_pcp=0,actions=resubmit(IN_PORT, 3, ct)"},
 		"priority=5,in_port=1 actions=output:2": {
 			"priority=5,in_port=1,action=output:2", "priority=5,in_port=1,actions=output=2", "priority:5 in_port:1 actions=2",
 			"PRIORITY=5,In_Port=1,Actions=OUTPUT:2", "priority=5,in_port=s1-eth1,actions=s1-eth2", "priority = 5, in_port = 1, actions = output: 2",
@@ -110,6 +112,10 @@ func TestHugeTextIsRefusedBriefly(t *testing.T) {
 
 func TestBadTextGetsPlaceCauseAndRemedy(t *testing.T) {
 	for text, want := range map[string]string{
+		"packet_type=(1,0x800),actions=1":     `column 13: packet_type "(1,0x800)" is not supported: every packet is Ethernet, (0,0)`,
+		"actions=conjunction(1,3/2)":          `column 23: there is no clause 3: they run from 1 to 2`,
+		"actions=multipath(eth_src,0)":        `column 9: multipath needs more arguments, as in multipath(symmetric_l4,0,hrw,4,0,reg0[])`,
+		"actions=check_pkt_larger(9)->reg0":   `column 30: check_pkt_larger writes one bit: name it, as in reg0[0]`,
 		"ip,nw_dts=1.2.3.4,actions=1":         `column 4: unknown field "nw_dts": did you mean nw_dst?`,
 		"actions=ouput:1":                     `column 9: unknown action "ouput": did you mean output?`,
 		"actions=output:s1-eht2":              `column 16: unknown port "s1-eht2": did you mean s1-eth2?`,

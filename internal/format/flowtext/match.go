@@ -68,6 +68,8 @@ func (m *matcher) take(it item) bool {
 		if protocols[i].proto != 0 {
 			m.exact(it, flow.IPProto, protocols[i].proto)
 		}
+	} else if it.key == "packet_type" {
+		m.packetType(it)
 	} else if it.key == "dl_vlan" {
 		m.terms = append(m.terms, term{it, flow.VLANVID.Info()})
 	} else if info := fieldsByName[name]; info != nil {
@@ -76,6 +78,14 @@ func (m *matcher) take(it item) bool {
 		return it.key == "eth" && !it.hasValue
 	}
 	return true
+}
+
+// packetType takes Ethernet's, which matches every packet.
+func (m *matcher) packetType(it item) {
+	space, kind, _ := it.value.skip("(").until(")").cut(",")
+	if m.number(space, "packet type", 0xffff)|m.number(kind, "packet type", 0xffff) != 0 {
+		m.fail(it.value, "packet_type %s is not supported: every packet is Ethernet, (0,0)", it.value)
+	}
 }
 
 func matchWords() []string {
@@ -102,6 +112,9 @@ func (m *matcher) finish() flow.Match {
 
 func (m *matcher) term(t term) {
 	if t.info.Field == flow.VLANPCP {
+		if n, err := toUint(t.value.s); err == nil && n == 0 && m.Is(flow.VLANVID, 0) {
+			return // as OpenFlow 1.0's exact matches of untagged frames have it
+		}
 		m.set(t.item, flow.VLANVID, flow.Value{Lo: flow.VLANPresent}, flow.Value{Lo: flow.VLANPresent})
 	}
 	info, met := meaning(&m.Match, t.info)

@@ -15,6 +15,7 @@ func init() { // clone's actions lead back to this table
 	actionParsers["fin_timeout"] = (*reader).finTimeout
 	actionParsers["multipath"] = (*reader).multipath
 	actionParsers["bundle"], actionParsers["bundle_load"] = (*reader).bundle, (*reader).bundle
+	actionParsers["debug_slow"] = func(p *reader, it item) flow.Action { p.bare(it); return flow.Note{Bytes: flow.StayInDaemon} }
 	actionParsers["push"] = func(p *reader, it item) flow.Action { return flow.Push{Src: p.subfield(it.value)} }
 	actionParsers["pop"] = func(p *reader, it item) flow.Action { return flow.Pop{Dst: p.destination(it.value)} }
 }
@@ -133,10 +134,13 @@ func (p *reader) controller(action item) flow.Action {
 			a.ID = unsigned[uint16](p, it)
 		case "userdata":
 			a.Userdata = p.octets(it)
+		case "pause":
+			p.bare(it)
+			a.Pause = true
 		case "meter_id":
 			a.Meter = unsigned[uint32](p, it)
 		default:
-			p.unknown(it.name, "option of controller", "max_len", "reason", "id", "userdata", "meter_id")
+			p.unknown(it.name, "option of controller", "max_len", "reason", "id", "userdata", "pause", "meter_id")
 		}
 	}
 	return simplest(a)
@@ -158,6 +162,9 @@ func formatController(a flow.Controller) string {
 	items = appendSet(items, "max_len=%d", a.MaxLen, flow.NoBuffer)
 	items = appendSet(items, "id=%d", a.ID, 0)
 	items = appendSet(items, "userdata=%s", formatOctets(a.Userdata), "")
+	if a.Pause {
+		items = append(items, "pause")
+	}
 	return formatCall("controller", appendSet(items, "meter_id=%d", a.Meter, 0)...)
 }
 
@@ -183,6 +190,14 @@ func formatEach[T any](values []T, format func(T) string) (texts []string) {
 // formatNicira is formatAction for the actions of this file and of hash.go.
 func formatNicira(action flow.Action) string {
 	switch a := action.(type) {
+	case flow.ResubmitOriginal:
+		port, table := FormatPort(a.Port), fmt.Sprint(a.Table)
+		if a.Table == flow.TableAll {
+			table = ""
+		} else if a.Port == flow.PortIn {
+			port = ""
+		}
+		return formatCall("resubmit", port, table, "ct")
 	case *flow.Clone:
 		return formatCall("clone", FormatActions(a.Actions...))
 	case flow.Conjunction:

@@ -107,7 +107,8 @@ func (g generator) nicira() flow.Action {
 		&flow.Clone{Actions: pick(g, nil, []flow.Action{flow.Pop{Dst: dst}, &flow.Clone{}})}, flow.Conjunction{ID: u32, Clause: uint8(u16 & 1), Clauses: 2},
 		flow.Push{Src: g.subfield(0, false)}, flow.CheckLarger{Length: u16, Dst: g.subfield(1, true)}, flow.OutputTruncated{Port: g.port(), MaxLen: u32},
 		flow.FinTimeout{Idle: u16, Hard: uint16(u32)}, &flow.DecTTLFor{IDs: []uint16{u16, 1}},
-		simplest(flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: u16, ID: uint16(g.uint(16)), Meter: u32, Userdata: pick(g, "", "ab\xff")}),
+		simplest(flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: u16, ID: uint16(g.uint(16)), Meter: u32, Userdata: pick(g, "", "ab\xff"), Pause: u16&1 != 0}),
+		flow.ResubmitOriginal{Port: g.port(), Table: uint8(u16)}, flow.Note{Bytes: flow.StayInDaemon},
 		flow.Multipath{Hash: hash, Algorithm: flow.LinkAlgorithm(g.IntN(4)), Links: int(u16) + 1, Arg: u32, Dst: dst},
 		&flow.Bundle{Hash: hash, Spread: u32&1 != 0, Dst: pick(g, dst, flow.Subfield{}), Members: pick(g, nil, []uint32{g.port(), g.port()})})
 }

@@ -10,10 +10,10 @@ import (
 var lacking = map[string]string{
 	"nat":  "nat outside ct (write ct(commit,nat(...)))",
 	"tun_": "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
-	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation", "packet_type": "packet types",
+	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation",
 	"skb_priority": "socket priorities (set_queue picks a queue)",
 	"recirc_id":    "datapath recirculation", "dp_hash": "datapath recirculation",
-	"sample": "sampling by flow", "delete_field": "tunnel options to delete", "pause": "pausing of the pipeline",
+	"sample": "sampling by flow", "delete_field": "tunnel options to delete",
 }
 
 // unknown refuses a word, and says what the user may have meant.

@@ -134,7 +134,8 @@ func (g maker) pipelineAction() flow.Action {
 		&flow.Clone{Actions: oneOf(g, nil, []flow.Action{flow.DecTTL, &flow.Clone{}})}, flow.Conjunction{ID: g.Uint32(), Clause: g.u8(), Clauses: g.u8()},
 		flow.Push{Src: g.subfield(1 + g.IntN(128))}, flow.Pop{Dst: dst}, flow.CheckLarger{Length: g.u16(), Dst: g.subfield(1)},
 		flow.OutputTruncated{Port: g.port(), MaxLen: g.Uint32()}, flow.FinTimeout{Idle: g.u16(), Hard: g.u16()},
-		flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: g.u16(), ID: g.u16(), Meter: g.Uint32N(2), Userdata: oneOf(g, "", "abc")},
+		flow.Controller{Reason: flow.PacketInReason(g.IntN(6)), MaxLen: g.u16(), ID: g.u16(), Meter: g.Uint32N(2), Userdata: oneOf(g, "", "abc"), Pause: g.coin()},
+		flow.ResubmitOriginal{Port: g.port(), Table: g.u8()},
 		&flow.DecTTLFor{IDs: append(some(g, 6, g.u16), 1)},
 		flow.Multipath{Hash: hash, Algorithm: flow.LinkAlgorithm(g.IntN(4)), Links: 1 + int(g.u16()), Arg: g.Uint32(), Dst: dst},
 		&flow.Bundle{Hash: hash, Spread: g.coin(), Dst: oneOf(g, dst, flow.Subfield{}), Members: some(g, 6, g.port)})
@@ -249,6 +250,10 @@ func (g maker) messages() []Message {
 		Cookie: e.Cookie, Priority: e.Priority, IdleTimeout: e.IdleTimeout, Match: e.Match, Flags: e.Flags & flow.Outranks,
 		Table: when(modern || g.NXM, e.Table), HardTimeout: when(modern, e.HardTimeout),
 	}}
+	second := PacketIn2{
+		PacketIn{flow.PacketIn{Frame: g.bytes(), InPort: port, Table: g.u8(), Cookie: g.Uint64(), Metadata: g.Uint64(), Userdata: string(g.bytes())}, g.Uint32(), 9000},
+		string(g.bytes()),
+	}
 	in := flow.PacketIn{Frame: g.bytes(), Reason: flow.PacketInAction, InPort: port}
 	if modern {
 		in.Table, in.Cookie, in.Metadata, in.TunnelID, in.Registers[g.IntN(16)] = g.u8(), g.Uint64(), g.Uint64N(2), g.Uint64(), 7
@@ -267,7 +272,7 @@ func (g maker) messages() []Message {
 		&FeaturesRequest{}, &FeaturesReply{g.Uint64(), g.Uint32(), g.u8(), some(g, when(g.old(), 3), g.portDesc)},
 		&config, &ConfigRequest{}, (*ConfigReply)(&config), &role, (*RoleReply)(&role), &async,
 		&SetTableIDs{g.coin()}, &FlushZone{g.u16()}, &SetPacketInFormat{g.Uint32()}, &SetControllerID{g.u16()},
-		&PacketIn2{flow.PacketIn{Frame: g.bytes(), InPort: port, Table: g.u8(), Cookie: g.Uint64(), Metadata: g.Uint64(), Userdata: string(g.bytes())}, g.Uint32(), 9000},
+		&second, (*Resume)(&second),
 		g.flowMod(), &GroupMod{oneOf(g, Add, Modify, Delete, AddOrModify), g.group(true), 0}, &GateMod{oneOf(g, Add, Delete), some(g, 3, g.gate)},
 		&PortMod{port, [6]byte{2, g.u8()}, flow.PortDown, flow.PortDown | flow.PortNoReceive, g.Uint32()},
 		&PacketOut{g.Uint32(), port, g.actions(true), g.bytes(), nil}, &PacketIn{in, g.Uint32(), g.u16()},

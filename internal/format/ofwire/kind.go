@@ -134,6 +134,7 @@ func registerKinds() {
 	kind(&SetTableIDs{}, nx(V10, 15), nx(V13, 15))
 	kind(&SetPacketInFormat{}, nx(V10, 16), nx(V13, 16))
 	kind(&SetControllerID{}, nx(V10, 20), nx(V13, 20))
+	kind(&Resume{}, nx(V10, 28), nx(V13, 28))
 	kind(&PacketIn2{}, nx(V10, 30), nx(V13, 30))
 	kind(&GateMod{}, own(V10, 1), own(V13, 1))
 	kind(&GatesRequest{}, own(V10, 2), own(V13, 2))

@@ -4,11 +4,11 @@ package ofwire
 // so that a refusal says what the user typed.
 var (
 	lackedMessages = map[uint32]string{
-		18: "flow_age", 24: "tlv_table_mod", 25: "tlv_table_request", 28: "resume", 32: "ct_flush",
+		18: "flow_age", 24: "tlv_table_mod", 25: "tlv_table_request", 32: "ct_flush",
 	}
 	lackedStatistics = map[uint32]string{3: "ipfix_bridge", 4: "ipfix_flow"}
 	lackedActions    = map[uint16]string{
-		29: "sample", 36: "nat outside ct", 38: "sample", 41: "sample", 44: "resubmit(,,ct)", 46: "encap", 47: "decap", 48: "dec_nsh_ttl",
+		29: "sample", 36: "nat outside ct", 38: "sample", 41: "sample", 46: "encap", 47: "decap", 48: "dec_nsh_ttl",
 		50: "delete_field", 51: "sample",
 	}
 	// By the class and field of the header.

@@ -141,7 +141,12 @@ type (
 		TotalLen uint16
 	}
 	// PacketIn2 is Nicira's form, which has all the fields in any version, and Userdata.
-	PacketIn2 PacketIn
+	PacketIn2 struct {
+		PacketIn
+		Paused string // the continuation, in a form of the switch's own
+	}
+	// Resume is Nicira's: a controller hands a paused packet back.
+	Resume PacketIn2
 	// FlowRemoved tells of an entry that has gone. It has no instructions.
 	FlowRemoved struct{ flow.Removed }
 	// PortStatus tells of a change to a port.

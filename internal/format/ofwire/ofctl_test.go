@@ -94,6 +94,7 @@ func sameLines(t *testing.T, got, want []string) {
 }
 
 var bothVersions = []string{
+	"ct_state=+est+trk,ip actions=resubmit(,3,ct),controller(pause)",
 	"udp actions=clone(push:NXM_OF_UDP_SRC[],clone(drop),pop:NXM_NX_REG0[3..18]),output(port=2,max_len=100),check_pkt_larger(1514)->NXM_NX_REG1[3]",
 	"tcp actions=fin_timeout(idle_timeout=1,hard_timeout=2),dec_ttl(1,2),controller(reason=no_match,max_len=9,id=3),controller(userdata=01.02.03)",
 	"reg0=0x1 actions=conjunction(7,1/2),conjunction(8,64/64)",

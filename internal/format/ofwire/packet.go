@@ -35,23 +35,33 @@ func (m *PacketIn) walk(c *coder) {
 
 func (m *PacketIn2) walk(c *coder) {
 	const (
-		packet, totalLen, buffer, table, cookie, reason, fields, userdata = 0, 1, 2, 3, 4, 5, 6, 7
-		room                                                              = MaxLen - 512 // for the frame and the userdata
+		packet, totalLen, buffer, table, cookie, reason, fields, userdata, paused = 0, 1, 2, 3, 4, 5, 6, 7, 8
+		room                                                                      = MaxLen - 512 // for the frame, the userdata and the continuation
 	)
-	set(c, m, PacketIn2{BufferID: Unbuffered, PacketIn: flow.PacketIn{Cookie: ^uint64(0)}})
-	frame := m.Frame[:min(len(m.Frame), max(room-len(m.Userdata), 0))]
+	set(c, m, PacketIn2{PacketIn: PacketIn{BufferID: Unbuffered, PacketIn: flow.PacketIn{Cookie: ^uint64(0)}}})
+	frame := m.Frame[:min(len(m.Frame), max(room-len(m.Userdata)-len(m.Paused), 0))]
 	c.descriptions(
 		property{packet, true, func() { c.rest(&frame) }},
 		property{totalLen, int(m.TotalLen) != len(frame), func() { num(c, 4, &m.TotalLen) }},
 		property{table, true, func() { num(c, 1, &m.Table) }},
 		property{cookie, m.Cookie != ^uint64(0), func() { c.pad(4); num(c, 8, &m.Cookie) }},
 		property{reason, true, func() { set(c, &m.Reason, via(c, 1, c.Version.PacketInReason(m.Reason))) }},
-		property{fields, true, func() { (*PacketIn)(m).context(c) }},
+		property{fields, true, func() { m.context(c) }},
 		property{buffer, m.BufferID != Unbuffered, func() { num(c, 4, &m.BufferID) }},
+		property{paused, m.Paused != "", func() { c.continuation(&m.Paused) }},
 		property{userdata, m.Userdata != "", func() { c.restAsString(&m.Userdata) }},
 	)
 	set(c, &m.Frame, frame)
 	set(c, &m.TotalLen, max(m.TotalLen, uint16(len(frame))))
+}
+
+func (m *Resume) walk(c *coder) { (*PacketIn2)(m).walk(c) }
+
+// continuation walks a list of one property, which ovs-ofctl passes over as it does any that it does not know.
+func (c *coder) continuation(text *string) {
+	const ours = 0x9000
+	c.pad(4)
+	c.descriptions(property{ours, true, func() { c.restAsString(text) }})
 }
 
 // context walks the fields that are kept beside the packet. Those that are zero are left out.

@@ -5,20 +5,22 @@ import "tagway/flow"
 // This file has Nicira's actions that Open vSwitch's pipelines are built from.
 
 const (
-	nxMultipath   = 10
-	nxBundle      = 12
-	nxBundleLoad  = 13
-	nxFinTimeout  = 19
-	nxController  = 20
-	nxDecTTLFor   = 21
-	nxPush        = 27
-	nxPop         = 28
-	nxConjunction = 34
-	nxController2 = 37
-	nxTruncate    = 39
-	nxClone       = 42
-	nxLearn2      = 45
-	nxCheckLarger = 49
+	nxMultipath        = 10
+	nxBundle           = 12
+	nxBundleLoad       = 13
+	nxFinTimeout       = 19
+	nxController       = 20
+	nxDecTTLFor        = 21
+	nxPush             = 27
+	nxPop              = 28
+	nxConjunction      = 34
+	nxController2      = 37
+	nxTruncate         = 39
+	nxClone            = 42
+	nxResubmitOriginal = 44
+	nxLearn2           = 45
+	nxCheckLarger      = 49
+	nxDebugSlow        = 254
 )
 
 // walked returns what walk reads.
@@ -54,6 +56,11 @@ func (c *coder) getPipelineAction(subtype uint16) flow.Action {
 		return walked(c.truncate)
 	case nxClone:
 		return new(walked(c.clone))
+	case nxResubmitOriginal:
+		return walked(c.resubmitOriginal)
+	case nxDebugSlow:
+		c.pad(6)
+		return flow.Note{Bytes: flow.StayInDaemon}
 	case nxCheckLarger:
 		return walked(c.checkLarger)
 	}
@@ -71,7 +78,7 @@ func (c *coder) putPipelineAction(action flow.Action, m *flow.Match) bool {
 	case flow.FinTimeout:
 		c.putNicira(nxFinTimeout, func() { c.finTimeout(&a) })
 	case flow.Controller:
-		if a.Userdata == "" && a.Meter == 0 {
+		if a.Userdata == "" && a.Meter == 0 && !a.Pause {
 			c.putNicira(nxController, func() { c.controller(&a) })
 		} else {
 			c.putNicira(nxController2, func() { c.controller2(&a) })
@@ -88,6 +95,8 @@ func (c *coder) putPipelineAction(action flow.Action, m *flow.Match) bool {
 		c.putNicira(nxTruncate, func() { c.truncate(&a) })
 	case *flow.Clone:
 		c.putNicira(nxClone, func() { c.pad(6); c.putActions(a.Actions, m) })
+	case flow.ResubmitOriginal:
+		c.putNicira(nxResubmitOriginal, func() { c.resubmitOriginal(&a) })
 	case flow.CheckLarger:
 		c.putNicira(nxCheckLarger, func() { c.checkLarger(&a) })
 	default:
@@ -102,6 +111,12 @@ func (c *coder) padded() { c.pad(when(c.reading, len(c.b)&7)) }
 func (c *coder) clone(a *flow.Clone) {
 	c.pad(6)
 	c.actions(&a.Actions)
+}
+
+func (c *coder) resubmitOriginal(a *flow.ResubmitOriginal) {
+	c.port16(&a.Port)
+	num(c, 1, &a.Table)
+	c.pad(3)
 }
 
 func (c *coder) conjunction(a *flow.Conjunction) {
@@ -153,7 +168,7 @@ func (c *coder) controller2(a *flow.Controller) {
 		property{id, a.ID != 0, func() { num(c, 2, &a.ID) }},
 		property{reason, a.Reason != flow.PacketInAction, func() { num(c, 1, &a.Reason) }},
 		property{userdata, a.Userdata != "", func() { c.restAsString(&a.Userdata) }},
-		property{pause, false, func() { c.fail(flow.ErrBadProperty, "controller(pause) is not supported") }},
+		property{pause, a.Pause, func() { set(c, &a.Pause, true) }},
 		property{meter, a.Meter != 0, func() { num(c, 4, &a.Meter) }},
 	)
 }

@@ -115,7 +115,7 @@ func TestRefusals(t *testing.T) {
 		{apply("ffff 0018 00002320 0007 0407 00010004" + zeros(6) + "0100"), flow.ErrBadArgument, "load of 8 bits"},
 		{apply("ffff 0018 00002320 0007 041f 00010004" + zeros(8)), flow.ErrBadSetLength, "reg0 has 32 bits"},
 		{apply("ffff 0020 00002320 0010" + zeros(14) + "0004" + zeros(6)), flow.ErrBadArgument, "unknown flags"},
-		{apply("ffff 0018 00002320 0025" + zeros(6) + "0004 0004 00000000"), flow.ErrBadProperty, "pause"},
+		{apply("ffff 0018 00002320 0025" + zeros(6) + "0009 0004 00000000"), flow.ErrBadProperty, "type 9"},
 		{apply("ffff 0020 00002320 000c 0000 0000 0000 00000002 0009" + zeros(10)), flow.ErrBadActionLength, "too short"},
 
 		{mod10("0000", "0000", "0004", ""), flow.ErrTableFull, "emergency"},

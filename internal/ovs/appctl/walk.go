@@ -115,7 +115,7 @@ func (w *walk) output(n *node, sw *dataplane.Switch, out *pipeline.TraceOutput) 
 		if w.bridges >= maxBridges || w.lines >= maxLines {
 			n.add(" >>>> the way is too long to follow further: is there a loop of patch ports? <<<<")
 		} else {
-			w.bridge(n, peer, &flow.PacketIn{Frame: out.Frame, InPort: port})
+			w.bridge(n, peer, out.Across(port))
 		}
 		return
 	}
