@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -25,6 +26,7 @@ func init() {
 		o                  controller.Options
 		listen             string
 		external, prefixes []string
+		weights            []int
 	)
 	cmd := &cobra.Command{
 		Use:   "controller",
@@ -49,6 +51,10 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 			if o.Scheme.Prefixes, err = parseEach(prefixes, parseEdgePrefix); err != nil {
 				return err
 			}
+			if weights != nil && (len(weights) != len(o.Scheme.Weights) || slices.Max(weights) == 0) {
+				return errors.New("--weights takes three numbers above 0, as in 1,1000,65535")
+			}
+			copy(o.Scheme.Weights[:], weights)
 			serve, err := chooseController(cmd, o)
 			if err != nil {
 				return err
@@ -76,6 +82,8 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 	f.StringSliceVar(&prefixes, "prefix", nil, "multipath: `PREFIX=DPID`, addresses behind an edge switch beside those learnt")
 	f.Float64Var(&o.Scheme.Warning, "warning", 0, "multipath: `share` of capacity above which new flows avoid a link (default 0.4)")
 	f.Float64Var(&o.Scheme.Congestion, "congestion", 0, "multipath: `share` above which a link is the last resort (default 0.9)")
+	f.IntSliceVar(&weights, "weights", nil, "multipath: a link's `NORMAL,WARNING,CONGESTED` weights (default 1,1000,65535)")
+	f.DurationVar(&o.MeasureInterval, "measure-interval", 0, "multipath: time between readings of the links' loads (default 1s)")
 	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree, random or shortest (default ecmp)")
 	f.BoolVar(&o.Scheme.Proactive, "proactive", false, "per-flow: join every two hosts as soon as they are known")
 	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(schemeNames, cobra.ShellCompDirectiveNoFileComp))

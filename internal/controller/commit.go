@@ -17,6 +17,8 @@ type commit struct {
 	old      []*scheme.Plan
 	replaced []installed // the paths that routed have left
 	routed   []*route
+	retiring []*slot
+	bundled  bool // each switch gets its share of a stage as one bundle
 }
 
 const (
@@ -50,9 +52,8 @@ func (c *commit) install(p *scheme.Plan) installed {
 		stage := carrying
 		if e.Table == scheme.TableIngress {
 			stage = entering
-		} else if e.Flags&flow.SendRemoved != 0 { // a label that retires
-			stage = clearing
 		}
+		retires := e.Flags&flow.SendRemoved != 0
 		if e.IdleTimeout == 0 || stage == entering {
 			e.Flags |= flow.SendRemoved
 		}
@@ -70,6 +71,10 @@ func (c *commit) install(p *scheme.Plan) installed {
 			}
 			continue
 		}
+		if retires {
+			s.fed++
+			c.retiring = append(c.retiring, s)
+		}
 		s.Entry, s.refused = *e, false
 		s.version++
 		s.pending++
@@ -85,7 +90,7 @@ func (c *commit) install(p *scheme.Plan) installed {
 	}
 	for _, purge := range p.Purge {
 		for _, sw := range c.switches {
-			c.at(entering, sw, func() { sw.modify(purge) })
+			c.at(entering, sw, func() { sw.purge(&purge) })
 		}
 	}
 	p.Rules, p.Purge = nil, nil
@@ -110,6 +115,9 @@ func (c *commit) uninstall(old installed) {
 func (c *commit) run(live func()) {
 	c.stage(carrying, func() {
 		c.stage(entering, func() {
+			for _, s := range c.retiring {
+				s.fed--
+			}
 			slices.Reverse(c.stages[clearing]) // what was added last, and may lead to the rest, goes first
 			c.stage(clearing, func() {
 				for _, p := range c.old {
@@ -124,9 +132,15 @@ func (c *commit) run(live func()) {
 }
 
 func (c *commit) stage(stage int, then func()) {
+	if c.bundled {
+		for sw := range c.barred[stage] {
+			sw.openBundle()
+		}
+	}
 	for _, do := range c.stages[stage] {
 		do()
 	}
+	c.stages[stage] = nil
 	waiting := 1
 	proceed := func() {
 		if waiting--; waiting == 0 {

@@ -41,7 +41,15 @@ type Options struct {
 // Status is what a controller knows.
 type Status struct {
 	Switches, Links, Hosts int
-	Flows, Labels          int
+	Flows                  int
+	// Labels are those in use. In multipath, Retired of them serve only the flows
+	// that began before their tree was replaced.
+	Labels, Retired int
+	// Reweighings is how many of multipath's polls have changed a link's weight.
+	Reweighings uint64
+	// Hops is how many switches were on the paths of all the flows set up so far.
+	// Were each to ask for its own entry, there would be as many packet-ins.
+	Hops uint64
 	// Settled says that the switches have confirmed all that the known topology calls for.
 	Settled bool
 	// Err says why the scheme does not fit the topology, or what a switch refused of it.
@@ -55,12 +63,18 @@ type Status struct {
 // Messages counts OpenFlow messages, requests and replies alike.
 type Messages struct {
 	PacketIn, PacketOut uint64 // but for LLDP
-	FlowMod, GateMod    uint64
+	FlowMod, GateMod    uint64 // in a bundle or not, each is a message
+	Bundle              uint64 // commits and their answers
 	FlowRemoved         uint64
 	Barrier             uint64
 	PortStats           uint64
 	LLDP                uint64 // packet-outs and packet-ins
 	Other               uint64 // the handshake, echoes, port status and errors
+}
+
+// Total is the messages that forwarding costs: all but LLDP and Other.
+func (m Messages) Total() uint64 {
+	return m.PacketIn + m.PacketOut + m.FlowMod + m.GateMod + m.Bundle + m.FlowRemoved + m.Barrier + m.PortStats
 }
 
 // A Controller runs a scheme on the switches that connect to it.
@@ -79,6 +93,9 @@ type Controller struct {
 	messages Messages
 	dropped  map[string]uint64
 
+	poll              poll
+	reweighings, hops uint64
+
 	hosts     map[[6]byte]*host
 	addresses map[netip.Addr]*address
 	relayed   [2]map[uint64]bool // see echoed
@@ -95,12 +112,15 @@ func New(o Options) (*Controller, error) {
 	if err != nil {
 		return nil, err
 	}
+	if o.MeasureInterval != 0 && !s.FollowsHosts() {
+		return nil, fmt.Errorf("--measure-interval is for multipath, not for %s", o.Scheme.Name)
+	}
 	o.ProbeInterval, o.MeasureInterval = cmp.Or(o.ProbeInterval, 200*time.Millisecond), cmp.Or(o.MeasureInterval, time.Second)
 	if o.ProbeInterval < 10*time.Millisecond || o.ProbeInterval > 2*time.Second {
 		return nil, fmt.Errorf("--probe-interval %v: give a time from 10ms to 2s", o.ProbeInterval)
 	}
 	if o.MeasureInterval < 10*time.Millisecond {
-		return nil, fmt.Errorf("a measuring interval of %v is under 10ms", o.MeasureInterval)
+		return nil, fmt.Errorf("--measure-interval %v: give 10ms or more", o.MeasureInterval)
 	}
 	c := &Controller{
 		options: o, log: cmp.Or(o.Logger, slog.Default()), started: time.Now(), scheme: s,
@@ -158,6 +178,7 @@ func (c *Controller) Status() Status {
 	defer c.mu.Unlock()
 	s := Status{
 		Links: c.links, Hosts: len(c.hosts), Flows: len(c.routes), Labels: c.scheme.Labels(),
+		Retired: c.scheme.Retired(), Reweighings: c.reweighings, Hops: c.hops,
 		Settled: !c.busy(), Err: cmp.Or(c.misfit, c.refusal), Dropped: map[string]uint64{}, Messages: c.messages,
 	}
 	for _, sw := range c.switches {

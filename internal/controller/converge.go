@@ -69,6 +69,7 @@ func (c *Controller) converge() {
 	c.misfit, c.misfitFor = err, 0
 
 	commit, old := c.begin(), c.standing
+	commit.bundled = c.scheme.FollowsHosts()
 	for _, sw := range c.switches {
 		if gates := plan.Gates[sw.dpid]; len(gates)+len(sw.gates) > 0 {
 			commit.at(carrying, sw, func() { sw.setGates(gates) })

@@ -83,7 +83,7 @@ func (sw *datapath) join() {
 	sw.switches[sw.dpid] = sw
 	sw.messages.Other += 4 // the handshake
 	sw.send(&ofwire.SetConfig{MissSendLen: flow.NoBuffer})
-	sw.modify(flow.Mod{Command: flow.Delete, Entry: flow.Entry{Table: flow.TableAll}})
+	sw.purge(&flow.Mod{Command: flow.Delete, Entry: flow.Entry{Table: flow.TableAll}})
 	sw.gateWipe = sw.send(&ofwire.GateMod{Command: ofwire.Delete})
 	sw.send(&ofwire.PortDescRequest{})
 	sw.barrier()
@@ -129,7 +129,7 @@ func (sw *datapath) handle(xid uint32, m ofwire.Message) {
 		if p := sw.ports[m.InPort]; p != nil && sw.ready && p.Live() {
 			p.receive(m.Frame)
 		}
-	case *ofwire.BarrierReply:
+	case *ofwire.BarrierReply, *ofwire.BundleControl:
 		sw.confirm(xid)
 	case *ofwire.FlowRemoved:
 		sw.removed(&m.Removed)
@@ -148,6 +148,9 @@ func (sw *datapath) handle(xid uint32, m ofwire.Message) {
 				p.measure(stats)
 				p.checkTraffic(stats.Rx.Packets)
 			}
+		}
+		if !m.More {
+			sw.polled()
 		}
 	case *ofwire.EchoRequest:
 		sw.reply(xid, &ofwire.EchoReply{Data: m.Data})
@@ -208,8 +211,10 @@ func (c *Controller) count(m ofwire.Message) {
 		counter = frames(m.Frame, &c.messages.PacketIn)
 	case *ofwire.PacketOut:
 		counter = frames(m.Frame, &c.messages.PacketOut)
-	case *ofwire.FlowMod:
+	case *ofwire.FlowMod, *ofwire.BundleAdd:
 		counter = &c.messages.FlowMod
+	case *ofwire.BundleControl:
+		counter = &c.messages.Bundle
 	case *ofwire.GateMod:
 		counter = &c.messages.GateMod
 	case *ofwire.FlowRemoved:

@@ -199,28 +199,3 @@ func (sw *datapath) readCounters() {
 		sw.send(&ofwire.PortStatsRequest{Port: flow.PortAny})
 	}
 }
-
-// readLoads starts multipath's measurement of every link.
-func (c *Controller) readLoads() {
-	if c.scheme.FollowsHosts() {
-		for _, sw := range c.switches {
-			sw.readCounters()
-		}
-	}
-}
-
-// measure gives the scheme the load on a trunk since its last measurement.
-func (p *port) measure(stats flow.PortStats) {
-	c, elapsed := p.sw.Controller, time.Since(p.sentAt)
-	if elapsed < c.options.MeasureInterval/2 { // these counters were read for another reason
-		return
-	}
-	if !p.sentAt.IsZero() && p.Kbps > 0 && stats.Tx.Bytes >= p.sent {
-		load := float64(stats.Tx.Bytes-p.sent) * 8 / elapsed.Seconds() / (float64(p.Kbps) * 1000)
-		if c.scheme.Measure(p.at(), load) {
-			c.log.Debug("link load crossed a threshold", "port", p.at(), "load", load)
-			c.replan(atOnce)
-		}
-	}
-	p.sent, p.sentAt = stats.Tx.Bytes, time.Now()
-}

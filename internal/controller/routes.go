@@ -59,6 +59,7 @@ func (c *commit) addRoute(flow scheme.Flow, from, to *host) *route {
 	if !c.route(r) {
 		return nil
 	}
+	c.hops += uint64(r.plan.Hops)
 	c.routes[flow], from.routes[r], to.routes[r] = r, true, true
 	return r
 }

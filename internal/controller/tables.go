@@ -17,6 +17,9 @@ type tables struct {
 	barriers    []*barrier       // that are out, oldest first
 	written     []uint32         // the changes since the last barrier
 	gateWipe    uint32           // which only tagway understands
+
+	bundle       *bundle // that is open
+	lacksBundles bool
 }
 
 // A slot is one entry of one switch, shared by the plans that need it.
@@ -28,6 +31,7 @@ type slot struct {
 	version int  // goes up when the entry changes
 	pending int  // additions that are not sent or not confirmed
 	refused bool // the switch does not have it
+	fed     int  // commits that have retired it, and have yet to turn new flows away from it
 	route   *route
 }
 
@@ -54,7 +58,15 @@ func (s *slot) current() bool { return s.sw.slots[s.key] == s }
 
 // add sends the slot's entry. The caller has counted it as pending.
 func (s *slot) add() {
-	s.sw.unconfirmed[s.sw.modify(flow.Mod{Command: flow.Add, Entry: s.Entry})] = s
+	s.sw.unconfirmed[s.sw.modify(flow.Mod{Command: flow.Add, Entry: s.Entry}, s.restore)] = s
+}
+
+// restore sends the slot's entry once more, if it is still wanted.
+func (s *slot) restore() {
+	if s.current() {
+		s.pending++
+		s.add()
+	}
 }
 
 // delete removes the slot's entry, unless a plan has come to need it again.
@@ -64,12 +76,28 @@ func (s *slot) delete() {
 	}
 	delete(s.sw.slots, s.key)
 	if s.Flags&flow.SendRemoved != 0 { // the others time out unannounced
-		s.sw.modify(flow.Mod{Command: flow.DeleteStrict, Entry: flow.Entry{Table: s.Table, Priority: s.Priority, Match: s.Match}})
+		s.erase()
 	}
 }
 
-func (sw *datapath) modify(m flow.Mod) uint32 {
-	return sw.change(&ofwire.FlowMod{Mod: m, BufferID: ofwire.Unbuffered})
+// erase sends a deleted slot's flow-mod, unless another has taken its place.
+func (s *slot) erase() {
+	if s.sw.slots[s.key] == nil {
+		s.sw.modify(flow.Mod{Command: flow.DeleteStrict, Entry: flow.Entry{Table: s.Table, Priority: s.Priority, Match: s.Match}}, s.erase)
+	}
+}
+
+// purge deletes entries that have no slots.
+func (sw *datapath) purge(m *flow.Mod) { sw.modify(*m, func() { sw.purge(m) }) }
+
+// modify sends a flow-mod. If it goes in a bundle that fails, again is called.
+func (sw *datapath) modify(m flow.Mod, again func()) uint32 {
+	mod := &ofwire.FlowMod{Mod: m, BufferID: ofwire.Unbuffered}
+	if sw.bundle == nil {
+		return sw.change(mod)
+	}
+	sw.bundle.again = append(sw.bundle.again, again)
+	return sw.change(&ofwire.BundleAdd{Flags: bundleFlags, Message: mod})
 }
 
 // change sends a message that the next barrier will confirm.
@@ -98,6 +126,7 @@ type barrier struct {
 	xid     uint32
 	round   int // of probes, when it was sent
 	written []uint32
+	bundle  *bundle // if the request is its commit
 	waiters []func()
 }
 
@@ -105,9 +134,13 @@ type barrier struct {
 // if all are confirmed.
 func (sw *datapath) barrier() *barrier {
 	if len(sw.written) > 0 {
-		sw.barriers = append(sw.barriers, &barrier{xid: sw.send(&ofwire.BarrierRequest{}), round: sw.round, written: sw.written})
-		sw.written = nil
+		var request ofwire.Message = &ofwire.BarrierRequest{}
+		if sw.bundle != nil {
+			request = &ofwire.BundleControl{Command: ofwire.BundleCommit, Flags: bundleFlags}
+		}
+		sw.barriers = append(sw.barriers, &barrier{xid: sw.send(request), round: sw.round, written: sw.written, bundle: sw.bundle})
 	}
+	sw.written, sw.bundle = nil, nil
 	if sw.closed || len(sw.barriers) == 0 {
 		return nil
 	}
@@ -124,6 +157,18 @@ func (sw *datapath) confirm(xid uint32) {
 		if s := sw.unconfirmed[xid]; s != nil {
 			s.pending--
 			delete(sw.unconfirmed, xid)
+		}
+	}
+	if b.bundle != nil && b.bundle.failed {
+		for _, send := range b.bundle.again {
+			send()
+		}
+		if last := sw.barrier(); last != nil {
+			for _, later := range sw.barriers[:len(sw.barriers)-1] { // which were to confirm these changes too
+				b.waiters, later.waiters = append(b.waiters, later.waiters...), nil
+			}
+			last.waiters = append(b.waiters, last.waiters...)
+			return
 		}
 	}
 	b.release()
@@ -151,8 +196,9 @@ func (sw *datapath) removed(r *flow.Removed) {
 	case s == nil || s.pending > 0: // deleted by this controller, and perhaps added again since
 	case r.Reason != flow.RemovedIdle:
 		sw.log.Info("restoring an entry that was deleted behind the controller's back", "dpid", sw, "table", s.Table)
-		s.pending++
-		s.add()
+		fallthrough
+	case s.fed > 0:
+		s.restore()
 		sw.barrier()
 	case s.route != nil:
 		delete(sw.slots, s.key)
@@ -167,7 +213,7 @@ func (sw *datapath) removed(r *flow.Removed) {
 
 // refused handles a switch's error message.
 func (sw *datapath) refused(xid uint32, m *ofwire.Error) {
-	if xid == sw.gateWipe {
+	if xid == sw.gateWipe || sw.refusedInBundle(xid, m.Code) {
 		return
 	}
 	what, cause := "a request", ""

@@ -29,7 +29,7 @@ type multipath struct {
 
 func newMultipath(o Options, idle uint16) *multipath {
 	return &multipath{
-		weights:  weights{warning: o.Warning, congestion: o.Congestion, of: map[Port]int{}, changed: map[Port]bool{}},
+		weights:  weights{warning: o.Warning, congestion: o.Congestion, levels: o.Weights, of: map[Port]int{}, changed: map[Port]bool{}},
 		prefixes: o.Prefixes, idle: idle,
 		labels: pool[everywhere, *tree]{first: 16, last: 1<<20 - 1, rotate: true},
 		trees:  map[uint64]*tree{}, retired: map[uint32]*tree{},
@@ -201,6 +201,14 @@ func (s *Scheme) Expired(dpid uint64, e *flow.Entry) bool {
 		delete(m.retired, t.label)
 	}
 	return len(t.holders) == 0
+}
+
+// Retired returns how many of multipath's labels take no new flows.
+func (s *Scheme) Retired() int {
+	if m, ok := s.rules.(*multipath); ok {
+		return len(m.retired)
+	}
+	return 0
 }
 
 // Labels returns how many path labels are in use.

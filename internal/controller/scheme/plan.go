@@ -40,6 +40,7 @@ type Plan struct {
 	// Purge deletes entries that switches inserted themselves. It goes to every
 	// switch once the plan's ingress entries are in place.
 	Purge []flow.Mod
+	Hops  int // the switches on a flow's path
 
 	leases []func()
 }

@@ -38,6 +38,9 @@ type Options struct {
 	// Warning and Congestion are multipath's thresholds, as shares of a link's
 	// capacity: by default 0.4 and 0.9.
 	Warning, Congestion float64
+	// Weights are those of a link below, between and above the thresholds: by
+	// default 1, 1000 and 65535.
+	Weights [3]int
 }
 
 // A Prefix is a block of addresses behind an edge switch.
@@ -127,13 +130,17 @@ func (o *Options) check() error {
 		{o.Portable, "--portable", "encpath"}, {o.Paths != "", "--paths", "per-flow"}, {o.Proactive, "--proactive", "per-flow"},
 		{o.External != nil, "--external", "tf"}, {o.Prefixes != nil, "--prefix", "multipath"},
 		{o.Warning != 0, "--warning", "multipath"}, {o.Congestion != 0, "--congestion", "multipath"},
+		{o.Weights != [3]int{}, "--weights", "multipath"},
 	} {
 		if f.given && !strings.HasPrefix(o.Name, f.scheme) {
 			return fmt.Errorf("%s is for %s, not for %s", f.flag, f.scheme, o.Name)
 		}
 	}
 	o.Warning, o.Congestion = cmp.Or(o.Warning, 0.4), cmp.Or(o.Congestion, 0.9)
-	switch {
+	o.Weights = cmp.Or(o.Weights, [3]int{1, 1000, maxWeight})
+	switch w := o.Weights; {
+	case w[0] < 1 || !slices.IsSorted(w[:]) || w[2] > maxWeight:
+		return fmt.Errorf("--weights %d,%d,%d: give 1 <= normal <= warning <= congested <= %d", w[0], w[1], w[2], maxWeight)
 	case !slices.Contains([]string{"", "ecmp", "tree", "random", "shortest"}, o.Paths):
 		return fmt.Errorf("--paths %s: choose ecmp, tree, random or shortest", o.Paths)
 	case o.IdleTimeout != 0 && o.Proactive:
@@ -182,7 +189,7 @@ func (s *Scheme) Route(p *Plan, n *Network, f Flow, from, to Port) (err error) {
 	} else {
 		r.path, err = n.path(r.path[:0], from, to, r.hash())
 	}
-	switch {
+	switch p.Hops = len(r.path); {
 	case err != nil:
 		return err
 	case len(r.path) == 1:

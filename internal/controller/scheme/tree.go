@@ -9,29 +9,25 @@ import (
 	"tagway/flow"
 )
 
-// A link's weight in one direction, by its load.
-const (
-	weightNormal    = 1
-	weightWarning   = 1000
-	weightCongested = 65535
-)
+const maxWeight = 65535
 
 // weights are those of the trunks' outputs.
 type weights struct {
 	warning, congestion float64
+	levels              [3]int
 	of                  map[Port]int // if not normal
 	changed             map[Port]bool
 }
 
-func (w *weights) weight(out Port) int { return cmp.Or(w.of[out], weightNormal) }
+func (w *weights) weight(out Port) int { return cmp.Or(w.of[out], w.levels[0]) }
 
 func (w *weights) measure(out Port, load float64) (changed bool) {
 	was := w.weight(out)
 	switch {
 	case load > w.congestion:
-		w.of[out] = weightCongested
+		w.of[out] = w.levels[2]
 	case load > w.warning:
-		w.of[out] = weightWarning
+		w.of[out] = w.levels[1]
 	default:
 		delete(w.of, out)
 	}
