@@ -1,7 +1,6 @@
 package scheme
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -224,8 +223,8 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 
 	apart := topo.Chain(2)
 	apart.Links = nil
-	if _, err := Count(apart, Options{Name: "pathls"}); !errors.Is(err, ErrNoPath) {
-		t.Errorf("with no link: %v", err)
+	if c, err := Count(apart, Options{Name: "pathls"}); err != nil || c.Flows != 0 {
+		t.Errorf("with no link: %+v, %v", c, err)
 	}
 }
 
