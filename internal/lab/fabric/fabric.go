@@ -51,6 +51,11 @@ func With(t *topo.Topology, patched bool, use func(*Fabric) error, daemonFlags .
 		if err == nil {
 			err = use(f)
 		}
+		if err != nil && f.Controller != nil {
+			if cause := f.Controller.Status().Err; cause != nil && !strings.Contains(err.Error(), cause.Error()) {
+				err = fmt.Errorf("%w\nThe controller said: %w", err, cause)
+			}
+		}
 		if log := strings.TrimSpace(f.Daemon.Output()); err != nil && log != "" {
 			err = fmt.Errorf("%w\nThe daemon said:\n%.2000s", err, log)
 		}
@@ -119,8 +124,12 @@ func (f *Fabric) connected() bool {
 }
 
 // Control is [Fabric.Serve] for the built-in controller.
-func (f *Fabric) Control(o scheme.Options) (err error) {
-	if f.Controller, err = controller.New(controller.Options{Scheme: o, Logger: slog.New(slog.DiscardHandler)}); err != nil {
+func (f *Fabric) Control(o scheme.Options) error { return f.ControlWith(controller.Options{Scheme: o}) }
+
+// ControlWith is [Fabric.Control] with all of the controller's options.
+func (f *Fabric) ControlWith(o controller.Options) (err error) {
+	o.Logger = slog.New(warnings{slog.Default().Handler()})
+	if f.Controller, err = controller.New(o); err != nil {
 		return err
 	}
 	return f.Serve(f.Controller.Serve)
