@@ -99,6 +99,7 @@ var extraRows = []row{
 var fields = buildFields()
 
 func buildFields() (table []FieldInfo) {
+	table = make([]FieldInfo, 0, len(rows)+Registers+Registers/2+Registers/4+len(extraRows))
 	add := func(rows ...row) {
 		for _, r := range rows {
 			table = append(table, r.info())

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math/bits"
+	"sync"
 )
 
 // Sum returns the one's complement sum of initial and of b's 16-bit words. An
@@ -41,7 +42,7 @@ func fold(sum uint64) uint16 {
 // sctpChecksumOffset tells SCTP from TCP (16) and UDP (6) in an Offload.
 const sctpChecksumOffset = 8
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+var castagnoli = sync.OnceValue(func() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) })
 
 // SCTPChecksum returns the CRC of an SCTP packet, whatever its checksum field
 // holds. The field is little-endian.
@@ -49,7 +50,7 @@ func SCTPChecksum(sctp []byte) uint32 {
 	field := sctp[sctpChecksumOffset:]
 	held := binary.LittleEndian.Uint32(field)
 	binary.LittleEndian.PutUint32(field, 0)
-	crc := crc32.Checksum(sctp, castagnoli)
+	crc := crc32.Checksum(sctp, castagnoli())
 	binary.LittleEndian.PutUint32(field, held)
 	return crc
 }

@@ -49,9 +49,9 @@ selected port stay off the fast path. "tagway show" has the counters.`,
 		},
 	}).Flags()
 	flags.BoolVar(&m.All, "all", false, "select every frame that comes in or leaves")
-	flags.StringSliceVar(&m.From, "from", nil, "select the frames that come in by these `PORTS`")
-	flags.StringSliceVar(&m.To, "to", nil, "select the frames that leave by these `PORTS`")
-	flags.StringSliceVar(&vlans, "vlans", nil, "of those, select only the frames in these `VLANS`; 0 is none")
+	flags.Var(separated(&m.From), "from", "select the frames that come in by these `PORTS`")
+	flags.Var(separated(&m.To), "to", "select the frames that leave by these `PORTS`")
+	flags.Var(separated(&vlans), "vlans", "of those, select only the frames in these `VLANS`; 0 is none")
 	flags.StringVar(&m.OutPort, "out-port", "", "send the copies by this `PORT`")
 	flags.Uint16Var(&m.OutVLAN, "out-vlan", 0, "send the copies by every port that carries this `VLAN`")
 	flags.IntVar(&m.SnapLen, "snaplen", 0, "cut each copy to so many `BYTES`")
@@ -83,15 +83,15 @@ selected port stay off the fast path. "tagway show" has the counters.`,
 // namePorts turns the mirror's port numbers into names, and refuses a port that the switch lacks.
 func namePorts(s *daemon.SwitchStatus, m *flow.Mirror) error {
 	out := strings.Fields(m.OutPort)
-	for _, list := range [][]string{m.From, m.To, out} {
-		for i, word := range list {
+	for _, words := range [][]string{m.From, m.To, out} {
+		for i, word := range words {
 			at := slices.IndexFunc(s.Ports, func(p daemon.PortStatus) bool {
 				return p.Name == word || fmt.Sprint(p.Number) == word || p.Number == flow.PortLocal && strings.EqualFold(word, "LOCAL")
 			})
 			if at < 0 {
 				return fmt.Errorf("switch %s has no port %q: `tagway show %[1]s` lists them", s.Name, word)
 			}
-			list[i] = s.Ports[at].Name
+			words[i] = s.Ports[at].Name
 		}
 	}
 	if len(out) > 1 {
