@@ -110,7 +110,7 @@ func (r rule) frame(dice *rand.Rand) []byte {
 	if src.IP, dst.IP = inside(r.src), inside(r.dst); r.hasProtocol {
 		protocol = layers.IPProtocol(r.protocol)
 	}
-	return frameTo(src, dst, protocol, port(r.srcPorts), port(r.dstPorts))
+	return sizedFrame(src, dst, protocol, port(r.srcPorts), port(r.dstPorts), 64)
 }
 
 // addRules adds entries for rules, the earlier ones winning. Beyond 65,535 rules, neighbours share a priority.

@@ -14,11 +14,11 @@ const discard = 9
 
 // smallFrame returns a UDP or TCP frame of 60 bytes: 64 with its FCS.
 func smallFrame(src, dst topo.Host, protocol layers.IPProtocol, srcPort int) []byte {
-	return frameTo(src, dst, protocol, srcPort, discard)
+	return sizedFrame(src, dst, protocol, srcPort, discard, 64)
 }
 
-// frameTo is smallFrame for any port and protocol. All but UDP and TCP carry zeros.
-func frameTo(src, dst topo.Host, protocol layers.IPProtocol, srcPort, dstPort int) []byte {
+// sizedFrame is smallFrame for any port, protocol and size. All but UDP and TCP carry zeros.
+func sizedFrame(src, dst topo.Host, protocol layers.IPProtocol, srcPort, dstPort, size int) []byte {
 	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: protocol, SrcIP: src.IP.AsSlice(), DstIP: dst.IP.AsSlice()}
 	stack := []gopacket.SerializableLayer{&layers.Ethernet{SrcMAC: mac(src), DstMAC: mac(dst), EthernetType: layers.EthernetTypeIPv4}, ip}
 	payload := 26
@@ -33,9 +33,9 @@ func frameTo(src, dst topo.Host, protocol layers.IPProtocol, srcPort, dstPort in
 		_ = tcp.SetNetworkLayerForChecksum(ip)
 		stack, payload = append(stack, tcp), 6
 	}
-	out := gopacket.NewSerializeBufferExpectedSize(60, 0)
+	out := gopacket.NewSerializeBufferExpectedSize(size-4, 0)
 	_ = gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
-		append(stack, gopacket.Payload(make([]byte, payload)))...)
+		append(stack, gopacket.Payload(make([]byte, payload+size-64)))...)
 	return out.Bytes()
 }
 

@@ -3,7 +3,6 @@ package bench
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab/topo"
@@ -51,8 +50,11 @@ func rules(r *run) error {
 	}
 	for i, network := range networks {
 		entries := r.add(table{Title: "Entries a switch: " + specs[i], Note: network.String() +
-			". One flow from every host to every other; the fullest switch of each layer, without housekeeping " +
+			". One flow from every host to every other that it can reach; the fullest switch of each layer, without housekeeping " +
 			"or the entries that multipath's edge switches insert."})
+		for _, note := range network.Notes {
+			entries.Note += " Note: " + note + "."
+		}
 		costs := r.add(table{Title: "Messages and modelled power: " + specs[i], Plot: []string{"messages in all", "power"},
 			Note: "Set-up comes before any traffic; a flow's messages are its packet-in, flow-mods and packet-out. Power is a model, " +
 				"½CV²f times the mean number of entries examined, summed over the switches, in units of ½CV²f."})
@@ -69,36 +71,21 @@ func rules(r *run) error {
 				entries.row(v.name).say("note", err.Error())
 				continue
 			}
-			countEntries(entries, v.name, network, census, paper[v.name])
-			countCosts(costs.row(v.name), census, paper[v.name])
-		}
-	}
-	return nil
-}
-
-func countEntries(t *table, name string, network *topo.Topology, census *scheme.Census, paper *published) {
-	most := map[topo.Layer]int{}
-	for i, s := range network.Switches {
-		most[s.Layer] = max(most[s.Layer], census.Switches[i].Entries)
-	}
-	for _, layer := range topo.Layers {
-		if n, ok := most[layer]; ok {
-			t.row(name).add(string(layer), "entries", float64(n))
-			if !slices.Contains(t.Plot, string(layer)) {
-				t.Plot = append(t.Plot, string(layer))
+			tally := tallyOf(network, census)
+			if entries.Plot = tally.addEntries(entries.row(v.name)); paper[v.name] != nil && paper[v.name].entries != "" {
+				entries.row(v.name).say("in the paper", paper[v.name].entries)
 			}
+			countCosts(costs.row(v.name), census, tally.networkPower(), paper[v.name])
 		}
 	}
-	if paper != nil && paper.entries != "" {
-		t.row(name).say("in the paper", paper.entries)
+	if len(r.Topologies) > 0 {
+		return nil
 	}
+	return countEncPath(r)
 }
 
-func countCosts(r *row, census *scheme.Census, paper *published) {
-	flows, power := float64(2*census.Flows+census.FlowMods), 0.0
-	for _, load := range census.Switches {
-		power += load.Examined()
-	}
+func countCosts(r *row, census *scheme.Census, power float64, paper *published) {
+	flows := float64(2*census.Flows + census.FlowMods)
 	r.add("set-up messages", "", float64(census.Setup)).
 		add("messages a flow", "", flows/math.Max(1, float64(census.Flows))).
 		add("messages in all", "", float64(census.Setup)+flows).
@@ -125,11 +112,11 @@ func papers(t *topo.Topology) map[string]*published {
 			"shadow-mac":            {entries: fmt.Sprintf("%d / %d", l*(l-1), (2*l-1)*h*h-h)},
 		}
 	}
-	if count[topo.Aggregation] == 0 {
-		return nil
-	}
 	k := int(t.Switches[0].Ports)
 	k2, k3, k4 := k*k, k*k*k, k*k*k*k
+	if count[topo.Aggregation] == 0 || len(t.Hosts) != k3/4 {
+		return nil
+	}
 	rows := map[string]*published{
 		"pathls-stacked":        {entries: fmt.Sprintf("%d / %d / %d", k, k, (k4-4*k)/8+1)},
 		"encpath-ip --portable": {entries: fmt.Sprintf("%d / %d / %d", k, 2*k, (k4-k2-2*k)/4)},
@@ -138,7 +125,7 @@ func papers(t *topo.Topology) map[string]*published {
 	if k == 4 {
 		rows["pathls"] = &published{entries: "24 / 26 / -"}
 		rows["encpath-ip --portable"].messages = "80 for set-up, 2 a flow"
-		rows["per-flow --paths ecmp --proactive"] = &published{messages: "256 for set-up"}
+		rows["per-flow --paths ecmp --proactive"] = &published{messages: "256 for set-up: one for each path"}
 	}
 	return rows
 }

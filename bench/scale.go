@@ -77,9 +77,7 @@ func grow(t *table, name, unit string, n int) error {
 			network.AddLink(0, 1)
 		}
 	case "entries":
-		for i := range n {
-			entries = append(entries, fmt.Sprintf("udp,nw_dst=%s,tp_src=%d,actions=output:1", topo.NumberedHost(i).IP, sourcePort(i)))
-		}
+		entries = distinctEntries(n)
 	}
 	return fabric.With(network, false, func(f *fabric.Fabric) error {
 		step := func() error { return f.Attach("secure") }
@@ -99,6 +97,13 @@ func grow(t *table, name, unit string, n int) error {
 		t.row(name).add("time", "s", took.Seconds()).add("memory", "MB", after-before)
 		return err
 	})
+}
+
+func distinctEntries(n int) (entries []string) {
+	for i := range n {
+		entries = append(entries, fmt.Sprintf("udp,nw_dst=%s,tp_src=%d,actions=output:1", topo.NumberedHost(i).IP, sourcePort(i)))
+	}
+	return entries
 }
 
 // resident returns the daemon's resident set, in MB.

@@ -44,10 +44,12 @@ func setup(r *run) error {
 			}
 		}
 	}
-	if err := attachFatTree(r); err != nil {
-		return err
+	for _, part := range []func(*run) error{encPathTrips, flowStatistics, attachFatTree, tenfold} {
+		if err := part(r); err != nil {
+			return err
+		}
 	}
-	return tenfold(r)
+	return nil
 }
 
 func firstPing(f *fabric.Fabric, name string) (took time.Duration, packetIns int64, err error) {

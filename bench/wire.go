@@ -29,7 +29,7 @@ func wire(r *run) error {
 	}
 	rates := r.add(table{Title: "Throughput", Plot: []string{"TCP", "64-byte frames"},
 		Note: "One TCP stream's goodput, and the frames delivered from one flooding core, through a row of switches on veths."})
-	times := r.add(table{Title: "Round trips", Plot: []string{fmt.Sprint(r.Sizes[0], " B"), fmt.Sprint(r.Sizes[0], " B p99")},
+	times := r.add(table{Title: "Round trips", Plot: []string{tripColumn(r.Sizes[0]), tripColumn(r.Sizes[0]) + " p99"},
 		Note: "The median and 99th percentile of pings 1 ms apart, by frame size."})
 	noFastPath := whyNoFastPath()
 	if noFastPath != nil {
@@ -78,6 +78,10 @@ func wire(r *run) error {
 	return gateTime(r)
 }
 
+func tripColumn(size int) string { return fmt.Sprint(size, " B") }
+
+func rateColumn(size int) string { return fmt.Sprint(size, "-byte frames") }
+
 func hopsName(name string, hops int) string {
 	if hops == 1 {
 		return name + ", 1 hop"
@@ -119,15 +123,12 @@ func (r *run) pingAndFlood(a, b *lab.Host, times, rates *row, frames [][]byte) e
 		if err != nil {
 			return err
 		}
-		micros := make([]float64, len(trips))
-		for i, trip := range trips {
-			micros[i] = trip.Seconds() * 1e6
-		}
-		times.add(fmt.Sprint(size, " B"), "µs", quantile(micros, 0.5)).add(fmt.Sprint(size, " B p99"), "µs", quantile(micros, 0.99))
+		micros := microseconds(trips)
+		times.add(tripColumn(size), "µs", quantile(micros, 0.5)).add(tripColumn(size)+" p99", "µs", quantile(micros, 0.99))
 	}
 	rate, err := a.PacketRate(b, frames, r.Duration)
 	if err == nil {
-		rates.add("64-byte frames", "Mpps", rate/1e6)
+		rates.add(rateColumn(64), "Mpps", rate/1e6)
 	}
 	return err
 }
