@@ -32,9 +32,16 @@ type Options struct {
 
 	Topologies []string // rules: as "tagway demo --topo" takes them
 
-	GML   string  // multipath: the network's file
-	Edges int     // multipath: how many of its nodes have hosts
-	Rate  float64 // multipath: of each link, in Mbit/s
+	GML    string   // multipath: the network's file, in GML or GraphML
+	Edges  int      // multipath: how many of its nodes have hosts
+	Nodes  []string // multipath: which, by label or as sN; otherwise each round draws its own
+	Seed   uint64   // multipath: of those draws, and of the flows
+	Rate   float64  // multipath: of each link, in Mbit/s
+	Speeds bool     // multipath: links keep the ratios of the file's speeds, and Rate is the median's
+
+	Thresholds      []string      // multipath: pairs such as "0.9/0.4", of which the first is run in every round; or "all"
+	Weights         []int         // multipath: of a normal, a warned and a congested link
+	MeasureInterval time.Duration // multipath: between readings of the ports' counters
 }
 
 var benchmarks = map[string]func(*run) error{
@@ -89,10 +96,14 @@ func (r *run) begin(name string, round int) bool {
 	if round > 0 {
 		name += fmt.Sprintf(" (round %d of %d)", round, r.Repeats)
 	}
-	if r.Progress != nil {
-		fmt.Fprintf(r.Progress, "%4.0f s  %s: %s\n", time.Since(r.start).Seconds(), r.Benchmark, printable(name))
-	}
+	r.progress("%s", name)
 	return true
+}
+
+func (r *run) progress(format string, args ...any) {
+	if r.Progress != nil {
+		fmt.Fprintf(r.Progress, "%4.0f s  %s: %s\n", time.Since(r.start).Seconds(), r.Benchmark, printable(fmt.Sprintf(format, args...)))
+	}
 }
 
 func within(flag string, values []int, least, most int) error {

@@ -20,6 +20,8 @@ import (
 	"tagway/internal/lab/topo"
 )
 
+const square = "../internal/lab/topo/testdata/square.gml"
+
 func runJSON(t *testing.T, name string, o Options) *result {
 	t.Helper()
 	var out bytes.Buffer
@@ -88,7 +90,16 @@ func TestBadOptions(t *testing.T) {
 		{"wire", Options{Hops: []int{9}}, "--hops takes 1 to 8"},
 		{"wire", Options{}, "namespaces of its own"},
 		{"multipath", Options{Rate: -1}, "--rate"},
-		{"multipath", Options{GML: "../internal/lab/topo/testdata/square.gml", Edges: 4}, "4 of 4 nodes"},
+		{"multipath", Options{GML: square, Edges: 4}, "4 of 4 nodes"},
+		{"multipath", Options{GML: square, Nodes: []string{"s1", "Paris"}}, `no node is labelled "Paris"`},
+		{"multipath", Options{GML: square, Nodes: []string{"s1", "none"}}, "choose among s2, s3"},
+		{"multipath", Options{GML: square, Nodes: []string{"s1", "kraków"}}, "given twice"},
+		{"multipath", Options{GML: square, Nodes: []string{"s1", "s2"}, Edges: 3}, "--nodes names 2"},
+		{"multipath", Options{GML: square, Speeds: true}, "no link has a speed"},
+		{"multipath", Options{GML: square, Thresholds: []string{"0.4/0.9"}}, "CONGESTION/WARNING"},
+		{"multipath", Options{GML: square, Thresholds: []string{"0.9/0.4", ".9/.4"}}, "given twice"},
+		{"multipath", Options{GML: square, Weights: []int{1, 2}}, "--weights"},
+		{"multipath", Options{GML: square, MeasureInterval: time.Millisecond}, "interval"},
 	} {
 		var out strings.Builder
 		if err := Run(&out, c.name, c.o); err == nil || !strings.Contains(err.Error(), c.want) || out.Len() > 0 {
@@ -130,15 +141,40 @@ func TestEverySchemeCarriesARouteOfAnyLength(t *testing.T) {
 	}
 }
 
-func TestEdgesAreSpreadOut(t *testing.T) {
-	network, err := withEdges(topo.Linear(9, 1), 3)
-	labtest.Check(t, err)
-	var at []int
-	for _, h := range network.Hosts {
-		at = append(at, h.At.Switch)
+func TestRulesCountANetworkInParts(t *testing.T) {
+	file := write(t, "parts.gml", []byte(`graph [ node [ id 1 ] node [ id 2 ] node [ id 3 ] node [ id 4 ] node [ id 5 ] node [ id 6 ]
+		edge [ source 1 target 2 ] edge [ source 2 target 3 ] edge [ source 4 target 5 ] ]`))
+	r := runJSON(t, "rules", Options{Topologies: []string{file}})
+	for _, v := range variants() {
+		if v.name != "tf" && len(r.Tables[0].samples(v.name, "edge")) == 0 {
+			t.Errorf("%s: %s", v.name, r.Tables[0].row(v.name).cell("note"))
+		}
 	}
-	if !slices.Equal(at, []int{8, 0, 4}) || len(network.Links) != 8 {
-		t.Errorf("hosts at %v of %v", at, network)
+	// Six paths of two switches and two of three.
+	if got := r.Tables[1].samples("per-flow --paths tree --proactive", "set-up messages"); !slices.Equal(got, []float64{6*2 + 2*3}) {
+		t.Errorf("%v set-up messages", got)
+	}
+}
+
+func TestEncPathsNetworksAreCounted(t *testing.T) {
+	r := runJSON(t, "rules", Options{Only: "EncPath's paper, 144"})
+	counts, ratios := r.Tables[0], r.Tables[1]
+	for cell, want := range map[[2]string]float64{
+		{"masked EncPath", "core"}:                       4,
+		{"masked EncPath", "edge"}:                       6*47 + 6*42, // from its six hosts, and to them from elsewhere
+		{"masked EncPath", "set-up messages"}:            80,
+		{"native EncPath, offloaded", "edge"}:            1,
+		{"native EncPath, offloaded", "server"}:          2 * 47,
+		{"native EncPath, offloaded", "set-up messages"}: 20,
+		{"tree, proactive", "core"}:                      144 * 108,
+		{"tree, reactive", "core"}:                       48 * 36,
+	} {
+		if got := counts.samples(cell[0], cell[1]); !slices.Equal(got, []float64{want}) {
+			t.Errorf("%q: %v, want %v", cell, got, want)
+		}
+	}
+	if got := ratios.samples("core entries, reactive tree to EncPath", "144 hosts"); !slices.Equal(got, []float64{48 * 36 / 4}) {
+		t.Errorf("a ratio of %v", got)
 	}
 }
 

@@ -1,197 +1,172 @@
 package bench
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"tagway/internal/controller"
 	"tagway/internal/controller/scheme"
-	"tagway/internal/lab"
-	"tagway/internal/lab/fabric"
 	"tagway/internal/lab/topo"
 )
 
-// The paper's links, in Mbit/s, and its flows.
+// The paper's links, in Mbit/s, and its mean flow and gap.
 const (
 	paperRate = 100
-	meanSize  = 500e3
-	meanGap   = 3 * time.Millisecond
+	paperSize = 500e3
+	paperGap  = 3 * time.Millisecond
 )
 
-// saturated is the share of CPU time, in per cent, above which the experiment is in doubt.
-const saturated = 90
+// leastSize is a mean flow that gets out of slow start, and so takes what a path has to give.
+const leastSize = 200e3
+
+// The two contenders, and the two kinds of trial.
+//
+// Slow links cannot have both the paper's flows and its 333 flows a second at the
+// paper's load. Throughput depends on the first, and entries and messages on the
+// second, so each has trials of its own.
+const (
+	multi, single             = "multipath", "single-path"
+	forThroughput, forEntries = "throughput", "entries"
+)
 
 func multipath(r *run) error {
-	r.defaults(3, 8*time.Second)
-	r.Rate = cmp.Or(r.Rate, min(paperRate, 2*float64(runtime.NumCPU())))
-	if !(r.Rate >= 1 && r.Rate <= 10_000) {
+	r.defaults(5, 32*time.Second)
+	r.Rate, r.Seed = cmp.Or(r.Rate, min(paperRate, 2*float64(runtime.NumCPU()))), cmp.Or(r.Seed, 1)
+	switch {
+	case !(r.Rate >= 1 && r.Rate <= mostRate/1e6):
 		return fmt.Errorf("--rate takes 1 to 10000 Mbit/s, not %v", r.Rate)
+	case r.Repeats > 1000:
+		return fmt.Errorf("--repeats takes up to 1000 here, not %d", r.Repeats)
+	}
+	tunings, err := r.tunings()
+	if err != nil {
+		return err
 	}
 	file, err := topo.Read(r.GML)
 	if err != nil {
 		return err
 	}
-	network, err := withEdges(file, r.Edges)
+	sets, err := r.edgeSets(file)
+	if err == nil {
+		err = setRates(file, r.Rate*1e6, r.Speeds)
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", r.GML, err)
 	}
-	var edges []string
-	for _, h := range network.Hosts {
-		s := network.Switches[h.At.Switch]
-		edges = append(edges, cmp.Or(s.Label, s.Name))
+	all := r.trials(file, sets, tunings)
+	tables := newMultipathTables(r.result, r.setting(file, all[0].network), tunings[0].thresholds)
+	defer tables.compare()
+	all = slices.DeleteFunc(all, func(t *trial) bool { return !r.only.MatchString(t.name()) })
+	var left time.Duration
+	for _, t := range all {
+		left += t.length()
 	}
-	size := meanSize * r.Rate / paperRate
-	t := r.add(table{Title: "Multipath against reactive single-path", Plot: []string{"throughput", "core entries", "messages"},
-		Note: fmt.Sprintf("%s: %s (at %s). Links of %s Mbit/s; a TCP flow every %v, of %s kB, on average: %s Mbit/s offered. %s",
-			filepath.Base(r.GML), network, strings.Join(edges, ", "), number(r.Rate), meanGap, number(size/1000),
-			number(size*8/meanGap.Seconds()/1e6), strings.Join(file.Notes, "; "))})
-	contenders := []variant{
-		{"multipath", scheme.Options{Name: "multipath"}},
-		{"single-path", scheme.Options{Name: "per-flow", Paths: "shortest", IdleTimeout: time.Second}},
-	}
-	for round := 1; round <= r.Repeats; round++ {
-		for _, v := range contenders {
-			if !r.begin(v.name, round) {
-				continue
-			}
-			err := fabric.With(network, false, func(f *fabric.Fabric) error {
-				if err := r.prepare(f, v.Options); err != nil {
-					return err
-				}
-				return r.observe(t, v.name, f, &traffic{hosts: f.Hosts, meanSize: size, seed: uint64(round)})
-			})
-			if err != nil {
-				return fmt.Errorf("%s: %w", v.name, err)
-			}
+	for i, t := range all {
+		r.progress("%s (trial %d of %d; %v of traffic to come)", t.name(), i+1, len(all), left.Round(time.Second))
+		o, err := t.run(r.progress)
+		if err != nil {
+			return fmt.Errorf("%s: %w", t.name(), err)
 		}
-	}
-	gains := r.add(table{Title: "What multipath changes", Note: "Both get the same flows in each round."})
-	for _, row := range t.Rows {
-		if row.cell("machine busy").Median > saturated {
-			gains.Note = "The machine's CPUs were full, so they and not the links may have set these figures: lower --rate."
-		}
-	}
-	for _, c := range [][2]string{{"throughput", "+32"}, {"core entries", "-96"}, {"messages", "-98"}} {
-		if changes := percentChanges(t.samples("multipath", c[0]), t.samples("single-path", c[0])); len(changes) > 0 {
-			gains.row(c[0]).add("change", "%", changes...).say("in the paper", c[1])
-		}
+		tables.record(t, o)
+		left -= t.length()
 	}
 	return nil
 }
 
-// withEdges returns a network with hosts on n of its switches only, by default
-// the paper's 10 in 39. Each in turn is the one farthest from those before it.
-func withEdges(file *topo.Topology, n int) (*topo.Topology, error) {
-	nodes := len(file.Switches)
-	n = cmp.Or(n, min(10, max(2, nodes/2)))
-	nearest := file.Hops(0)
-	switch {
-	case slices.Contains(nearest, -1):
-		return nil, errors.New("the experiment needs a network in one piece")
-	case n < 2 || n >= nodes || n > 20:
-		return nil, fmt.Errorf("cannot put hosts on %d of %d nodes: it takes 2 to 20, and one more for the core", n, nodes)
-	}
-	t := &topo.Topology{}
-	for _, s := range file.Switches {
-		t.Switches[t.AddSwitch(s.Name, topo.Core)].Label = s.Label
-	}
-	for i := range n {
-		next := slices.Index(nearest, slices.Max(nearest))
-		t.Switches[next].Layer = topo.Edge
-		t.AddHost(next)
-		for s, hops := range file.Hops(next) {
-			if i == 0 || hops < nearest[s] {
-				nearest[s] = hops
-			}
-		}
-	}
-	for _, l := range file.Links {
-		t.AddLink(l.A.Switch, l.B.Switch)
-	}
-	return t, nil
+// A tuning is one way to run the multipath controller.
+type tuning struct {
+	thresholds string // congestion/warning
+	controller.Options
 }
 
-// prepare shapes the links, starts the controller, and lets it learn the hosts.
-func (r *run) prepare(f *fabric.Fabric, o scheme.Options) error {
-	for _, l := range f.Topology.Links {
-		for _, end := range []topo.End{l.A, l.B} {
-			if err := lab.Shape(f.Topology.Interface(end), uint64(r.Rate*1e6)); err != nil {
-				return err
-			}
+// tunings returns one for each pair of thresholds. By default they are the
+// paper's best, and two more that span its table.
+func (r *run) tunings() (all []tuning, err error) {
+	var weights [3]int
+	if copy(weights[:], r.Weights); r.Weights != nil && (len(r.Weights) != len(weights) || slices.Min(r.Weights) < 1) {
+		return nil, errors.New("--weights takes three numbers above 0, as in 1,1000,65535")
+	}
+	pairs := orElse(r.Thresholds, "0.9/0.4", "0.85/0.5", "0.8/0.7")
+	if slices.Equal(pairs, []string{"all"}) {
+		pairs = nil
+		for _, congestion := range []string{"0.9", "0.85", "0.8"} {
+			pairs = append(pairs, congestion+"/0.4", congestion+"/0.5", congestion+"/0.6", congestion+"/0.7")
 		}
 	}
-	if err := f.Control(o); err != nil {
-		return err
+	for _, pair := range pairs {
+		first, second, _ := strings.Cut(pair, "/")
+		congestion, _ := strconv.ParseFloat(strings.TrimSpace(first), 64) // what is no number fails below
+		warning, _ := strconv.ParseFloat(strings.TrimSpace(second), 64)
+		if !(0 < warning && warning < congestion && congestion <= 1) {
+			return nil, fmt.Errorf("--thresholds %q: give all, or CONGESTION/WARNING as in 0.9/0.4, with 0 < warning < congestion <= 1", pair)
+		}
+		t := tuning{fmt.Sprint(congestion, "/", warning), controller.Options{MeasureInterval: r.MeasureInterval,
+			Scheme: scheme.Options{Name: "multipath", Congestion: congestion, Warning: warning, Weights: weights}}}
+		if slices.ContainsFunc(all, func(other tuning) bool { return other.thresholds == t.thresholds }) {
+			return nil, fmt.Errorf("--thresholds: %s is given twice", t.thresholds)
+		}
+		if _, err := controller.New(t.Options); err != nil { // now, not minutes from now
+			return nil, err
+		}
+		all = append(all, t)
 	}
-	err := f.Settle()
-	for i := 0; i < len(f.Hosts) && err == nil; i++ {
-		err = f.Hosts[i].Reach(f.Hosts[(i+1)%len(f.Hosts)], fabric.Patience)
-	}
-	for _, h := range f.Hosts {
-		err = errors.Join(err, h.Know(f.Hosts...))
-	}
-	return err
+	return all, nil
 }
 
-// observe runs the traffic, and adds a sample of what follows its warm-up.
-func (r *run) observe(t *table, name string, f *fabric.Fabric, flows *traffic) error {
-	var cores []string
-	housekeeping := 0
-	for _, s := range f.Topology.Switches {
-		if s.Layer == topo.Core {
-			_, n, _, err := f.Count(s.Name)
-			if err != nil {
-				return err
+// trials returns the whole experiment, with what matters most first.
+func (r *run) trials(file *topo.Topology, sets [][]int, tunings []tuning) (all []*trial) {
+	baseline := tuning{Options: controller.Options{Scheme: scheme.Options{Name: "per-flow", Paths: "shortest", IdleTimeout: paperIdle}}}
+	add := func(purpose string, round int, tunings ...tuning) {
+		for _, tuning := range tunings {
+			t := &trial{tuning: tuning, purpose: purpose, round: round, network: withEdges(file, sets[round-1]),
+				flows: r.flows(purpose), duration: r.Duration}
+			if t.flows.seed = [2]uint64{r.Seed, uint64(round)}; purpose == forEntries {
+				t.duration = r.Duration * 3 / 8 // it has many more flows in less time
 			}
-			cores, housekeeping = append(cores, s.Name), housekeeping+n
+			all = append(all, t)
 		}
 	}
-	stop, err := flows.start()
-	if err != nil {
-		return err
+	for round := 1; round <= r.Repeats; round++ {
+		add(forThroughput, round, tunings[0], baseline)
 	}
-	defer stop()
-	time.Sleep(r.Duration / 4)
-
-	const looks = 10
-	start, received, failed, before := time.Now(), flows.received.Load(), flows.failed.Load(), f.Controller.Status().Messages
-	entries, idle := 0, idleTime()
-	for range looks {
-		time.Sleep(r.Duration / looks)
-		switches, err := f.Show(cores...)
-		if err != nil {
-			return err
-		}
-		for _, s := range switches {
-			entries += s.Entries
-		}
+	add(forEntries, 1, tunings[0], baseline)
+	for _, tuning := range tunings[1:] {
+		add(forThroughput, 1, tuning)
+		add(forEntries, 1, tuning)
 	}
-	seconds, status := time.Since(start).Seconds(), f.Controller.Status()
-	total := func(m controller.Messages) uint64 {
-		return m.PacketIn + m.PacketOut + m.FlowMod + m.FlowRemoved + m.Barrier + m.PortStats
-	}
-	t.row(name).add("throughput", "Mbit/s", float64(flows.received.Load()-received)*8/1e6/seconds).
-		add("core entries", "mean a switch", (float64(entries)/looks-float64(housekeeping))/float64(len(cores))).
-		add("messages", "a second", float64(total(status.Messages)-total(before))/seconds).
-		add("packet-ins", "a second", float64(status.Messages.PacketIn-before.PacketIn)/seconds).
-		add("failed flows", "", float64(flows.failed.Load()-failed)).
-		add("machine busy", "%", 100*max(0, 1-(idleTime()-idle)/seconds))
-	return status.Err
+	return all
 }
 
-// idleTime returns for how many seconds the machine's average CPU has been idle.
-func idleTime() float64 {
-	const ticks = 100                    // a second, on every Linux
-	stat, _ := os.ReadFile("/proc/stat") // without it the machine counts as full
-	var other, idle, waiting float64
-	_, _ = fmt.Sscanf(string(stat), "cpu %f %f %f %f %f", &other, &other, &other, &idle, &waiting)
-	return (idle + waiting) / ticks / float64(max(1, bytes.Count(stat, []byte("\ncpu"))))
+// flows returns flows that load the links as the paper's load its own.
+func (r *run) flows(purpose string) flowMix {
+	mix := flowMix{size: paperSize * r.Rate / paperRate, gap: paperGap}
+	if purpose == forThroughput && mix.size < leastSize {
+		return flowMix{size: leastSize, gap: time.Duration(float64(paperGap) * leastSize / mix.size)}
+	}
+	return mix
+}
+
+// setting describes the experiment to a reader of its results.
+func (r *run) setting(file, network *topo.Topology) string {
+	long, many := r.flows(forThroughput), r.flows(forEntries)
+	text := fmt.Sprintf("%s: %s. Links of %s Mbit/s; seed %d. Throughput, drops and failures are of TCP flows of %s kB every %v on average, in each edge set. "+
+		"Entries and messages are of %s kB every %v, in the first.", filepath.Base(r.GML), network, number(r.Rate), r.Seed,
+		number(long.size/1000), long.gap.Round(time.Microsecond), number(many.size/1000), many.gap)
+	if r.Weights != nil {
+		text += fmt.Sprintf(" Weights %v.", r.Weights)
+	}
+	if r.MeasureInterval != 0 {
+		text += fmt.Sprintf(" Counters are read every %v.", r.MeasureInterval)
+	}
+	if len(file.Notes) > 0 {
+		text += " Notes: " + strings.Join(file.Notes, "; ") + "."
+	}
+	return text
 }

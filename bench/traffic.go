@@ -19,11 +19,18 @@ import (
 // traffic is the multipath paper's: TCP flows between random hosts, with
 // exponential gaps and Pareto sizes. A seed gives the same flows every time.
 type traffic struct {
-	hosts    []*lab.Host
-	meanSize float64
-	seed     uint64
+	flowMix
+	hosts []*lab.Host
 
-	received, failed atomic.Int64 // bytes, and flows
+	offered, received atomic.Int64 // bytes
+	failed            atomic.Int64 // flows
+}
+
+// A flowMix is the flows' mean size in bytes, and the mean gap between their starts.
+type flowMix struct {
+	size float64
+	gap  time.Duration
+	seed [2]uint64
 }
 
 // maxOpen bounds the flows in progress. One more counts as failed.
@@ -50,11 +57,12 @@ func (t *traffic) start() (stop func(), err error) {
 		}()
 	}
 	go func() {
-		random, open := rand.New(rand.NewPCG(t.seed, 0)), make(chan struct{}, maxOpen)
+		random, open := rand.New(rand.NewPCG(t.seed[0], t.seed[1])), make(chan struct{}, maxOpen)
 		for due := time.Now(); ctx.Err() == nil; time.Sleep(time.Until(due)) {
-			src, size := random.IntN(len(t.hosts)), pareto(random, t.meanSize)
+			src, size := random.IntN(len(t.hosts)), pareto(random, t.size)
 			dst := (src + 1 + random.IntN(len(t.hosts)-1)) % len(t.hosts)
-			due = due.Add(time.Duration(random.ExpFloat64() * float64(meanGap)))
+			due = due.Add(time.Duration(random.ExpFloat64() * float64(t.gap)))
+			t.offered.Add(int64(size))
 			select {
 			case open <- struct{}{}:
 				go func() {

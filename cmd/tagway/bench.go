@@ -41,7 +41,7 @@ func init() {
   sudo tagway bench wire --only 'plain|bridge' --hops 1,2,4,8 --duration 2s`,
 	}, true, "3", "500ms")
 	flags.IntSliceVar(&o.Hops, "hops", nil, "the path lengths, in switches (default 1,5)")
-	flags.IntSliceVar(&o.Sizes, "sizes", nil, "the frame sizes for round trips, in bytes (default 64,512,1518)")
+	flags.IntSliceVar(&o.Sizes, "sizes", nil, "the frame sizes for round trips, and for TF's packet rates, in bytes (default 64,512,1518)")
 
 	o, flags = addBenchmark(&cobra.Command{
 		Use:   "rules",
@@ -53,7 +53,7 @@ func init() {
 
 	o, flags = addBenchmark(&cobra.Command{
 		Use:   "setup",
-		Short: "Time a flow's first packet, and the setting up of large networks",
+		Short: "Time a flow's first packet, flow statistics, and the setting up of large networks",
 		Example: `  sudo tagway bench setup
   sudo tagway bench setup --only 'first ping' --hops 2,6,10 --repeats 9`,
 	}, true, "3", "")
@@ -62,12 +62,22 @@ func init() {
 	o, flags = addBenchmark(&cobra.Command{
 		Use:   "multipath FILE.gml",
 		Short: "Repeat the multipath paper's experiment on shaped links",
+		Long: `Set multipath against reactive single-path on a GML or GraphML network. Each of --repeats
+rounds draws its own edge nodes. The default run takes about ten minutes, and needs an idle machine.`,
 		Example: `  sudo tagway bench multipath janos-us-ca.gml
-  sudo tagway bench multipath Abilene.gml --edges 4 --rate 50 --duration 60s`,
+  sudo tagway bench multipath janos-us-ca.gml --thresholds all --repeats 1
+  sudo tagway bench multipath Abilene.graphml --nodes 'Seattle,New York,Houston' --measure-interval 250ms`,
 		Args: cobra.ExactArgs(1),
-	}, true, "3", "8s")
+	}, true, "5", "32s")
 	flags.IntVar(&o.Edges, "edges", 0, "how many nodes have a host (default 10, or half of a small network)")
 	flags.Float64Var(&o.Rate, "rate", 0, "each link's rate in Mbit/s (default 2 for each CPU, up to 100)")
+	flags.StringSliceVar(&o.Nodes, "nodes", nil, "the `NODES` that have a host, by label or as sN (default a new draw in each round)")
+	flags.Uint64Var(&o.Seed, "seed", 0, "the seed of the edge nodes and the flows (default 1)")
+	flags.BoolVar(&o.Speeds, "speeds", false, "keep the ratios of the file's link speeds; --rate is then the median link's")
+	flags.StringSliceVar(&o.Thresholds, "thresholds", nil,
+		"`PAIRS` of congestion/warning thresholds, or all; only the first is run in every round (default 0.9/0.4,0.85/0.5,0.8/0.7)")
+	flags.IntSliceVar(&o.Weights, "weights", nil, "the weights of a normal, a warned and a congested link (default 1,1000,65535)")
+	flags.DurationVar(&o.MeasureInterval, "measure-interval", 0, "the time between readings of the ports' counters (default 1s)")
 }
 
 // addBenchmark gives a benchmark's command its action and the common flags, of

@@ -22,7 +22,7 @@ func init() {
 		Use:   "report [RESULTS.json...]",
 		Short: "Make one HTML page, with charts, from the benchmarks' results",
 		Long: `Make one self-contained HTML page from files that --json wrote. With no files it first
-runs micro, rules, wire and setup, and multipath if --gml is given, which takes some minutes.`,
+runs micro, rules, wire and setup, and multipath if --gml is given, which takes ten minutes more.`,
 		Example: `  tagway bench micro --json > micro.json
   tagway bench report micro.json -o report.html
   sudo tagway bench report --gml janos-us-ca.gml`,
@@ -56,7 +56,7 @@ runs micro, rules, wire and setup, and multipath if --gml is given, which takes 
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "tagway-report.html", "the `FILE` to write")
-	cmd.Flags().StringVar(&gml, "gml", "", "also run multipath, on this `FILE`")
+	cmd.Flags().StringVar(&gml, "gml", "", "also run multipath, on this GML or GraphML `FILE`")
 	benchGroup.AddCommand(cmd)
 }
 

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/csv"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -42,7 +43,9 @@ func TestBenchWire(t *testing.T) {
 			}
 		}
 	}
-	figure("104 gates", "time")
+	if all, last := figure("104 gates", "time"), figure("edge8", "so far"); all != last || figure("core1", "gates") != 10 {
+		t.Errorf("the gates took %v ms in all, but %v by the last switch", all, last)
+	}
 }
 
 func TestBenchSetupCountsPacketIns(t *testing.T) {
@@ -56,11 +59,29 @@ func TestBenchSetupCountsPacketIns(t *testing.T) {
 	}
 }
 
+func TestBenchSetupRepeatsEncPathsExperiments(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	figure := figures(t, "setup", "--only=encpath-mac, (single|off)|statistics/1000 ")
+	if figure("1000 entries", "time") <= 0 || figure("encpath-mac, single path", "round trip") <= 0 {
+		t.Error("no time passed")
+	}
+	// Each direction takes an entry where it begins and one where it ends.
+	for layout, want := range map[string][2]float64{"single path": {4, 0}, "offloaded": {0, 4}} {
+		row := "encpath-mac, " + layout
+		if got := [2]float64{figure(row, "its entries in the network"), figure(row, "in hosts")}; got != want {
+			t.Errorf("%s: %v entries in the network and in hosts, want %v", layout, got, want)
+		}
+	}
+}
+
 func TestBenchMultipath(t *testing.T) {
 	if !sealed(t) {
 		return
 	}
-	figure := figures(t, "multipath", squareGML(t), "--rate=10", "--duration=600ms")
+	figure := figures(t, "multipath", squareGML(t), "--rate=10", "--duration=1s",
+		"--nodes=Kraków,s3", "--thresholds=0.8/0.5", "--weights=1,10,100", "--measure-interval=100ms")
 	for _, name := range []string{"multipath", "single-path"} {
 		if got := figure(name, "throughput"); got <= 0 {
 			t.Errorf("%s: %v Mbit/s", name, got)
@@ -68,6 +89,12 @@ func TestBenchMultipath(t *testing.T) {
 	}
 	if ours, theirs := figure("multipath", "packet-ins"), figure("single-path", "packet-ins"); ours != 0 || theirs == 0 {
 		t.Errorf("packet-ins a second: %v under multipath, %v under single-path", ours, theirs)
+	}
+	if gain, want := figure("throughput", "change"), 100*(figure("set 1", "multipath")/figure("set 1", "single-path")-1); math.Abs(gain-want) > 1e-6 {
+		t.Errorf("a gain of %v%%, want %v", gain, want)
+	}
+	if figure("0.8/0.5", "DFT entries") <= 0 || figure("0.8/0.5", "labels") <= 0 {
+		t.Error("no entries were seen")
 	}
 }
 

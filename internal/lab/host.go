@@ -122,6 +122,13 @@ func (h *Host) EnableIPv6() error {
 	})
 }
 
+// SendSingleSegments keeps the host's later TCP connections from making super-frames.
+func (h *Host) SendSingleSegments() error {
+	return h.Do(func() error {
+		return withLink(HostInterface, func(l netlink.Link) error { return netlink.LinkSetGSOMaxSegs(l, 1) })
+	})
+}
+
 func addAddress(ip netip.Addr, bits int) error {
 	return withLink(HostInterface, func(l netlink.Link) error {
 		return netlink.AddrAdd(l, &netlink.Addr{
