@@ -118,7 +118,7 @@ func (p *reader) action(it item) flow.Action {
 	switch {
 	case slices.Contains(instructionWords, it.key):
 		p.fail(it.name, "%s is an instruction, which only an entry's own list of actions can have", it.key)
-	case fieldsByName[it.key] != nil || slices.Contains(entryWords, it.key):
+	case fieldsByName()[it.key] != nil || slices.Contains(entryWords, it.key):
 		p.fail(it.name, "%s is no action: put it before actions=", it.key)
 	case it.hasValue:
 		p.unknown(it.name, "action", actionWords()...)
@@ -146,7 +146,7 @@ func (p *reader) output(it item) flow.Action {
 	if strings.Contains(it.value.s, "=") {
 		return p.outputTruncated(it)
 	}
-	if name, _, ranged := it.value.cut("["); ranged || fieldsByName[name.lower()] != nil {
+	if name, _, ranged := it.value.cut("["); ranged || fieldsByName()[name.lower()] != nil {
 		return flow.OutputField{Src: p.subfield(it.value), MaxLen: flow.NoBuffer}
 	}
 	return toPort(p.port(it.value))

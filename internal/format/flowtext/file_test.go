@@ -30,6 +30,7 @@ func TestFilesAsPeopleHaveThem(t *testing.T) {
 	for name, text := range map[string]string{
 		"clean":      clean,
 		"comments":   "# it's a title\n\n\tpriority=5,in_port=1,actions=output:2 # don't\n  \nadd arp,actions=flood",
+		"fenced":     "```txt\n" + clean + "```\n",
 		"mark":       "\ufeff" + clean,
 		"PowerShell": string(wide),
 		"PDF":        "“priority=5,in_port=s1–eth1,actions=output:2”\narp,\u00a0actions=ﬂood\n",

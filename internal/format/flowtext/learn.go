@@ -68,7 +68,7 @@ func (p *reader) learn(action item) flow.Action {
 
 func namesField(t span) bool {
 	name, _, _ := t.cut("[")
-	return fieldsByName[name.lower()] != nil
+	return fieldsByName()[name.lower()] != nil
 }
 
 func (p *reader) learnSpec(kind flow.LearnKind, from, to span) flow.LearnSpec {

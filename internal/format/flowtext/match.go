@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"tagway/flow"
 )
@@ -72,7 +73,7 @@ func (m *matcher) take(it item) bool {
 		m.packetType(it)
 	} else if it.key == "dl_vlan" {
 		m.terms = append(m.terms, term{it, flow.VLANVID.Info()})
-	} else if info := fieldsByName[name]; info != nil {
+	} else if info := fieldsByName()[name]; info != nil {
 		m.terms = append(m.terms, term{it, info})
 	} else {
 		return it.key == "eth" && !it.hasValue
@@ -174,7 +175,7 @@ var leading = []flow.Field{
 
 // columns are the fields in the order, and by the names, that Open vSwitch
 // prints. Those that it lacks follow in the table's order.
-var columns = func() (list []column) {
+var columns = sync.OnceValue(func() (list []column) {
 	done := map[flow.Field]bool{flow.VLANVID: true, flow.VLANPCP: true, flow.IPTOS: true}
 	add := func(f flow.Field, name string) {
 		if !done[f] {
@@ -190,7 +191,7 @@ var columns = func() (list []column) {
 	for name := range strings.FieldsSeq(`tun_id tun_src tun_dst metadata in_port vlan_tci dl_src dl_dst dl_type ipv6_src ipv6_dst ipv6_label
 		arp_spa arp_tpa nw_src nw_dst arp_op nw_proto arp_sha arp_tha ip_dscp nw_ecn nw_ttl mpls_label mpls_tc mpls_ttl mpls_bos
 		nw_frag icmp_type icmp_code tp_src tp_dst nd_target nd_sll nd_tll tcp_flags`) {
-		f := fieldsByName[name].Field
+		f := fieldsByName()[name].Field
 		add(f, name)
 		for _, twin := range standsFor[f] {
 			add(twin, name)
@@ -202,7 +203,7 @@ var columns = func() (list []column) {
 		}
 	}
 	return list
-}()
+})
 
 // FormatMatch prints a match. One that selects every packet is empty.
 func FormatMatch(m *flow.Match) string { return strings.Join(matchItems(nil, m), ",") }
@@ -219,7 +220,7 @@ func shorthand(m *flow.Match) protocol {
 
 func matchItems(items []string, m *flow.Match) []string {
 	short := shorthand(m)
-	for i, c := range columns {
+	for i, c := range columns() {
 		if i == len(leading) && short.name != "" {
 			items = append(items, short.name)
 		}

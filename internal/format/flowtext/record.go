@@ -84,7 +84,7 @@ func records(from io.Reader) iter.Seq2[*record, error] {
 				open = open && strings.Contains(line.Text, "#")
 				continue
 			case open:
-			case strings.Contains(trimmed, " reply") && dumpHeader().MatchString(trimmed):
+			case strings.HasPrefix(trimmed, "```"), strings.Contains(trimmed, " reply") && dumpHeader().MatchString(trimmed):
 				continue
 			case strings.HasPrefix(trimmed, "*** ") && strings.HasSuffix(trimmed, "---"): // Mininet's dpctl, before each switch
 				if banners++; banners > 1 {

@@ -10,12 +10,13 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"tagway/flow"
 )
 
 // fieldsByName has every name of every field, in lower case.
-var fieldsByName = func() map[string]*flow.FieldInfo {
+var fieldsByName = sync.OnceValue(func() map[string]*flow.FieldInfo {
 	names := map[string]*flow.FieldInfo{"in_port_oxm": flow.InPort.Info(), "dl_vlan_pcp": flow.VLANPCP.Info()}
 	for info := range flow.Fields() {
 		for _, name := range []string{info.Name, info.Alias, info.OXMName, info.NXMName} {
@@ -25,13 +26,13 @@ var fieldsByName = func() map[string]*flow.FieldInfo {
 		}
 	}
 	return names
-}()
+})
 
-func fieldNames() []string { return slices.Collect(maps.Keys(fieldsByName)) }
+func fieldNames() []string { return slices.Collect(maps.Keys(fieldsByName())) }
 
 // field looks a field up. It returns a harmless one after an error.
 func (p *reader) field(t span) *flow.FieldInfo {
-	if info := fieldsByName[t.lower()]; info != nil {
+	if info := fieldsByName()[t.lower()]; info != nil {
 		return info
 	}
 	p.unknown(t, "field", fieldNames()...)
