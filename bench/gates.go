@@ -37,7 +37,7 @@ func gateTime(r *run) error {
 	if err != nil {
 		return err
 	}
-	plan, err := tf.Prepare(scheme.NewNetwork(links, edge), nil)
+	plan, err := tf.Prepare(scheme.NewNetwork(links, edge))
 	if err != nil {
 		return err
 	}

@@ -76,7 +76,7 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(schemeNames, ", "))
 	f.StringVar(&listen, "listen", "127.0.0.1:6653", "`[ADDRESS:]PORT` on which switches connect")
 	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, 60s in learning, else never)")
-	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms)")
+	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms, and more beyond 200 links)")
 	f.BoolVar(&o.Scheme.Portable, "portable", false, "EncPath: use masked flows, which Open vSwitch can hold too")
 	f.Var(separated(&external), "external", "tf: a core switch's `DPID:PORT` that leads to another network")
 	f.Var(separated(&prefixes), "prefix", "multipath: `PREFIX=DPID`, addresses behind an edge switch beside those learnt")

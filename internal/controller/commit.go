@@ -45,69 +45,112 @@ func (c *commit) at(stage int, sw *datapath, do func()) {
 func (c *commit) install(p *scheme.Plan) installed {
 	slots := make([]*slot, 0, len(p.Rules))
 	for i := range p.Rules {
-		e, sw := &p.Rules[i].Entry, c.switches[p.Rules[i].DPID]
-		if sw == nil { // it has left, and the plan will soon be replaced
-			continue
+		if s := c.put(&p.Rules[i]); s != nil {
+			s.plans++
+			slots = append(slots, s)
 		}
-		stage := carrying
-		if e.Table == scheme.TableIngress {
-			stage = entering
-		}
-		retires := e.Flags&flow.SendRemoved != 0
-		if e.IdleTimeout == 0 || stage == entering {
-			e.Flags |= flow.SendRemoved
-		}
-		key := keyOf(e)
-		s := sw.slots[key]
-		if s == nil {
-			s = &slot{sw: sw, key: key}
-			sw.slots[key] = s
-		}
-		s.plans++
-		slots = append(slots, s)
-		if s.version > 0 && !s.refused && s.holds(e) {
-			if s.pending > 0 {
-				c.barred[stage][sw] = true
+	}
+	p.Rules = nil
+	return installed{p, slots}
+}
+
+// revise takes in some of multipath's changes.
+func (c *commit) revise(p *scheme.Plan) {
+	for i := range p.Gone {
+		if sw := c.switches[p.Gone[i].DPID]; sw != nil {
+			if s := sw.slots[keyOf(&p.Gone[i].Entry)]; s != nil && s.revised {
+				s.revised = false
+				c.release(s)
 			}
-			continue
 		}
-		if retires {
-			s.fed++
-			c.retiring = append(c.retiring, s)
+	}
+	for i := range p.Rules {
+		if s := c.put(&p.Rules[i]); s != nil && !s.revised {
+			s.revised = true
+			s.plans++
 		}
-		s.Entry, s.refused = *e, false
-		s.version++
-		s.pending++
-		version := s.version
-		c.at(stage, sw, func() {
-			// Neither a later commit's entry nor one whose path was refused leads anywhere.
-			if s.version == version && s.current() && (stage != entering || s.route == nil || s.route.carried()) {
-				s.add()
-			} else {
-				s.pending--
-			}
-		})
 	}
 	for _, purge := range p.Purge {
-		for _, sw := range c.switches {
-			c.at(entering, sw, func() { sw.purge(&purge) })
+		for dpid := range purge.From {
+			if sw := c.switches[dpid]; sw != nil {
+				c.at(entering, sw, func() { sw.purge(purge.Mod) })
+			}
 		}
 	}
-	p.Rules, p.Purge = nil, nil
-	return installed{p, slots}
+}
+
+// put gives a switch an entry, unless it has it, and returns the slot. That is
+// nil if the switch has left, in which case the plan will soon be replaced.
+func (c *commit) put(r *scheme.Rule) *slot {
+	sw := c.switches[r.DPID]
+	if sw == nil {
+		return nil
+	}
+	key, e := keyOf(&r.Entry), effectOf(&r.Entry)
+	retires := e.flags&flow.SendRemoved != 0
+	if e.idle == 0 || key.table == scheme.TableIngress {
+		e.flags |= flow.SendRemoved
+	}
+	s := sw.slots[key]
+	if s == nil {
+		s = &slot{sw: sw, slotKey: key}
+		sw.slots[key] = s
+	}
+	if retires {
+		s.fed++
+		c.retiring = append(c.retiring, s)
+	}
+	if s.version == 0 || s.refused || !s.holds(e) {
+		s.effect = e
+		c.send(s)
+	} else if s.pending > 0 {
+		c.barred[s.stage()][sw] = true
+	}
+	return s
+}
+
+// stage returns the stage in which the slot's entry is added.
+func (s *slot) stage() int {
+	if s.table == scheme.TableIngress || scheme.IsBranch(s.table, s.priority) {
+		return entering
+	}
+	return carrying
+}
+
+func (c *commit) send(s *slot) {
+	s.refused = false
+	s.version++
+	s.pending++
+	version := s.version
+	c.at(s.stage(), s.sw, func() {
+		// Neither a later commit's entry nor one whose path was refused leads anywhere.
+		if s.version == version && s.current() && (s.route == nil || s.route.carried()) {
+			s.add()
+		} else {
+			s.pending--
+		}
+	})
 }
 
 // uninstall takes away the entries of a plan that no other plan needs.
 func (c *commit) uninstall(old installed) {
 	for _, s := range old.slots {
-		if s.plans--; s.plans == 0 && s.Table == scheme.TableIngress {
-			c.at(entering, s.sw, s.delete)
-		} else if s.plans == 0 {
-			c.at(clearing, s.sw, s.delete)
-		}
+		c.release(s)
 	}
 	if old.plan != nil {
 		c.old = append(c.old, old.plan)
+	}
+}
+
+func (c *commit) release(s *slot) {
+	switch s.plans--; {
+	case s.plans > 0:
+	case scheme.IsBranch(s.table, s.priority):
+		c.at(carrying, s.sw, s.delete)
+	case s.table == scheme.TableIngress:
+		c.at(entering, s.sw, s.delete)
+	default:
+		c.at(clearing, s.sw, s.delete)
 	}
 }
 

@@ -30,7 +30,8 @@ import (
 // Options configure a controller. All but the scheme's name may be left zero.
 type Options struct {
 	Scheme scheme.Options
-	// ProbeInterval is the time between LLDP frames on a link, 200 ms by default.
+	// ProbeInterval is the time between LLDP frames on a link, by default 200 ms,
+	// or up to 2 s in a network of more than 200 links.
 	// A link that fails without losing its carrier is given up within four.
 	ProbeInterval time.Duration
 	// MeasureInterval is how often multipath reads port counters, 1 s by default.
@@ -52,7 +53,8 @@ type Status struct {
 	Hops uint64
 	// Settled says that the switches have confirmed all that the known topology calls for.
 	Settled bool
-	// Err says why the scheme does not fit the topology, or what a switch refused of it.
+	// Err says why the scheme does not fit the topology, or else the last
+	// limit that a flow met or entry that a switch refused on this topology.
 	Err error
 	// Dropped counts the frames that came to the controller and went no further,
 	// by reason.
@@ -89,17 +91,19 @@ type Controller struct {
 	portMACs map[[6]byte]int // how many switch ports have each address
 	links    int
 	signer   hash.Hash
-	round    int // of probes
+	round    int           // of probes
+	interval time.Duration // between rounds
 	messages Messages
 	dropped  map[string]uint64
 
 	poll              poll
 	reweighings, hops uint64
 
-	hosts     map[[6]byte]*host
-	addresses map[netip.Addr]*address
-	relayed   [2]map[uint64]bool // see echoed
-	sought    time.Time
+	hosts      map[[6]byte]*host
+	addresses  map[netip.Addr]*address
+	relayed    [2]map[uint64]bool // see echoed
+	sought     time.Time
+	overflowed time.Time // when that was last logged
 
 	routes   map[scheme.Flow]*route
 	draining [2][]installed // see clearDrained
@@ -115,15 +119,16 @@ func New(o Options) (*Controller, error) {
 	if o.MeasureInterval != 0 && !s.FollowsHosts() {
 		return nil, fmt.Errorf("--measure-interval is for multipath, not for %s", o.Scheme.Name)
 	}
-	o.ProbeInterval, o.MeasureInterval = cmp.Or(o.ProbeInterval, 200*time.Millisecond), cmp.Or(o.MeasureInterval, time.Second)
-	if o.ProbeInterval < 10*time.Millisecond || o.ProbeInterval > 2*time.Second {
+	interval := cmp.Or(o.ProbeInterval, usualInterval)
+	o.MeasureInterval = cmp.Or(o.MeasureInterval, time.Second)
+	if interval < 10*time.Millisecond || interval > longestInterval {
 		return nil, fmt.Errorf("--probe-interval %v: give a time from 10ms to 2s", o.ProbeInterval)
 	}
 	if o.MeasureInterval < 10*time.Millisecond {
 		return nil, fmt.Errorf("--measure-interval %v: give 10ms or more", o.MeasureInterval)
 	}
 	c := &Controller{
-		options: o, log: cmp.Or(o.Logger, slog.Default()), started: time.Now(), scheme: s,
+		options: o, log: cmp.Or(o.Logger, slog.Default()), started: time.Now(), scheme: s, interval: interval,
 		switches: map[uint64]*datapath{}, portMACs: map[[6]byte]int{}, dropped: map[string]uint64{},
 		signer: hmac.New(sha256.New, []byte(rand.Text())),
 		hosts:  map[[6]byte]*host{}, addresses: map[netip.Addr]*address{}, routes: map[scheme.Flow]*route{},
@@ -131,6 +136,7 @@ func New(o Options) (*Controller, error) {
 	}
 	c.network, c.timer = scheme.NewNetwork(nil, nil), time.NewTimer(0)
 	c.timer.Stop()
+	c.rehoused = map[[6]byte]*scheme.Host{}
 	return c, nil
 }
 
@@ -148,7 +154,7 @@ func (c *Controller) Serve(ctx context.Context, l net.Listener) error {
 // keepTime runs whatever falls due.
 func (c *Controller) keepTime(ctx context.Context) {
 	// A timer, as a ticker that is behind fires twice running, too soon for a probe's answer.
-	probe := time.NewTimer(c.options.ProbeInterval)
+	probe := time.NewTimer(c.interval)
 	measure, second := time.NewTicker(c.options.MeasureInterval), time.NewTicker(time.Second)
 	for {
 		var due func()
@@ -158,7 +164,7 @@ func (c *Controller) keepTime(ctx context.Context) {
 		case <-c.timer.C:
 			due = c.converge
 		case <-probe.C:
-			due = func() { c.probeRound(); probe.Reset(c.options.ProbeInterval) }
+			due = func() { c.probeRound(); probe.Reset(c.interval) }
 		case <-measure.C:
 			due = c.readLoads
 		case <-second.C:

@@ -2,6 +2,8 @@ package controller
 
 import (
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"tagway/internal/controller/scheme"
@@ -17,15 +19,18 @@ const (
 
 // convergence is the state of the work that follows a change.
 type convergence struct {
-	network   *scheme.Network // as last planned for
-	standing  installed       // what it needs whatever flows there are
-	misfit    error           // why the scheme does not fit it
-	misfitFor int             // seconds
-	refusal   error           // a switch's last, since the topology changed
+	network   *scheme.Network          // as last planned for
+	standing  installed                // what it needs whatever flows there are
+	misfit    error                    // why the scheme does not fit it
+	misfitFor int                      // seconds
+	refusal   error                    // the last of a switch or of the scheme, since the topology changed
+	rehoused  map[[6]byte]*scheme.Host // the hosts that multipath has yet to hear of
+	lacking   []*slot                  // its entries that switches have refused
 
 	timer      *time.Timer
-	deadline   time.Time // zero if there is nothing to plan
-	reshaped   bool      // the topology is no longer network
+	deadline   time.Time     // zero if there is nothing to plan
+	planning   time.Duration // what the last plan took
+	reshaped   bool          // the topology is no longer network
 	committing int
 	parked     []frame
 }
@@ -40,9 +45,9 @@ func (c *Controller) reshape(wait time.Duration) {
 
 // replan makes converge run after wait, unless more changes come.
 func (c *Controller) replan(wait time.Duration) {
-	now, limit := time.Now(), settleMost
-	if wait == atOnce {
-		limit = atOnce
+	now, limit := time.Now(), atOnce
+	if wait != atOnce { // a large network takes longer both to appear and to plan
+		wait, limit = max(wait, c.planning), max(settleMost, 10*c.planning)
 	}
 	if c.deadline.IsZero() || now.Add(limit).Before(c.deadline) {
 		c.deadline = now.Add(limit)
@@ -52,42 +57,15 @@ func (c *Controller) replan(wait time.Duration) {
 
 // converge brings all switches up to date, then forwards the frames that waited.
 func (c *Controller) converge() {
-	reshaped := c.reshaped
-	c.deadline, c.reshaped = time.Time{}, false
-	if reshaped {
-		c.network, c.refusal = c.topology(), nil
-	}
-	hosts := make([]*scheme.Host, 0, len(c.hosts))
-	for _, h := range c.hosts {
-		hosts = append(hosts, &h.Host)
-	}
-	plan, err := c.scheme.Prepare(c.network, hosts)
-	renumber := errors.Is(err, scheme.ErrRenumber)
-	if err == nil && reshaped {
-		c.log.Info("network", "switches", len(c.switches), "links", c.links)
-	}
-	c.misfit, c.misfitFor = err, 0
-
-	commit, old := c.begin(), c.standing
+	start, commit, renumber := time.Now(), c.begin(), false
 	commit.bundled = c.scheme.FollowsHosts()
-	for _, sw := range c.switches {
-		if gates := plan.Gates[sw.dpid]; len(gates)+len(sw.gates) > 0 {
-			commit.at(carrying, sw, func() { sw.setGates(gates) })
-		}
+	if c.deadline = (time.Time{}); c.reshaped {
+		c.reshaped = false
+		commit.prepare()
+		renumber = errors.Is(c.misfit, scheme.ErrRenumber)
 	}
-	if reshaped {
-		for _, r := range c.routes {
-			commit.route(r)
-		}
-		for _, h := range c.hosts {
-			if c.scheme.Proactive() {
-				commit.join(h)
-			}
-		}
-	}
-	// After the routes, as a goto_label_table must follow the labels that it leads to.
-	c.standing = commit.install(plan)
-	commit.uninstall(old)
+	commit.catchUp()
+	c.planning = time.Since(start)
 
 	frames := c.parked
 	c.parked = nil
@@ -106,6 +84,50 @@ func (c *Controller) converge() {
 			c.forward(f)
 		}
 	})
+}
+
+// prepare plans for a new topology.
+func (c *commit) prepare() {
+	c.network, c.refusal = c.topology(), nil
+	plan, err := c.scheme.Prepare(c.network)
+	if c.misfit, c.misfitFor = err, 0; err == nil {
+		c.log.Info("network", "switches", len(c.switches), "links", c.links)
+	}
+	for _, sw := range c.switches {
+		if gates := plan.Gates[sw.dpid]; len(gates)+len(sw.gates) > 0 {
+			c.at(carrying, sw, func() { sw.setGates(gates) })
+		}
+	}
+	for _, r := range c.routes {
+		if !c.holds(r) {
+			c.route(r)
+		}
+	}
+	if c.scheme.Proactive() {
+		for _, h := range c.hosts {
+			c.join(h)
+		}
+	}
+	// After the routes, as a goto_label_table must follow the labels that it leads to.
+	old := c.standing
+	c.standing = c.install(plan)
+	c.uninstall(old)
+}
+
+// catchUp gives multipath the hosts that have changed, and tries again what switches refused it.
+func (c *commit) catchUp() {
+	hosts := slices.Collect(maps.Values(c.rehoused))
+	clear(c.rehoused)
+	if err := c.scheme.Revise(c.network, hosts, c.revise); err != nil {
+		c.refusal = err
+		c.log.Error("cannot give an egress switch a tree", "error", err)
+	}
+	for _, s := range c.lacking {
+		if s.refused && s.revised && s.current() {
+			c.send(s)
+		}
+	}
+	c.lacking = nil
 }
 
 // reportMisfit says why the scheme does not fit, once the network has stopped

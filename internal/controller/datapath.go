@@ -14,11 +14,7 @@ import (
 	"tagway/internal/format/ofwire"
 )
 
-const (
-	echoAfter   = 2 * time.Second  // of silence
-	giveUpAfter = 10 * time.Second // likewise
-	maxBacklog  = 64 << 20         // bytes that a switch has yet to read
-)
+const maxBacklog = 64 << 20 // bytes that a switch has yet to read
 
 var codec = ofwire.Codec{Version: ofwire.V13}
 
@@ -30,7 +26,7 @@ type datapath struct {
 	// ready says that the switch holds none of an earlier controller's entries.
 	// Only then can it have links, so two meanings of a label never meet.
 	ready, closed bool
-	heard         time.Time
+	silence       time.Duration
 	ports         map[uint32]*port
 	reading       bool // a request for port counters is out
 
@@ -47,7 +43,7 @@ func (c *Controller) attend(ctx context.Context, conn net.Conn) error {
 	if err != nil {
 		return err
 	}
-	sw := &datapath{Controller: c, conn: conn, dpid: dpid, heard: time.Now(), ports: map[uint32]*port{}, wake: make(chan struct{}, 1)}
+	sw := &datapath{Controller: c, conn: conn, dpid: dpid, ports: map[uint32]*port{}, wake: make(chan struct{}, 1)}
 	sw.slots, sw.unconfirmed = map[slotKey]*slot{}, map[uint32]*slot{}
 	go sw.write()
 	c.mu.Lock()
@@ -117,17 +113,18 @@ func (sw *datapath) leave(stopping bool) {
 	for _, p := range sw.ports {
 		sw.setPort(p.Port, true)
 	}
+	sw.scheme.Emptied(sw.dpid)
 	sw.reshape(atOnce)
 	sw.stopWaiting()
 }
 
 func (sw *datapath) handle(xid uint32, m ofwire.Message) {
-	sw.heard = time.Now()
+	sw.silence = 0
 	sw.count(m)
 	switch m := m.(type) {
 	case *ofwire.PacketIn:
 		if p := sw.ports[m.InPort]; p != nil && sw.ready && p.Live() {
-			p.receive(m.Frame)
+			p.receive(m.Frame, m.Table == scheme.TableDeliver)
 		}
 	case *ofwire.BarrierReply, *ofwire.BundleControl:
 		sw.confirm(xid)
@@ -146,7 +143,7 @@ func (sw *datapath) handle(xid uint32, m ofwire.Message) {
 		for _, stats := range m.Ports {
 			if p := sw.ports[stats.Number]; p != nil && p.peer != nil {
 				p.measure(stats)
-				p.checkTraffic(stats.Rx.Packets)
+				p.checkTraffic(stats)
 			}
 		}
 		if !m.More {
@@ -230,17 +227,4 @@ func (c *Controller) count(m ofwire.Message) {
 // packetOut runs actions on a frame.
 func (sw *datapath) packetOut(in uint32, frame []byte, actions ...flow.Action) {
 	sw.send(&ofwire.PacketOut{BufferID: ofwire.Unbuffered, InPort: in, Actions: actions, Frame: frame})
-}
-
-// keepAlive drops the switches that have stopped answering.
-func (c *Controller) keepAlive() {
-	for _, sw := range c.switches {
-		switch silence := time.Since(sw.heard); {
-		case silence > giveUpAfter:
-			c.log.Warn("dropping a switch that does not answer", "dpid", sw, "silence", silence.Round(time.Second))
-			sw.leave(false)
-		case silence > echoAfter:
-			sw.send(&ofwire.EchoRequest{})
-		}
-	}
 }

@@ -6,7 +6,6 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/controller/scheme"
-	"tagway/internal/format/ofwire"
 )
 
 const (
@@ -15,8 +14,10 @@ const (
 	youth = 2 * time.Second
 	// edgeRounds is how many rounds pass between probes of an edge port.
 	edgeRounds = 10
-	// maxQuiet is how many rounds traffic alone keeps a link, with no probe getting through.
-	maxQuiet = 150
+
+	usualInterval, longestInterval = 200 * time.Millisecond, 2 * time.Second
+	// perProbe stretches the default interval, so that probes do not crowd out all else in a large network.
+	perProbe = 500 * time.Microsecond
 )
 
 // A port is a switch's port, and what is known to be beyond it.
@@ -27,16 +28,12 @@ type port struct {
 	hosts map[*host]bool
 
 	peer *port // the far end of its link
-	// dark marks a port that had a link and so has no hosts. Only coming up
-	// afresh, with no switch answering, clears it.
+	// dark marks a port that had a link and so has no hosts. Coming up afresh
+	// with no switch answering clears it, and so does a host's ARP.
 	dark    bool
 	heard   *port // whose probe came in last
 	heardAt time.Time
-
-	quiet   int    // rounds since the peer's last probe
-	stalled int    // rounds of those in which nothing else came in either
-	checked int    // the last round that counted towards stalled
-	rx      uint64 // frames received by then
+	liveness
 
 	sent   uint64 // bytes, at the last measurement of load
 	sentAt time.Time
@@ -97,12 +94,15 @@ func (p *port) probe() {
 // single host can bring about.
 func (p *port) hear(frame []byte) {
 	c, now := p.sw.Controller, time.Now()
-	from := c.readProbe(frame)
+	from, stamp := c.readProbe(frame)
+	age := now.Sub(c.started) - stamp
 	switch {
-	case from == nil || from == p || !from.linkable() || !p.linkable():
+	case from != nil && from == p.peer:
+		p.noteProbe(stamp, age)
+	case from == nil || age > probeLife || from == p || !from.linkable() || !p.linkable():
 		c.drop("foreign LLDP")
-	case from == p.peer:
-		p.quiet, p.stalled = 0, 0
+	case p.peer != nil && p.quiet > 2+p.patience():
+		p.unlink("another switch answers")
 	case from.sw == p.sw:
 		p.loop(from)
 	case p.peer != nil || from.peer != nil:
@@ -113,13 +113,14 @@ func (p *port) hear(frame []byte) {
 	case from.heard == p && now.Sub(from.heardAt) < probeLife:
 		for _, end := range [][2]*port{{p, from}, {from, p}} {
 			end[0].forgetHosts()
-			end[0].peer, end[0].dark, end[0].quiet, end[0].stalled, end[0].sentAt = end[1], true, 0, 0, time.Time{}
+			end[0].peer, end[0].dark, end[0].sentAt = end[1], true, time.Time{}
+			end[0].quiet, end[0].stalled, end[0].lag = 0, 0, max(end[0].lag, age)
 		}
 		c.links++
 		c.log.Debug("link found", "from", from.at(), "to", p.at())
 		c.reshape(settle)
 	default:
-		p.heard, p.heardAt = from, now
+		p.heard, p.heardAt, p.lag = from, now, age
 		p.probe()
 	}
 }
@@ -131,7 +132,21 @@ func (p *port) loop(other *port) {
 		p.forgetHosts()
 		p.sw.reshape(settle)
 	}
-	p.heard = other
+	p.heard, p.heardAt = other, time.Now()
+}
+
+// lighten makes an edge port of one whose link has gone, if a frame shows a host
+// there: no link carries ARP or neighbour discovery, but for what the interface at
+// its far end says of itself.
+func (p *port) lighten(key *flow.Key) bool {
+	source, _ := scheme.IPs(key)
+	if !p.dark || p.peer != nil || p.heard != nil && time.Since(p.heardAt) < probeLife ||
+		!isResolution(key) || source.IsValid() && !source.IsGlobalUnicast() || p.sw.portMACs[scheme.MAC(key, flow.EthSrc)] > 0 {
+		return false
+	}
+	p.dark = false
+	p.sw.reshape(settle)
+	return true
 }
 
 func (p *port) unlink(why string) {
@@ -148,7 +163,7 @@ func (p *port) unlink(why string) {
 // probe did not arrive.
 func (c *Controller) probeRound() {
 	c.round++
-	now := time.Now()
+	now, probes := time.Now(), 0
 	for _, sw := range c.switches {
 		linked, doubt := false, false
 		for _, p := range sw.ports {
@@ -157,14 +172,17 @@ func (c *Controller) probeRound() {
 				p.dark = false
 				c.reshape(settle)
 			}
-			if p.dark || age < youth || c.round%edgeRounds == 0 {
+			if p.dark || age < youth {
+				probes++
+				p.probe()
+			} else if c.round%edgeRounds == 0 {
 				p.probe()
 			}
 			if p.peer == nil {
 				continue
 			}
 			linked, doubt = true, doubt || p.quiet > 0
-			if p.quiet++; p.quiet > maxQuiet {
+			if p.quiet++; p.quiet > maxQuiet+p.patience() {
 				p.unlink("no probe arrives")
 			}
 		}
@@ -176,26 +194,7 @@ func (c *Controller) probeRound() {
 			sw.stopWaiting()
 		}
 	}
-}
-
-// checkTraffic gives up a link on which nothing at all comes in. Lost probes alone
-// would condemn a link that is merely congested. As only the switch's own replies
-// count, a controller or a switch that is slow condemns none either.
-func (p *port) checkTraffic(rx uint64) {
-	switch {
-	case rx != p.rx || p.quiet < 2:
-		p.rx, p.stalled, p.checked = rx, 0, p.sw.round
-	case p.checked != p.sw.round:
-		p.checked = p.sw.round
-		if p.stalled++; p.stalled == 2 {
-			p.unlink("nothing arrives")
-		}
-	}
-}
-
-func (sw *datapath) readCounters() {
-	if sw.ready && !sw.reading {
-		sw.reading = true
-		sw.send(&ofwire.PortStatsRequest{Port: flow.PortAny})
+	if c.options.ProbeInterval == 0 {
+		c.interval = min(max(usualInterval, time.Duration(probes)*perProbe), longestInterval)
 	}
 }

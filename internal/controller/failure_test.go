@@ -257,12 +257,14 @@ func TestForgedProbesMakeNoLink(t *testing.T) {
 		n.drain(b.At)
 	}
 	// A genuine probe that has been kept too long.
+	old := probe(a)
 	n.controller.mu.Lock()
 	n.controller.started = n.controller.started.Add(-probeLife)
-	old := n.controller.readProbe(probe(a))
 	n.controller.mu.Unlock()
-	if s := n.controller.Status(); s.Links != 2 || s.Hosts != 3 || old != nil {
-		t.Errorf("%+v, and an old probe from %v", s, old)
+	n.inject(b.At, old)
+	n.eventually(func(s Status) bool { return s.Dropped["foreign LLDP"] >= 7 })
+	if s := n.controller.Status(); s.Links != 2 || s.Hosts != 3 {
+		t.Errorf("%+v", s)
 	}
 }
 

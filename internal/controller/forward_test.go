@@ -81,6 +81,8 @@ func TestSwitchesHoldWhatIsCounted(t *testing.T) {
 
 func TestBroadcastsReachEachHostOnce(t *testing.T) {
 	eachScheme(t, func(n *network, a, b topo.Host) {
+		n.arrives(a, n.udp(a, everyone, false), n.others(a)...)
+		n.arrives(a, n.udp(a, topo.Host{MAC: everyone.MAC, IP: b.IP}, false), n.others(a)...)
 		n.setTap(func(at topo.End, frame []byte) bool {
 			if !isProbe(frame) {
 				n.Errorf("a frame went onto the link at %v", at)
@@ -88,8 +90,6 @@ func TestBroadcastsReachEachHostOnce(t *testing.T) {
 			return true
 		})
 		stranger := topo.NumberedHost(99)
-		n.arrives(a, n.udp(a, everyone, false), n.others(a)...)
-		n.arrives(a, n.udp(a, topo.Host{MAC: everyone.MAC, IP: b.IP}, false), n.others(a)...)
 		n.arrives(a, n.udp(a, stranger, false), n.others(a)...)
 		n.arrives(a, n.arp(a, everyone, stranger.IP), n.others(a)...)
 		n.arrives(a, n.arp(a, everyone, a.IP), n.others(a)...)

@@ -9,7 +9,7 @@ import (
 	"tagway/internal/controller/scheme"
 )
 
-// probeLife is how long a probe is believed after it was sent.
+// probeLife is how long after it was sent a probe can prove a link.
 const probeLife = 5 * time.Second
 
 var lldpGroup = [6]byte{0x01, 0x80, 0xc2, 0, 0, 0x0e}
@@ -37,17 +37,17 @@ func (c *Controller) writeProbe(p *port) []byte {
 	return tlv(append(b, c.sign(b[claimAt:])...), 0, 0)
 }
 
-// readProbe returns the port that sent a frame, or nil unless it is a fresh probe of this controller's.
-func (c *Controller) readProbe(frame []byte) *port {
+// readProbe returns the port that sent a frame and when, or nil unless it is a probe of this controller's.
+func (c *Controller) readProbe(frame []byte) (from *port, stamp time.Duration) {
 	if len(frame) < signatureTo || !hmac.Equal(frame[signatureAt:signatureTo], c.sign(frame[claimAt:signatureAt])) {
-		return nil
+		return nil, 0
 	}
 	be, claim := binary.BigEndian, frame[claimAt:]
 	sw := c.switches[be.Uint64(claim)]
-	if sw == nil || time.Since(c.started)-time.Duration(be.Uint64(claim[12:])) > probeLife {
-		return nil
+	if sw == nil {
+		return nil, 0
 	}
-	return sw.ports[be.Uint32(claim[8:])]
+	return sw.ports[be.Uint32(claim[8:])], time.Duration(be.Uint64(claim[12:]))
 }
 
 func (c *Controller) sign(claim []byte) []byte {

@@ -25,15 +25,25 @@ var seeker = [6]byte{0x02, 0x54, 0x57, 0, 0, 0}
 type frame struct {
 	bytes  []byte
 	in     *port
+	astray bool      // multipath took it to a switch that its destination is not on
 	learnt bool      // its sender has been noted
 	lost   time.Time // since when it has had no path
 }
 
 func (c *Controller) drop(reason string) { c.dropped[reason]++ }
 
+// overflow counts a frame that there is no room to keep.
+func (c *Controller) overflow(limit int, waitingFor string) {
+	c.drop("too many waiting")
+	if time.Since(c.overflowed) > 10*time.Second {
+		c.overflowed = time.Now()
+		c.log.Warn("dropping frames, as too many wait for "+waitingFor, "limit", limit)
+	}
+}
+
 // receive takes in a packet-in.
-func (p *port) receive(b []byte) {
-	c, f := p.sw.Controller, frame{bytes: b, in: p}
+func (p *port) receive(b []byte, astray bool) {
+	c, f := p.sw.Controller, frame{bytes: b, in: p, astray: astray}
 	switch {
 	case len(b) < 14:
 		c.drop("short frame")
@@ -50,7 +60,7 @@ func (p *port) receive(b []byte) {
 func (c *Controller) park(f frame) {
 	if c.parked = append(c.parked, f); len(c.parked) > maxParked {
 		c.parked = c.parked[1:]
-		c.drop("too many waiting")
+		c.overflow(maxParked, "the network to settle")
 	}
 }
 
@@ -71,12 +81,19 @@ func (c *Controller) forward(f frame) {
 	var key flow.Key
 	parser.Parse(f.bytes, &key)
 	src, dst := scheme.MAC(&key, flow.EthSrc), scheme.MAC(&key, flow.EthDst)
+	if sender := c.hosts[src]; f.astray && sender != nil {
+		f.in = sender.port
+	} else if f.in.lighten(&key) {
+		c.park(f)
+		return
+	}
 	if reason := c.screen(f, &key); reason != "" {
 		c.drop(reason)
 		return
 	}
 	if !f.learnt {
-		if f.learnt = true; c.learn(f.in, &key) && c.scheme.FollowsHosts() {
+		f.learnt = true
+		if news := c.learn(f.in, &key); c.scheme.FollowsHosts() && (f.astray && c.unpin(&key) || news) {
 			c.replan(atOnce) // before the frame draws an answer
 			c.park(f)
 			return
@@ -92,6 +109,9 @@ func (c *Controller) forward(f frame) {
 	case to == nil:
 		c.flood(f.in, f.bytes)
 		c.seek(f.in, &key)
+		if forTree(&key) {
+			c.startFlooding(c.hosts[src])
+		}
 	case to.port == f.in:
 		c.drop("same port")
 	case !c.network.Joined(f.in.sw.dpid, to.At.DPID):
@@ -105,6 +125,16 @@ func (c *Controller) forward(f frame) {
 	default:
 		c.relay(to.port.sw, f.bytes, flow.Output{Port: to.At.Number})
 	}
+}
+
+// unpin frees a flow that went astray to a known host, and reports whether there is one.
+func (c *Controller) unpin(key *flow.Key) bool {
+	_, ip := scheme.IPs(key)
+	if !ip.IsValid() || c.hosts[scheme.MAC(key, flow.EthDst)] == nil {
+		return false
+	}
+	c.scheme.Unpin(ip)
+	return true
 }
 
 // screen returns the reason, if any, not to take a frame as a host's.
@@ -121,24 +151,26 @@ func (c *Controller) screen(f frame, key *flow.Key) string {
 		return "link-local"
 	case f.learnt && (c.hosts[src] == nil || c.hosts[src].port != f.in):
 		return "its sender has left"
-	case c.echoed(f, c.hosts[src]):
+	case c.echoed(f, key, c.hosts[src]):
 		return "came back"
 	}
 	return ""
 }
 
-// echoed reports whether f is one that the controller has just relayed. It comes
+// echoed reports whether f is one that has just been relayed or flooded. It comes
 // back if what passed for an edge port is a link that has not been found.
-func (c *Controller) echoed(f frame, sender *host) bool {
+func (c *Controller) echoed(f frame, key *flow.Key, sender *host) bool {
 	if sender == nil || sender.port == f.in {
 		return false
 	}
 	hash := fingerprint(f.bytes)
-	return c.relayed[0][hash] || c.relayed[1][hash]
+	return c.relayed[0][hash] || c.relayed[1][hash] || forTree(key) && c.mayBeEcho(sender)
 }
 
+var seed = maphash.MakeSeed()
+
 // fingerprint hashes a frame without the padding that a link may add.
-func fingerprint(b []byte) uint64 { return maphash.Bytes(seeds[0], bytes.TrimRight(b, "\x00")) }
+func fingerprint(b []byte) uint64 { return maphash.Bytes(seed, bytes.TrimRight(b, "\x00")) }
 
 func (c *Controller) relay(sw *datapath, b []byte, outputs ...flow.Action) {
 	c.relayed[0][fingerprint(b)] = true

@@ -45,11 +45,11 @@ func (c *Controller) follow(f frame, flow scheme.Flow, from, to *host) {
 	switch {
 	case r.live:
 		// Not through the table: were the entry missing, the frame would come back for ever.
-		f.in.sw.packetOut(f.in.Number, f.bytes, r.ingress.Apply...)
+		f.in.sw.packetOut(f.in.Number, f.bytes, r.ingress.apply...)
 	case len(r.waiting) < maxWaiting:
 		r.waiting = append(r.waiting, f)
 	default:
-		c.drop("too many waiting")
+		c.overflow(maxWaiting, "one path to be set up")
 	}
 }
 
@@ -64,6 +64,12 @@ func (c *commit) addRoute(flow scheme.Flow, from, to *host) *route {
 	return r
 }
 
+// holds reports whether a route is whole, and as a new topology would have it.
+func (c *Controller) holds(r *route) bool {
+	return c.misfit == nil && !slices.ContainsFunc(r.slots, func(s *slot) bool { return s.refused || s.sw.closed }) &&
+		c.scheme.Keeps(r.plan, c.network, r.flow, r.from.At, r.to.At)
+}
+
 // route gives r the path that it should have now, or drops it and returns false.
 func (c *commit) route(r *route) bool {
 	plan, err := &scheme.Plan{}, c.misfit
@@ -76,7 +82,9 @@ func (c *commit) route(r *route) bool {
 	if err != nil {
 		plan.Release()
 		if c.misfit == nil && !errors.Is(err, scheme.ErrNoPath) {
-			c.log.Warn("cannot carry a flow", "from", net.HardwareAddr(r.flow.Src[:]), "to", net.HardwareAddr(r.flow.Dst[:]), "error", err)
+			from, to := net.HardwareAddr(r.flow.Src[:]).String(), net.HardwareAddr(r.flow.Dst[:]).String()
+			c.refusal = fmt.Errorf("cannot carry a flow from %s to %s: %w", from, to, err)
+			c.log.Warn("cannot carry a flow", "from", from, "to", to, "error", err)
 		}
 		c.dropRoute(r)
 		return false
@@ -86,7 +94,7 @@ func (c *commit) route(r *route) bool {
 	if old.plan != nil {
 		var now, later []*slot
 		for _, s := range old.slots {
-			if s == r.ingress || s.IdleTimeout != 0 { // an entry with a timeout stays a while by itself
+			if s == r.ingress || s.idle != 0 { // an entry with a timeout stays a while by itself
 				now = append(now, s)
 			} else {
 				later = append(later, s)
@@ -95,7 +103,7 @@ func (c *commit) route(r *route) bool {
 		c.uninstall(installed{slots: now})
 		c.replaced = append(c.replaced, installed{old.plan, later})
 	}
-	r.ingress = r.slots[slices.IndexFunc(r.slots, func(s *slot) bool { return s.Table == scheme.TableIngress })]
+	r.ingress = r.slots[slices.IndexFunc(r.slots, func(s *slot) bool { return s.table == scheme.TableIngress })]
 	r.ingress.route = r
 	c.routed = append(c.routed, r)
 	return true

@@ -2,8 +2,8 @@ package controller
 
 import (
 	"fmt"
-	"hash/maphash"
 	"slices"
+	"unique"
 
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
@@ -24,41 +24,60 @@ type tables struct {
 
 // A slot is one entry of one switch, shared by the plans that need it.
 type slot struct {
-	flow.Entry
+	slotKey
+	effect
 	sw      *datapath
-	key     slotKey
-	plans   int
-	version int  // goes up when the entry changes
-	pending int  // additions that are not sent or not confirmed
-	refused bool // the switch does not have it
-	fed     int  // commits that have retired it, and have yet to turn new flows away from it
 	route   *route
+	plans   int32
+	version int32 // goes up when the entry changes
+	pending int32 // additions that are not sent or not confirmed
+	fed     int32 // commits that have retired it, and have yet to turn new flows away from it
+	revised bool  // multipath's revisions count as one of its plans
+	refused bool  // the switch does not have it
 }
 
-// A slotKey stands for an entry's table, priority and match, which are 25 times as long.
+// A slotKey is what identifies an entry. A match is several times as long as all
+// the rest of a slot, so the switches share one copy of each.
 type slotKey struct {
-	hash     [2]uint64
+	match    unique.Handle[flow.Match]
 	priority uint16
 	table    uint8
 }
 
-var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+func keyOf(e *flow.Entry) slotKey { return slotKey{unique.Make(e.Match), e.Priority, e.Table} }
 
-func keyOf(e *flow.Entry) slotKey {
-	return slotKey{[2]uint64{maphash.Comparable(seeds[0], e.Match), maphash.Comparable(seeds[1], e.Match)}, e.Priority, e.Table}
+// An effect is the rest of an entry, for what schemes use.
+type effect struct {
+	apply []flow.Action
+	terms
 }
 
-// holds reports whether the slot's entry does what e does, for what schemes use.
-func (s *slot) holds(e *flow.Entry) bool {
-	return s.Cookie == e.Cookie && s.IdleTimeout == e.IdleTimeout && s.Next == e.Next && s.NextTable == e.NextTable &&
-		slices.Equal(s.Apply, e.Apply)
+type terms struct {
+	cookie    uint64
+	idle      uint16
+	flags     flow.Flags
+	next      flow.Next
+	nextTable uint8
 }
 
-func (s *slot) current() bool { return s.sw.slots[s.key] == s }
+func effectOf(e *flow.Entry) effect {
+	return effect{e.Apply, terms{e.Cookie, e.IdleTimeout, e.Flags, e.Next, e.NextTable}}
+}
+
+func (s *slot) holds(e effect) bool { return s.terms == e.terms && slices.Equal(s.apply, e.apply) }
+
+func (s *slot) current() bool { return s.sw.slots[s.slotKey] == s }
+
+// mod returns a flow-mod that names the slot's entry.
+func (s *slot) mod(command flow.Command) *flow.Mod {
+	return &flow.Mod{Command: command, Entry: flow.Entry{Table: s.table, Priority: s.priority, Match: s.match.Value()}}
+}
 
 // add sends the slot's entry. The caller has counted it as pending.
 func (s *slot) add() {
-	s.sw.unconfirmed[s.sw.modify(flow.Mod{Command: flow.Add, Entry: s.Entry}, s.restore)] = s
+	m := s.mod(flow.Add)
+	m.Cookie, m.IdleTimeout, m.Flags, m.Apply, m.Next, m.NextTable = s.cookie, s.idle, s.flags, s.apply, s.next, s.nextTable
+	s.sw.unconfirmed[s.sw.modify(m, s.restore)] = s
 }
 
 // restore sends the slot's entry once more, if it is still wanted.
@@ -74,25 +93,25 @@ func (s *slot) delete() {
 	if s.plans > 0 || !s.current() {
 		return
 	}
-	delete(s.sw.slots, s.key)
-	if s.Flags&flow.SendRemoved != 0 { // the others time out unannounced
+	delete(s.sw.slots, s.slotKey)
+	if s.flags&flow.SendRemoved != 0 { // the others time out unannounced
 		s.erase()
 	}
 }
 
 // erase sends a deleted slot's flow-mod, unless another has taken its place.
 func (s *slot) erase() {
-	if s.sw.slots[s.key] == nil {
-		s.sw.modify(flow.Mod{Command: flow.DeleteStrict, Entry: flow.Entry{Table: s.Table, Priority: s.Priority, Match: s.Match}}, s.erase)
+	if s.sw.slots[s.slotKey] == nil {
+		s.sw.modify(s.mod(flow.DeleteStrict), s.erase)
 	}
 }
 
 // purge deletes entries that have no slots.
-func (sw *datapath) purge(m *flow.Mod) { sw.modify(*m, func() { sw.purge(m) }) }
+func (sw *datapath) purge(m *flow.Mod) { sw.modify(m, func() { sw.purge(m) }) }
 
 // modify sends a flow-mod. If it goes in a bundle that fails, again is called.
-func (sw *datapath) modify(m flow.Mod, again func()) uint32 {
-	mod := &ofwire.FlowMod{Mod: m, BufferID: ofwire.Unbuffered}
+func (sw *datapath) modify(m *flow.Mod, again func()) uint32 {
+	mod := &ofwire.FlowMod{Mod: *m, BufferID: ofwire.Unbuffered}
 	if sw.bundle == nil {
 		return sw.change(mod)
 	}
@@ -195,19 +214,17 @@ func (sw *datapath) removed(r *flow.Removed) {
 	switch {
 	case s == nil || s.pending > 0: // deleted by this controller, and perhaps added again since
 	case r.Reason != flow.RemovedIdle:
-		sw.log.Info("restoring an entry that was deleted behind the controller's back", "dpid", sw, "table", s.Table)
+		sw.log.Info("restoring an entry that was deleted behind the controller's back", "dpid", sw, "table", s.table)
 		fallthrough
 	case s.fed > 0:
 		s.restore()
 		sw.barrier()
 	case s.route != nil:
-		delete(sw.slots, s.key)
+		delete(sw.slots, s.slotKey)
 		sw.dropRoutes(s.route)
 	default:
-		delete(sw.slots, s.key)
-		if sw.scheme.Expired(sw.dpid, &s.Entry) {
-			sw.replan(atOnce)
-		}
+		delete(sw.slots, s.slotKey)
+		sw.scheme.Expired(sw.dpid, &r.Entry)
 	}
 }
 
@@ -218,7 +235,10 @@ func (sw *datapath) refused(xid uint32, m *ofwire.Error) {
 	}
 	what, cause := "a request", ""
 	if s := sw.unconfirmed[xid]; s != nil {
-		s.refused, what = true, fmt.Sprintf("an entry for table %d", s.Table)
+		s.refused, what = true, fmt.Sprintf("an entry for table %d", s.table)
+		if s.revised {
+			sw.lacking = append(sw.lacking, s)
+		}
 	}
 	switch m.Code {
 	case flow.ErrTableFull:

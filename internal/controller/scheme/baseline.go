@@ -20,7 +20,7 @@ func newShadow() *shadow {
 	return &shadow{pool[everywhere, string]{first: 1, last: 1<<24 - 1, rotate: true}, pool[uint64, [6]byte]{first: 1, last: 0xffff}}
 }
 
-func (*shadow) prepare(*Plan, *Network, []*Host) error { return nil }
+func (*shadow) prepare(*Plan, *Network) error { return nil }
 
 func (*shadow) path(hops []hop, n *Network, _ *Flow, from, to Port) ([]hop, error) {
 	return n.path(hops, from, to, mix(from.DPID, to.DPID))
@@ -61,7 +61,7 @@ func newPerFlow(paths string) *perFlow {
 	return &perFlow{paths: paths, random: rand.New(rand.NewPCG(1, 1))}
 }
 
-func (f *perFlow) prepare(_ *Plan, n *Network, _ []*Host) error {
+func (f *perFlow) prepare(_ *Plan, n *Network) error {
 	if f.paths == "tree" {
 		f.tree = spanningTree(n)
 	}

@@ -45,7 +45,7 @@ func Count(t *topo.Topology, o Options) (*Census, error) {
 		return nil, err
 	}
 	n, hosts := discover(t, o.External)
-	plan, err := s.Prepare(n, hosts)
+	plan, err := s.Prepare(n)
 	if err != nil {
 		return nil, err
 	}
@@ -57,6 +57,9 @@ func Count(t *topo.Topology, o Options) (*Census, error) {
 		tallies.add(Boot(sw.DPID))
 	}
 	tallies.add(plan)
+	if err := s.Revise(n, hosts, tallies.add); err != nil {
+		return nil, err
+	}
 	c.Setup += tallies.sum()
 	if s.FollowsHosts() {
 		return c, nil
@@ -97,7 +100,7 @@ func discover(t *topo.Topology, external []Port) (*Network, []*Host) {
 	var hosts []*Host
 	edge := slices.Clone(external)
 	for _, h := range t.Hosts {
-		hosts = append(hosts, &Host{h.MAC, port(h.At), []netip.Addr{h.IP}})
+		hosts = append(hosts, &Host{MAC: h.MAC, At: port(h.At), Addrs: []netip.Addr{h.IP}})
 		if !slices.Contains(external, port(h.At)) {
 			edge = append(edge, port(h.At))
 		}

@@ -48,7 +48,7 @@ func (c carrier) isMAC() bool { return c.src == flow.EthSrc }
 
 func (c carrier) native() flow.Action { return flow.EncPath{MAC: c.isMAC(), Base: firstTTL} }
 
-func (e *encPath) prepare(p *Plan, n *Network, _ []*Host) error {
+func (e *encPath) prepare(p *Plan, n *Network) error {
 	n.markTransit()
 	edges := n.edgeSwitches()
 	for _, s := range n.nodes {

@@ -54,10 +54,16 @@ func newFabric(t *testing.T, network *topo.Topology, o Options) *fabric {
 		}
 		f.install(Boot(s.dpid))
 	}
-	plan, err := f.Prepare(f.network, f.hosts)
-	f.check(err)
-	f.install(plan)
+	f.replan(f.hosts...)
 	return f
+}
+
+// replan installs the network's plan, leaving the old one's entries where they are, and revises it for these hosts.
+func (f *fabric) replan(hosts ...*Host) {
+	p, err := f.Prepare(f.network)
+	f.check(err)
+	f.install(p)
+	f.check(f.Revise(f.network, hosts, f.install))
 }
 
 func (f *fabric) check(err error) {
@@ -68,15 +74,18 @@ func (f *fabric) check(err error) {
 }
 
 func (f *fabric) install(p *Plan) {
+	for _, r := range p.Gone {
+		f.check(f.switches[r.DPID].Apply(&flow.Mod{Command: flow.DeleteStrict, Entry: r.Entry}, epoch))
+	}
 	for _, r := range p.Rules {
 		f.check(f.switches[r.DPID].Apply(&flow.Mod{Entry: r.Entry}, epoch))
 	}
 	for dpid, gates := range p.Gates {
 		f.check(f.switches[dpid].AddGates(gates...))
 	}
-	for _, sw := range f.switches {
-		for _, m := range p.Purge {
-			f.check(sw.Apply(&m, epoch))
+	for _, purge := range p.Purge {
+		for dpid := range purge.From {
+			f.check(f.switches[dpid].Apply(purge.Mod, epoch))
 		}
 	}
 }

@@ -27,6 +27,8 @@ type place struct {
 type fatTree struct {
 	k  int
 	at map[uint64]place
+	// unsure are the switches taken for core switches only for want of hosts.
+	unsure []uint64
 }
 
 // inferFatTree finds the layers, pods and planes from the links, and from which
@@ -48,6 +50,7 @@ func inferFatTree(n *Network, hasHosts func(*node) bool) (*fatTree, error) {
 	case len(t.at) == 0:
 		return nil, fmt.Errorf("it has no edge switch, one with hosts and at most half of the %d links that others have", t.k)
 	}
+	t.findIdleRacks(n, linked)
 	for _, s := range linked {
 		if t.at[s.dpid].layer != edgeLayer {
 			t.at[s.dpid] = place{layer: coreLayer}
@@ -67,6 +70,45 @@ func inferFatTree(n *Network, hasHosts func(*node) bool) (*fatTree, error) {
 		err = t.findPods(linked, planes)
 	}
 	return t, err
+}
+
+// findIdleRacks places the edge switches whose hosts are all off. They are an even
+// number of links from the others, as are core switches that have lost links. But
+// the neighbours of those share other core switches, or lack one.
+func (t *fatTree) findIdleRacks(n *Network, linked []*node) {
+	hops := n.distances(t.only(linked, edgeLayer)[0])
+	for _, s := range linked {
+		if len(s.trunks) > t.k/2 || t.at[s.dpid].layer == edgeLayer || hops[s.index]%2 != 0 {
+			continue
+		}
+		cores, shared := map[*node]bool{}, false
+		for _, up := range s.trunks {
+			for _, l := range up.peer.trunks {
+				if len(l.peer.trunks) > t.k/2 {
+					shared, cores[l.peer] = shared || cores[l.peer], true
+				}
+			}
+		}
+		if !shared && (len(cores) > len(s.trunks)*(t.k/2-1) || t.besideARack(s)) {
+			t.at[s.dpid] = place{layer: edgeLayer}
+		} else if len(s.trunks) == 1 {
+			t.unsure = append(t.unsure, s.dpid)
+		}
+	}
+}
+
+// besideARack reports whether two of a switch's neighbours share an edge switch, and so a pod.
+func (t *fatTree) besideARack(s *node) bool {
+	racks := map[*node]bool{}
+	for _, up := range s.trunks {
+		for _, l := range up.peer.trunks {
+			if racks[l.peer] {
+				return true
+			}
+			racks[l.peer] = t.at[l.peer.dpid].layer == edgeLayer
+		}
+	}
+	return false
 }
 
 // only returns the switches that are of the layers.

@@ -9,217 +9,276 @@ import (
 	"tagway/flow"
 )
 
-// ipv6Null is the label that says, beneath another, that IPv6 follows (RFC 3032).
-const ipv6Null = 2
-
 // multipath gives each egress switch a label, along a tree of the least loaded
 // links. Edge switches pin each flow to the label that it started on, so a new
 // tree takes new flows only.
+//
+// Its entries number the square of the switches, so it never plans them all. It
+// remembers what it has said, and says only what is to change.
 type multipath struct {
 	weights
-	prefixes []Prefix
-	idle     uint16
+	given []Prefix
+	idle  uint16
 
 	network *Network
+	edges   switches           // all of network's edge switches
+	parts   map[*node]switches // those of each part
+	emptied switches           // since the last revision
+	sites   map[uint64]*site
+	hosts   map[[6]byte]Host // as last revised for
+	unpin   map[netip.Addr]bool
+
 	labels  pool[everywhere, *tree]
-	trees   map[uint64]*tree // by egress switch
 	retired map[uint32]*tree // by label: those that running flows may still use
-	homes   map[netip.Addr]uint64
+
+	change Plan // that is being gathered
+	emit   func(*Plan)
+}
+
+// switches is a set of DPIDs.
+type switches = map[uint64]bool
+
+// A site is an egress switch. Each of its sources has a coarse entry for each of its destinations.
+type site struct {
+	hosts        map[[6]byte]bool
+	tree         *tree
+	sources      switches
+	destinations map[destination]bool
 }
 
 func newMultipath(o Options, idle uint16) *multipath {
-	return &multipath{
-		weights:  weights{warning: o.Warning, congestion: o.Congestion, levels: o.Weights, of: map[Port]int{}, changed: map[Port]bool{}},
-		prefixes: o.Prefixes, idle: idle,
-		labels: pool[everywhere, *tree]{first: 16, last: 1<<20 - 1, rotate: true},
-		trees:  map[uint64]*tree{}, retired: map[uint32]*tree{},
+	m := &multipath{
+		weights: weights{warning: o.Warning, congestion: o.Congestion, levels: o.Weights, of: map[Port]int{}, changed: map[Port]bool{}},
+		given:   o.Prefixes, idle: idle,
+		emptied: switches{}, sites: map[uint64]*site{}, hosts: map[[6]byte]Host{}, unpin: map[netip.Addr]bool{},
+		labels: pool[everywhere, *tree]{first: 16, last: 1<<20 - 1, rotate: true}, retired: map[uint32]*tree{},
 	}
+	for _, p := range m.given {
+		m.site(p.DPID)
+	}
+	return m
+}
+
+func (m *multipath) site(dpid uint64) *site {
+	if m.sites[dpid] == nil {
+		m.sites[dpid] = &site{hosts: map[[6]byte]bool{}}
+	}
+	return m.sites[dpid]
 }
 
 func (*multipath) route(*Plan, *request) error { return errors.New("multipath sets up no single flow") }
 
-func (m *multipath) prepare(p *Plan, n *Network, hosts []*Host) error {
-	m.replant(p, n)
-	for _, s := range n.edgeSwitches() {
-		t := m.trees[s.dpid]
-		if t.label, _ = m.labels.claim(p, everywhere{}, t); t.label == 0 {
-			return errors.New("all of multipath's labels are in use")
-		}
-		t.entries(p, 0)
-	}
-	for _, t := range m.retired {
-		m.labels.claim(p, everywhere{}, t)
-		t.entries(p, m.idle+outlive)
-	}
-	prefixes := m.locate(p, hosts)
+func (*multipath) prepare(p *Plan, n *Network) error {
 	for _, s := range n.nodes {
 		p.addLabelled(s.dpid, flow.GotoLabelFull)
 		if len(s.edge) > 0 {
-			m.edge(p, s, prefixes)
+			e := p.add(s.dpid, tableAdmit, priorityGroup, housekeeping)
+			matchGroup(&e.Match) // a prefix has a broadcast address too
+			e.Apply = toController
+			p.add(s.dpid, TableDeliver, 0, housekeeping).Apply = toController
 		}
-	}
-	for _, h := range hosts {
-		for _, ip := range []uint64{flow.EthTypeIPv4, flow.EthTypeIPv6} {
-			// A host's first frame on another port misses this, which tells of its move.
-			e := p.add(h.At.DPID, tableAdmit, priorityGeneral, housekeeping)
-			e.Match.Exact(flow.InPort, uint64(h.At.Number)).Exact(flow.EthSrc, macNumber(h.MAC)).Exact(flow.EthType, ip)
-			goTo(e, TableIngress)
-		}
-		e := p.add(h.At.DPID, tableDeliver, priorityFlow, cookie)
-		e.Match.Exact(flow.EthDst, macNumber(h.MAC))
-		e.Apply = []flow.Action{output(h.At.Number)}
 	}
 	return nil
 }
 
-// replant gives a new tree to the egress switches that a change concerns: all of
-// them after one of topology, else those whose tree crosses a reweighted link.
-func (m *multipath) replant(p *Plan, n *Network) {
-	old := m.trees
-	m.trees = map[uint64]*tree{}
-	for _, s := range n.edgeSwitches() {
-		t := old[s.dpid]
-		if t == nil || n != m.network || t.crosses(m.changed) {
-			if fresh := m.plant(n, s); t == nil || !maps.Equal(fresh.next, t.next) {
-				t = fresh
+// Revise passes multipath's changes to emit, a few at a time, given the network
+// that was last prepared and the hosts that have changed since the last call. A
+// host that has gone is at no port. Emit must not keep the plan.
+func (s *Scheme) Revise(n *Network, hosts []*Host, emit func(*Plan)) (err error) {
+	m, ok := s.rules.(*multipath)
+	if !ok {
+		return nil
+	}
+	m.emit = emit
+	reshaped := n != m.network
+	if reshaped {
+		m.survey(n)
+	}
+	touched := m.house(hosts)
+	if reshaped || len(m.changed) > 0 {
+		for dpid, at := range m.sites {
+			if reshaped || at.tree != nil && at.tree.crosses(m.changed) {
+				touched[dpid] = true
 			}
 		}
-		m.trees[s.dpid] = t
 	}
-	for dpid, t := range old {
-		if m.trees[dpid] != t && t.label != 0 {
-			m.retired[t.label] = t
+	// All that goes is said first, as a prefix may be moving from one site to another.
+	var additions []func()
+	for _, dpid := range slices.Sorted(maps.Keys(touched)) {
+		at := m.sites[dpid]
+		was := *at
+		at.destinations = m.destinations(dpid)
+		if failed := m.replant(dpid, reshaped); failed != nil {
+			err = failed
 		}
+		m.withdraw(&was, at)
+		additions = append(additions, func() { m.announce(&was, at) })
 	}
-	for label, t := range m.retired {
-		if t.broken(n) { // its running flows must move too
-			delete(m.retired, label)
-			p.Purge = append(p.Purge, flow.Mod{Command: flow.Delete, Entry: flow.Entry{Cookie: uint64(label)}, CookieMask: ^uint64(0)})
-		}
+	for _, add := range additions {
+		add()
 	}
-	m.network = n
+	for a := range m.unpin {
+		matchPrefix(&m.change.purge(m.edges).Match, netip.PrefixFrom(a, a.BitLen()), flow.IPv4Dst, flow.IPv6Dst)
+	}
+	m.flush()
+	clear(m.unpin)
 	clear(m.changed)
+	clear(m.emptied)
+	return err
 }
 
-// edge adds an edge switch's coarse table, and what it does with frames for its hosts.
-func (m *multipath) edge(p *Plan, s *node, prefixes []Prefix) {
-	e := p.add(s.dpid, tableAdmit, priorityGuard-1, housekeeping)
-	e.Match.Set(flow.EthDst, flow.Value{Lo: 1 << 40}, flow.Value{Lo: 1 << 40}) // a prefix has a broadcast address too
-	e.Apply = toController
-	e = p.add(s.dpid, tableDeliver, 0, housekeeping)
-	for _, port := range s.edge { // a host inside a given prefix need not have been heard
-		e.Apply = append(e.Apply, output(port))
+func (m *multipath) flush() {
+	m.emit(&m.change)
+	m.change = Plan{Rules: m.change.Rules[:0], Gone: m.change.Gone[:0]}
+}
+
+// survey takes in a new topology.
+func (m *multipath) survey(n *Network) {
+	m.network, m.edges, m.parts = n, switches{}, map[*node]switches{}
+	for _, s := range n.edgeSwitches() {
+		if m.parts[s.part] == nil {
+			m.parts[s.part] = switches{}
+		}
+		m.edges[s.dpid], m.parts[s.part][s.dpid] = true, true
 	}
-	for _, to := range prefixes {
-		t := m.trees[to.DPID]
-		if t == nil || !m.network.Joined(s.dpid, to.DPID) {
-			continue
+	for _, t := range m.retired {
+		if t.broken(n) || t.touches(m.emptied) {
+			m.fell(t)
 		}
-		e := p.add(s.dpid, TableIngress, priorityGeneral+uint16(to.Bits()), cookie)
-		matchPrefix(&e.Match, to.Prefix, flow.IPv4Dst, flow.IPv6Dst)
-		if to.DPID == s.dpid {
-			goTo(e, tableDeliver)
-			continue
-		}
-		e.Cookie = uint64(t.label)
-		e.Apply = []flow.Action{flow.InsertFlow{Table: tableAdmit, IdleTimeout: m.idle, Priority: flow.DefaultPriority}}
-		if to.Addr().Is6() {
-			e.Apply = pushLabel(e.Apply, ipv6Null)
-		}
-		e.Apply = append(pushLabel(e.Apply, t.label), output(t.next[s.dpid].port))
 	}
 }
 
-// locate returns the given prefixes, and the fewest more that hold exactly the
-// hosts' other addresses. It unpins the flows to any address that has moved.
-func (m *multipath) locate(p *Plan, hosts []*Host) []Prefix {
-	homes := map[netip.Addr]uint64{}
-	for _, h := range hosts {
-		for _, a := range h.Addrs {
-			homes[a] = h.At.DPID
+// replant gives a site the tree and the sources that it should have now.
+func (m *multipath) replant(dpid uint64, reshaped bool) error {
+	at, egress := m.sites[dpid], m.network.byDPID[dpid]
+	old := at.tree
+	var fresh *tree
+	switch {
+	case !m.edges[dpid] || old == nil && len(at.destinations) == 0:
+	case old != nil && !reshaped && !old.crosses(m.changed):
+		return nil
+	default:
+		fresh = m.plant(m.network, egress)
+	}
+	if old != nil && fresh != nil && old.agrees(fresh) && !old.touches(m.emptied) {
+		m.graft(old, fresh)
+		at.sources = m.parts[egress.part]
+		return nil
+	}
+	if at.tree, at.sources = nil, nil; old != nil {
+		m.retire(old)
+	}
+	if fresh == nil {
+		return nil
+	}
+	var ok bool
+	if fresh.label, ok = m.labels.claim(&fresh.lease, everywhere{}, fresh); !ok {
+		return errors.New("all of multipath's labels are in use")
+	}
+	at.tree, at.sources = fresh, m.parts[egress.part]
+	for h := range fresh.holders {
+		fresh.entry(&m.change, h)
+	}
+	m.flush()
+	return nil
+}
+
+// graft gives t the shape of a tree that differs only in which switches it reaches.
+func (m *multipath) graft(t, fresh *tree) {
+	cut := switches{}
+	for dpid := range t.next {
+		if _, ok := fresh.next[dpid]; !ok {
+			cut[dpid] = true
 		}
 	}
-	unpin := func(a netip.Addr) {
-		p.Purge = append(p.Purge, flow.Mod{Command: flow.Delete})
-		matchPrefix(&p.Purge[len(p.Purge)-1].Match, netip.PrefixFrom(a, a.BitLen()), flow.IPv4Dst, flow.IPv6Dst)
+	if len(cut) > 0 { // they may come back by another way
+		m.change.purgeLabel(cut, t.label)
 	}
-	for a, was := range m.homes {
-		if now, ok := homes[a]; !ok || now != was {
-			unpin(a)
-		}
-	}
-	var learnt []Prefix
-	for _, a := range slices.SortedFunc(maps.Keys(homes), netip.Addr.Compare) {
-		var given Prefix // the longest that holds a
-		for _, g := range m.prefixes {
-			if g.Contains(a) && g.Bits() > given.Bits() {
-				given = g
+	m.change.takeBack(func(p *Plan) {
+		for h := range t.holders {
+			if !fresh.holders[h] {
+				t.entry(p, h)
 			}
 		}
-		if given.IsValid() && given.DPID == homes[a] {
-			continue
+	})
+	t.next = fresh.next
+	for h := range fresh.holders {
+		if !t.holders[h] {
+			t.entry(&m.change, h)
 		}
-		if _, known := m.homes[a]; given.IsValid() && !known {
-			unpin(a)
-		}
-		learnt = merge(learnt, Prefix{netip.PrefixFrom(a, a.BitLen()), homes[a]})
 	}
-	m.homes = homes
-	return slices.Concat(m.prefixes, learnt)
+	t.holders = fresh.holders
+	m.flush()
 }
 
-// merge appends p to an ascending list, joining the two halves of any prefix.
-func merge(list []Prefix, p Prefix) []Prefix {
-	for len(list) > 0 {
-		last := list[len(list)-1]
-		whole := netip.PrefixFrom(p.Addr(), p.Bits()-1).Masked()
-		if last.DPID != p.DPID || last.Bits() != p.Bits() || last.Addr() != whole.Addr() {
-			break
-		}
-		list, p.Prefix = list[:len(list)-1], whole
+// retire leaves a tree to its running flows, if it can still carry them.
+func (m *multipath) retire(t *tree) {
+	if t.broken(m.network) || t.touches(m.emptied) {
+		m.fell(t)
+		return
 	}
-	return append(list, p)
+	m.retired[t.label] = t
+	for h := range t.holders {
+		e := t.entry(&m.change, h)
+		e.IdleTimeout, e.Flags = m.idle+outlive, flow.SendRemoved
+	}
+	m.flush()
+}
+
+// fell removes a tree, and unpins its flows.
+func (m *multipath) fell(t *tree) {
+	m.change.purgeLabel(m.edges, t.label)
+	m.change.takeBack(func(p *Plan) {
+		for h := range t.holders {
+			t.entry(p, h)
+		}
+	})
+	m.flush()
+	m.free(t)
+}
+
+func (m *multipath) free(t *tree) {
+	delete(m.retired, t.label)
+	t.lease.Release()
 }
 
 // Measure tells multipath what share of a trunk's capacity its output took. It
-// reports whether Prepare has something new to say.
+// reports whether Revise may have something new to say.
 func (s *Scheme) Measure(out Port, load float64) bool {
 	m, ok := s.rules.(*multipath)
 	return ok && m.measure(out, load)
 }
 
-// Expired tells of a switch's report that a prepared entry timed out. If the
-// entry was its label's last, Expired returns true: the next plan frees the label.
-func (s *Scheme) Expired(dpid uint64, e *flow.Entry) bool {
+// Emptied tells of a switch that has lost its entries.
+func (s *Scheme) Emptied(dpid uint64) {
+	if m, ok := s.rules.(*multipath); ok {
+		m.emptied[dpid] = true
+	}
+}
+
+// Unpin makes the next revision send the running flows to an address through the coarse table again.
+func (s *Scheme) Unpin(a netip.Addr) {
+	if m, ok := s.rules.(*multipath); ok {
+		m.unpin[a] = true
+	}
+}
+
+// Expired tells of a switch's report that an entry timed out. A label is free after its last.
+func (s *Scheme) Expired(dpid uint64, e *flow.Entry) {
 	m, ok := s.rules.(*multipath)
 	if !ok || m.retired[uint32(e.Cookie)] == nil {
-		return false
+		return
 	}
 	t := m.retired[uint32(e.Cookie)]
-	delete(t.holders, holder{dpid, e.Match.Is(flow.MPLSBOS, 0)})
-	if len(t.holders) == 0 {
-		delete(m.retired, t.label)
+	if delete(t.holders, holder{dpid, e.Match.Is(flow.MPLSBOS, 0)}); len(t.holders) == 0 {
+		m.free(t)
 	}
-	return len(t.holders) == 0
 }
 
 // Retired returns how many of multipath's labels take no new flows.
 func (s *Scheme) Retired() int {
 	if m, ok := s.rules.(*multipath); ok {
 		return len(m.retired)
-	}
-	return 0
-}
-
-// Labels returns how many path labels are in use.
-func (s *Scheme) Labels() int {
-	switch r := s.rules.(type) {
-	case *pathLS:
-		return len(r.labels.leases)
-	case *multipath:
-		return len(r.labels.leases)
-	case *shadow:
-		return len(r.paths.leases)
 	}
 	return 0
 }

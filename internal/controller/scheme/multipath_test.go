@@ -10,14 +10,6 @@ import (
 	"tagway/internal/lab/topo"
 )
 
-// replan installs a new plan, leaving the old one's entries where they are.
-func (f *fabric) replan() *Plan {
-	p, err := f.Prepare(f.network, f.hosts)
-	f.check(err)
-	f.install(p)
-	return p
-}
-
 // wayOf sends one flow's frame, and returns the outputs that it took.
 func (f *fabric) wayOf(from, to *Host, port uint16) []Port {
 	f.Helper()
@@ -32,8 +24,8 @@ func TestMultipathMovesOnlyNewFlows(t *testing.T) {
 	m, a, b := f.rules.(*multipath), f.hosts[0], f.hosts[1]
 	first, before := f.wayOf(a, b, 1), map[uint64]uint32{}
 	crossing := map[uint64]bool{}
-	for dpid, tree := range m.trees {
-		before[dpid], crossing[dpid] = tree.label, tree.crosses(map[Port]bool{first[1]: true})
+	for dpid, at := range m.sites {
+		before[dpid], crossing[dpid] = at.tree.label, at.tree.crosses(map[Port]bool{first[1]: true})
 	}
 
 	if f.Measure(first[1], 0.4) || !f.Measure(f.far[first[1]], 1) {
@@ -44,8 +36,8 @@ func TestMultipathMovesOnlyNewFlows(t *testing.T) {
 		t.Errorf("a load away from the egress moved a new flow from %v to %v", first, way)
 	}
 	f.Measure(f.far[first[1]], 0)
-	for dpid, tree := range m.trees {
-		before[dpid] = tree.label
+	for dpid, at := range m.sites {
+		before[dpid] = at.tree.label
 	}
 
 	f.Measure(first[1], 0.41)
@@ -54,9 +46,9 @@ func TestMultipathMovesOnlyNewFlows(t *testing.T) {
 	if slices.Contains(second, first[1]) || !slices.Equal(f.wayOf(a, b, 1), first) {
 		t.Errorf("the new flow took %v and the old one %v, having taken %v", second, f.way, first)
 	}
-	for dpid, tree := range m.trees {
-		if (tree.label != before[dpid]) != crossing[dpid] {
-			t.Errorf("switch %x: label %d became %d", dpid, before[dpid], tree.label)
+	for dpid, at := range m.sites {
+		if (at.tree.label != before[dpid]) != crossing[dpid] {
+			t.Errorf("switch %x: label %d became %d", dpid, before[dpid], at.tree.label)
 		}
 	}
 
@@ -74,28 +66,22 @@ func TestMultipathMovesOnlyNewFlows(t *testing.T) {
 func TestMultipathFreesALabelAtItsLastReport(t *testing.T) {
 	s, _ := New(Options{Name: "multipath"})
 	network, hosts := discover(topo.LeafSpine(2, 2, 1), nil)
-	plan := &Plan{}
-	replan := func() {
-		next, _ := s.Prepare(network, hosts)
-		plan.Release()
-		plan = next
+	var retiring []Rule
+	note := func(p *Plan) {
+		retiring = append(retiring, slices.DeleteFunc(p.Rules, func(r Rule) bool { return r.IdleTimeout == 0 })...)
 	}
-	replan()
+	_ = s.Revise(network, hosts, note)
 	from := hosts[0].At.DPID
-	s.Measure(Port{from, s.rules.(*multipath).trees[hosts[1].At.DPID].next[from].port}, 1)
-	replan()
-	retiring := slices.DeleteFunc(slices.Clone(plan.Rules), func(r Rule) bool { return r.IdleTimeout == 0 })
+	s.Measure(Port{from, s.rules.(*multipath).sites[hosts[1].At.DPID].tree.next[from].port}, 1)
+	_ = s.Revise(network, nil, note)
 	if len(retiring) != 3 { // a spine's, and the egress switch's two
 		t.Fatalf("%d entries have a timeout", len(retiring))
 	}
 	for i, r := range retiring {
-		if s.Labels() != 3 || r.IdleTimeout <= 1 || r.Flags&flow.SendRemoved == 0 {
+		if s.Labels() != 3 || s.Retired() != 1 || r.IdleTimeout <= 1 || r.Flags&flow.SendRemoved == 0 {
 			t.Fatalf("%d labels before report %d, of %+v", s.Labels(), i, r.IdleTimeout)
 		}
-		if last := s.Expired(r.DPID, &r.Entry); last != (i == 2) {
-			t.Errorf("report %d: last is %t", i, last)
-		}
-		replan()
+		s.Expired(r.DPID, &r.Entry)
 	}
 	if s.Labels() != 2 {
 		t.Errorf("%d labels at the end", s.Labels())
@@ -107,12 +93,15 @@ func TestMultipathPrefixes(t *testing.T) {
 	given := Prefix{netip.MustParsePrefix("192.0.2.0/24"), network.Switches[2].DPID}
 	f := newFabric(t, network, Options{Name: "multipath", Prefixes: []Prefix{given}})
 	var got []string
-	for _, p := range f.rules.(*multipath).locate(&Plan{}, f.hosts) {
-		if p.Addr().Is4() && p.DPID != network.Switches[0].DPID {
-			got = append(got, fmt.Sprint(p.Prefix, "=", p.DPID))
+	for _, s := range network.Switches[1:] {
+		for d := range f.rules.(*multipath).sites[s.DPID].destinations {
+			if d.Addr().Is4() {
+				got = append(got, fmt.Sprint(d.Prefix, "=", s.DPID))
+			}
 		}
 	}
-	want := []string{"192.0.2.0/24=3", "10.0.0.5/32=2", "10.0.0.6/31=2", "10.0.0.8/32=2", "10.0.0.9/32=3", "10.0.0.10/31=3", "10.0.0.12/32=3"}
+	slices.Sort(got)
+	want := []string{"10.0.0.10/31=3", "10.0.0.12/32=3", "10.0.0.5/32=2", "10.0.0.6/31=2", "10.0.0.8/32=2", "10.0.0.9/32=3", "192.0.2.0/24=3"}
 	if !slices.Equal(got, want) {
 		t.Errorf("prefixes %v, want %v", got, want)
 	}
@@ -122,6 +111,6 @@ func TestMultipathPrefixes(t *testing.T) {
 	f.delivers(d.from, d.to, d.frame(), d.frame())
 	d.to = f.hosts[5] // a host's own address outranks the prefix, for running flows too
 	d.to.Addrs = append(d.to.Addrs, d.dst)
-	f.replan()
+	f.replan(d.to)
 	f.delivers(d.from, d.to, d.frame(), d.frame())
 }

@@ -22,6 +22,8 @@ type Host struct {
 	MAC   [6]byte
 	At    Port
 	Addrs []netip.Addr
+	// ByMAC says that its addresses do not tell which frames are for it, as with a router.
+	ByMAC bool
 }
 
 // A Network is the topology at one moment. A change makes a new one.

@@ -20,7 +20,7 @@ func newPathLS() *pathLS {
 	return &pathLS{pool[everywhere, string]{first: 1, last: maxPaths, rotate: true}}
 }
 
-func (*pathLS) prepare(p *Plan, n *Network, _ []*Host) error {
+func (*pathLS) prepare(p *Plan, n *Network) error {
 	n.markTransit()
 	for _, s := range n.nodes {
 		if s.transit {
@@ -64,7 +64,7 @@ const (
 	maxStack       = 16
 )
 
-func (stacked) prepare(p *Plan, n *Network, _ []*Host) error {
+func (stacked) prepare(p *Plan, n *Network) error {
 	n.markTransit()
 	for _, s := range n.nodes {
 		if len(s.edge) > 0 { // a path ends where its last label has no hop left

@@ -11,7 +11,9 @@ const (
 	// after those that they lead to, and removed before them.
 	TableIngress = 1
 	tableTransit = 2
-	tableDeliver = 3 // multipath's egress
+	// TableDeliver is multipath's egress. A frame that misses there has gone to the wrong switch.
+	TableDeliver = 3
+	tableFlood   = 4
 )
 
 // Priorities within a table.
@@ -19,6 +21,10 @@ const (
 	priorityProbe   = 0xffff
 	priorityTrunk   = 0xfff0
 	priorityGuard   = 0xffe0
+	priorityRelayed = 0xffd0 // what a host's frames are not flooded with
+	priorityFlood   = 0xffc0
+	priorityGroup   = 0xffb0 // above multipath's detailed entries
+	priorityBranch  = 300
 	priorityFlow    = 200 // for one flow or path
 	priorityGeneral = 100
 )
@@ -37,11 +43,12 @@ const EthTypeLLDP = 0x88cc
 type Plan struct {
 	Rules []Rule
 	Gates map[uint64][]flow.Gate // by DPID
-	// Purge deletes entries that switches inserted themselves. It goes to every
-	// switch once the plan's ingress entries are in place.
-	Purge []flow.Mod
+	// A revision also takes back entries of earlier ones, before it adds its own.
+	Gone  []Rule
+	Purge []Purge
 	Hops  int // the switches on a flow's path
 
+	way    uint64 // see Keeps
 	leases []func()
 }
 
@@ -49,6 +56,32 @@ type Plan struct {
 type Rule struct {
 	DPID uint64
 	flow.Entry
+}
+
+// A Purge deletes entries that switches inserted themselves. It goes once the
+// plan's ingress entries are in place.
+type Purge struct {
+	From map[uint64]bool // DPIDs
+	*flow.Mod
+}
+
+// purge returns a new delete to fill in.
+func (p *Plan) purge(from switches) *flow.Mod {
+	m := &flow.Mod{Command: flow.Delete, Entry: flow.Entry{Table: tableAdmit}}
+	p.Purge = append(p.Purge, Purge{from, m})
+	return m
+}
+
+func (p *Plan) purgeLabel(from switches, label uint32) {
+	m := p.purge(from)
+	m.Cookie, m.CookieMask = uint64(label), ^uint64(0)
+}
+
+// takeBack counts as gone the entries that add adds.
+func (p *Plan) takeBack(add func(*Plan)) {
+	gone := Plan{Rules: p.Gone}
+	add(&gone)
+	p.Gone = gone.Rules
 }
 
 // Release gives back the plan's labels. Call it once no switch has its entries.

@@ -52,6 +52,7 @@ type Prefix struct {
 // A Scheme is one way to forward, with the labels that it has given out.
 type Scheme struct {
 	rules
+	flooding  flooding
 	grain     grain
 	idle      uint16
 	proactive bool
@@ -61,7 +62,7 @@ type Scheme struct {
 // rules are what each scheme's file provides.
 type rules interface {
 	// prepare adds what the network needs whatever flows there are.
-	prepare(p *Plan, n *Network, hosts []*Host) error
+	prepare(p *Plan, n *Network) error
 	// route adds the entries of a flow whose path has at least two switches.
 	route(p *Plan, r *request) error
 }
@@ -96,6 +97,7 @@ func New(o Options) (*Scheme, error) {
 		s.rules = stacked{}
 	case "encpath-ip", "encpath-mac":
 		s.rules, s.grain = newEncPath(o.Name == "encpath-mac", o.Portable), byAddresses
+		s.flooding.tagged = true
 	case "tf":
 		s.rules = &tf{external: o.External}
 	case "multipath":
@@ -166,12 +168,13 @@ var ErrRenumber = errors.New("the gates must be numbered afresh")
 
 // Prepare returns what the switches must hold whatever flows there are. If the
 // scheme does not fit the topology, it says why and returns housekeeping alone.
-// The hosts matter only if FollowsHosts.
-func (s *Scheme) Prepare(n *Network, hosts []*Host) (*Plan, error) {
+// If FollowsHosts, Revise says the rest.
+func (s *Scheme) Prepare(n *Network) (*Plan, error) {
 	p := &Plan{}
 	admit(p, n, !s.FollowsHosts())
+	s.flooding.prepare(p, n)
 	admitted := len(p.Rules)
-	err := s.prepare(p, n, hosts)
+	err := s.prepare(p, n)
 	if err != nil {
 		p.Rules, p.Gates = p.Rules[:admitted], nil
 	}
@@ -181,25 +184,61 @@ func (s *Scheme) Prepare(n *Network, hosts []*Host) (*Plan, error) {
 // Route adds to p the entries that carry f between two edge ports of n, the
 // network that was last prepared. Exactly one is in TableIngress, and it has
 // only actions to apply. After an error, release p.
-func (s *Scheme) Route(p *Plan, n *Network, f Flow, from, to Port) (err error) {
-	r := &s.request
-	r.Flow, r.grain, r.idle = f, s.grain, s.idle
-	if own, ok := s.rules.(router); ok {
-		r.path, err = own.path(r.path[:0], n, &r.Flow, from, to)
-	} else {
-		r.path, err = n.path(r.path[:0], from, to, r.hash())
-	}
-	switch p.Hops = len(r.path); {
-	case err != nil:
+func (s *Scheme) Route(p *Plan, n *Network, f Flow, from, to Port) error {
+	r, err := s.find(n, f, from, to)
+	if err != nil {
 		return err
-	case len(r.path) == 1:
+	}
+	if p.Hops, p.way = len(r.path), r.way(); p.Hops == 1 {
 		r.ingress(p, output(to.Number))
 		return nil
 	}
 	return s.route(p, r)
 }
 
-// FollowsHosts reports whether Prepare joins the hosts, leaving Route nothing to do.
+// Keeps reports whether Route would repeat its plan p on a newer network, at a
+// small part of the cost.
+func (s *Scheme) Keeps(p *Plan, n *Network, f Flow, from, to Port) bool {
+	r, err := s.find(n, f, from, to)
+	return err == nil && r.way() == p.way
+}
+
+func (s *Scheme) find(n *Network, f Flow, from, to Port) (r *request, err error) {
+	r = &s.request
+	r.Flow, r.grain, r.idle = f, s.grain, s.idle
+	if own, ok := s.rules.(router); ok {
+		r.path, err = own.path(r.path[:0], n, &r.Flow, from, to)
+	} else {
+		r.path, err = n.path(r.path[:0], from, to, r.hash())
+	}
+	return r, err
+}
+
+// way is a hash of all that a flow's entries take from the network.
+func (r *request) way() (hash uint64) {
+	if r.egress().transit {
+		hash = 1
+	}
+	for _, h := range r.path {
+		hash = mix(mix(hash, h.dpid), uint64(h.in)<<32|uint64(h.out))
+	}
+	return hash
+}
+
+// Labels returns how many path labels are in use.
+func (s *Scheme) Labels() int {
+	switch r := s.rules.(type) {
+	case *pathLS:
+		return len(r.labels.leases)
+	case *multipath:
+		return len(r.labels.leases)
+	case *shadow:
+		return len(r.paths.leases)
+	}
+	return 0
+}
+
+// FollowsHosts reports whether Revise joins the hosts, leaving Route nothing to do.
 func (s *Scheme) FollowsHosts() bool {
 	_, ok := s.rules.(*multipath)
 	return ok

@@ -104,7 +104,8 @@ func TestLeftoverEntriesDoNotMislead(t *testing.T) {
 		before := topo.Chain(3)
 		before.Links = nil
 		before.AddHost(1)
-		plan, err := f.Prepare(discover(before, nil))
+		earlier, _ := discover(before, nil)
+		plan, err := f.Prepare(earlier)
 		f.check(err)
 		plan.Rules = slices.DeleteFunc(plan.Rules, func(r Rule) bool { return r.DPID != before.Switches[1].DPID })
 		f.install(plan)

@@ -88,6 +88,14 @@ func (t *tf) number(n *Network) error {
 	return nil
 }
 
+// misjudged reports whether what was taken for a core switch has turned out to have hosts.
+func (t *tf) misjudged(n *Network) bool {
+	return slices.ContainsFunc(t.tree.unsure, func(dpid uint64) bool {
+		s := n.byDPID[dpid]
+		return s != nil && len(s.trunks) == 1 && len(t.ports(s, false)) > 0
+	})
+}
+
 // seat gives each of a switch's ports a place among its ends, if there is room.
 func (t *tf) seat(dpid uint64, ports []uint32, room int) bool {
 	for _, port := range ports {
@@ -106,12 +114,12 @@ func (t *tf) seat(dpid uint64, ports []uint32, room int) bool {
 	return true
 }
 
-func (t *tf) prepare(p *Plan, n *Network, _ []*Host) error {
+func (t *tf) prepare(p *Plan, n *Network) error {
 	if t.tree == nil {
 		if err := t.number(n); err != nil {
 			return err
 		}
-	} else if t.tree.covers(n) != nil {
+	} else if t.tree.covers(n) != nil || t.misjudged(n) {
 		t.tree = nil
 		return ErrRenumber
 	}

@@ -113,11 +113,11 @@ func TestTFInfersADamagedTree(t *testing.T) {
 func TestTFKeepsItsNumbersUntilTheTreeOutgrowsThem(t *testing.T) {
 	network := topo.FatTree(4)
 	f := newFabric(t, network, Options{Name: "tf"})
-	whole, _ := f.Prepare(f.network, nil)
+	whole, _ := f.Prepare(f.network)
 	links := network.Links
 	network.Links = links[len(links)/2:]
 	half, _ := discover(network, nil)
-	plan, err := f.Prepare(half, nil)
+	plan, err := f.Prepare(half)
 	f.check(err)
 	for dpid, gates := range plan.Gates {
 		for _, g := range gates {
@@ -130,7 +130,7 @@ func TestTFKeepsItsNumbersUntilTheTreeOutgrowsThem(t *testing.T) {
 	network.Links = links
 	network.AddHost(network.Hosts[0].At.Switch)
 	crowded, _ := discover(network, nil)
-	if plan, err := f.Prepare(crowded, nil); !errors.Is(err, ErrRenumber) || plan.Gates != nil {
+	if plan, err := f.Prepare(crowded); !errors.Is(err, ErrRenumber) || plan.Gates != nil {
 		t.Errorf("with a third server on an edge switch: %v", err)
 	}
 	newFabric(t, network, Options{Name: "tf"}).allPairs(Options{})

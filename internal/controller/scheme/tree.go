@@ -37,11 +37,12 @@ func (w *weights) measure(out Port, load float64) (changed bool) {
 	return changed
 }
 
-// A tree leads from every edge switch to one of them. It keeps its shape for as
+// A tree leads from every edge switch to one of them. No branch turns for as
 // long as it has its label, so frames cannot loop while switches are updated.
 type tree struct {
 	egress  uint64
 	label   uint32
+	lease   Plan // holds the label
 	next    map[uint64]branch
 	holders map[holder]bool // the entries for the label that have not expired
 }
@@ -130,25 +131,40 @@ func (t *tree) broken(n *Network) bool {
 	return n.byDPID[t.egress] == nil
 }
 
-// entries adds the label's entries. Given a timeout, they report when it ends them.
-func (t *tree) entries(p *Plan, idle uint16) {
-	for h := range t.holders {
-		var e *flow.Entry
-		if h.dpid != t.egress {
-			e = p.addLabel(h.dpid, t.label, uint64(t.label))
-			e.Apply = []flow.Action{output(t.next[h.dpid].port)}
-		} else {
-			e = p.add(h.dpid, tableTransit, priorityFlow, uint64(t.label))
-			e.Match.Exact(flow.EthType, flow.EthTypeMPLS).Exact(flow.MPLSLabel, uint64(t.label)).Exact(flow.MPLSBOS, 1)
-			e.Apply = []flow.Action{flow.PopMPLS{EthType: flow.EthTypeIPv4}}
-			if h.ipv6 {
-				e.Match.Exact(flow.MPLSBOS, 0)
-				e.Apply = []flow.Action{flow.PopMPLS{EthType: flow.EthTypeMPLS}, flow.PopMPLS{EthType: flow.EthTypeIPv6}}
-			}
-			goTo(e, tableDeliver)
-		}
-		if idle != 0 {
-			e.IdleTimeout, e.Flags = idle, flow.SendRemoved
+// touches reports whether one of some switches is on t.
+func (t *tree) touches(some switches) bool {
+	for dpid := range some {
+		if _, ok := t.next[dpid]; ok || dpid == t.egress {
+			return true
 		}
 	}
+	return false
+}
+
+// agrees reports whether two trees leave by the same link each switch that is on both.
+func (t *tree) agrees(other *tree) bool {
+	for dpid, b := range t.next {
+		if theirs, ok := other.next[dpid]; ok && theirs != b {
+			return false
+		}
+	}
+	return true
+}
+
+// entry adds one of the label's entries.
+func (t *tree) entry(p *Plan, h holder) *flow.Entry {
+	if h.dpid != t.egress {
+		e := p.addLabel(h.dpid, t.label, uint64(t.label))
+		e.Apply = []flow.Action{output(t.next[h.dpid].port)}
+		return e
+	}
+	e := p.add(h.dpid, tableTransit, priorityFlow, uint64(t.label))
+	e.Match.Exact(flow.EthType, flow.EthTypeMPLS).Exact(flow.MPLSLabel, uint64(t.label)).Exact(flow.MPLSBOS, 1)
+	e.Apply = []flow.Action{flow.PopMPLS{EthType: flow.EthTypeIPv4}}
+	if h.ipv6 {
+		e.Match.Exact(flow.MPLSBOS, 0)
+		e.Apply = []flow.Action{flow.PopMPLS{EthType: flow.EthTypeMPLS}, flow.PopMPLS{EthType: flow.EthTypeIPv6}}
+	}
+	goTo(e, TableDeliver)
+	return e
 }
