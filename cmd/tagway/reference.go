@@ -58,6 +58,7 @@ func init() {
 	f.BoolVarP(&learner.NoEntries, "noflow", "n", false, "add no entries")
 	f.BoolVarP(&learner.ByMAC, "wildcards", "w", false, "match only the input port and the MAC addresses")
 	f.StringVar(&idle, "max-idle", fmt.Sprint(int(controller.LearningIdle/time.Second)), "the entries' idle timeout, in `seconds` or permanent")
+	f.StringP("protocols", "O", "", "accepted, with no effect: it speaks each switch's version")
 	ignoreOptions(cmd)
 	standIn("controller", cmd)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,9 +12,11 @@ import (
 	"tagway/internal/daemon"
 )
 
+type tableCommand struct{ form, alias, short, example string }
+
 // tableCommands take and print ovs-ofctl's text, which the daemon reads. What
 // follows SWITCH in a form is optional if it is in brackets.
-var tableCommands = []struct{ form, alias, short, example string }{
+var tableCommands = []tableCommand{
 	{"add-flow SWITCH FLOW", "", "Add a flow entry", "s1 'priority=10,tcp,nw_dst=10.0.0.0/24,actions=output:2'"},
 	{"add-flows SWITCH FILE", "", "Add a file's flow entries, all or none", "s1 flows.txt"},
 	{"mod-flows SWITCH FLOW", "mod-flow", "Change the actions of the entries that a match picks", "s1 'in_port=1,actions=output:3'"},
@@ -52,8 +55,16 @@ var tableCommands = []struct{ form, alias, short, example string }{
 	{"dump-mdb SWITCH", "", "Print the multicast groups that snooping has learnt", "s1"},
 }
 
-func init() {
-	for _, t := range tableCommands {
+// addTableCommands adds those that the arguments can reach. They are half of all
+// the commands, and a script that runs thousands pays each time for what is built.
+func addTableCommands(args []string) {
+	first := append(args, "")[0]
+	other := first != "man" && slices.ContainsFunc(root.Commands(), func(cmd *cobra.Command) bool { return cmd.Name() == first })
+	named := slices.IndexFunc(tableCommands, func(t tableCommand) bool { return strings.HasPrefix(t.form, first+" ") })
+	for i, t := range tableCommands {
+		if other || named >= 0 && i != named {
+			continue
+		}
 		words := strings.Fields(t.form)
 		command := &daemon.Command{Verb: words[0]}
 		cmd := manage(groupTables, &cobra.Command{
