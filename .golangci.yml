@@ -21,7 +21,7 @@ linters:
       # reach up, to write their tables as flow text and to build networks.
       rules:
         leaves:
-          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/metrics/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
+          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/metrics/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
@@ -47,7 +47,7 @@ linters:
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/ratelog]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/pki, tagway/internal/system/ratelog]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]

@@ -21,6 +21,7 @@ import (
 	"tagway/dataplane"
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
+	"tagway/internal/system/pki"
 	"tagway/internal/system/ratelog"
 	"tagway/pipeline"
 )
@@ -89,7 +90,7 @@ func (a *Agent) Reconfigure(config Config) error {
 		return err
 	}
 	if i := slices.IndexFunc(wanted, func(e *endpoint) bool { return e.tls }); i >= 0 {
-		if next.tls, err = config.TLS.load(); err != nil {
+		if next.tls, err = pki.Load(config.TLS.PrivateKey, config.TLS.Certificate, config.TLS.CACertificate, "controller"); err != nil {
 			return wanted[i].describe(err)
 		}
 	}

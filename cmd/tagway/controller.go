@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,6 +20,7 @@ import (
 	"tagway/internal/controller"
 	"tagway/internal/controller/scheme"
 	"tagway/internal/daemon"
+	"tagway/internal/system/pki"
 )
 
 func init() {
@@ -26,6 +28,7 @@ func init() {
 		o                  controller.Options
 		listen             string
 		external, prefixes []string
+		files              daemon.TLSFiles
 		weights            []int
 	)
 	cmd := &cobra.Command{
@@ -59,6 +62,12 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 			if err != nil {
 				return err
 			}
+			var secure *tls.Config
+			if files != (daemon.TLSFiles{}) {
+				if secure, err = pki.Load(files.Key, files.Cert, files.CA, "switch"); err != nil {
+					return fmt.Errorf("--private-key, --certificate and --ca-cert: %w", err)
+				}
+			}
 			if !strings.Contains(listen, ":") || strings.HasPrefix(listen, ":") {
 				listen = "127.0.0.1:" + strings.TrimPrefix(listen, ":")
 			}
@@ -66,15 +75,21 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 			if err != nil {
 				return fmt.Errorf("--listen takes a free [ADDRESS:]PORT of this machine: %w", err)
 			}
+			if secure != nil {
+				l = tls.NewListener(l, secure)
+			}
 			ctx, stop := untilSignal(cmd)
 			defer stop()
-			slog.Info("controller listening", "address", l.Addr(), "scheme", o.Scheme.Name)
+			slog.Info("controller listening", "address", l.Addr(), "scheme", o.Scheme.Name, "tls", secure != nil)
 			return serve(ctx, l)
 		},
 	}
 	f := cmd.Flags()
 	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(schemeNames, ", "))
 	f.StringVar(&listen, "listen", "127.0.0.1:6653", "`[ADDRESS:]PORT` on which switches connect")
+	f.StringVar(&files.Key, "private-key", "", "for TLS: the controller's key, a PEM `FILE`")
+	f.StringVar(&files.Cert, "certificate", "", "for TLS: the controller's certificate, a PEM `FILE`")
+	f.StringVar(&files.CA, "ca-cert", "", "for TLS: the CA that signed the switches' certificates, a PEM `FILE`")
 	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, 60s in learning, else never)")
 	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms, and more beyond 200 links)")
 	f.BoolVar(&o.Scheme.Portable, "portable", false, "EncPath: use masked flows, which Open vSwitch can hold too")
@@ -83,7 +98,7 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 	f.Float64Var(&o.Scheme.Warning, "warning", 0, "multipath: `share` of capacity above which new flows avoid a link (default 0.4)")
 	f.Float64Var(&o.Scheme.Congestion, "congestion", 0, "multipath: `share` above which a link is the last resort (default 0.9)")
 	f.IntSliceVar(&weights, "weights", nil, "multipath: a link's `NORMAL,WARNING,CONGESTED` weights (default 1,1000,65535)")
-	f.DurationVar(&o.MeasureInterval, "measure-interval", 0, "multipath: time between readings of the links' loads (default 1s)")
+	f.DurationVar(&o.MeasureInterval, "measure-interval", 0, "multipath: time between readings of the links' loads (default 1s, and more beyond 250 switches)")
 	f.StringVar(&o.Scheme.Paths, "paths", "", "per-flow: `kind` of paths, ecmp, tree, random or shortest (default ecmp)")
 	f.BoolVar(&o.Scheme.Proactive, "proactive", false, "per-flow: join every two hosts as soon as they are known")
 	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(schemeNames, cobra.ShellCompDirectiveNoFileComp))
@@ -102,8 +117,8 @@ func chooseController(cmd *cobra.Command, o controller.Options) (serve func(cont
 		return c.Serve, err
 	}
 	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
-		if f.Changed && !slices.Contains([]string{"scheme", "listen", "idle-timeout"}, f.Name) {
-			err = fmt.Errorf("--%s is not for learning, which takes --listen and --idle-timeout", f.Name)
+		if f.Changed && !slices.Contains([]string{"scheme", "listen", "idle-timeout", "private-key", "certificate", "ca-cert"}, f.Name) {
+			err = fmt.Errorf("--%s is not for learning, which takes --listen and --idle-timeout, and the flags for TLS", f.Name)
 		}
 	})
 	idle, badIdle := scheme.Seconds(cmp.Or(o.Scheme.IdleTimeout, controller.LearningIdle))

@@ -105,7 +105,7 @@ func (sw *datapath) leave(stopping bool) {
 	}
 	sw.closed = true
 	close(sw.wake)
-	_ = sw.conn.Close()
+	hangUp(sw.conn)
 	delete(sw.switches, sw.dpid)
 	if stopping {
 		return
@@ -172,7 +172,7 @@ func (sw *datapath) reply(xid uint32, m ofwire.Message) {
 	sw.count(m)
 	if len(sw.out) > maxBacklog { // its reader will see the end, and leave
 		sw.log.Warn("dropping a switch that does not read its messages", "dpid", sw)
-		_ = sw.conn.Close()
+		hangUp(sw.conn)
 	}
 	select {
 	case sw.wake <- struct{}{}:
@@ -189,7 +189,7 @@ func (sw *datapath) write() {
 		sw.mu.Unlock()
 		if len(out) > 0 {
 			if _, err := conn.Write(out); err != nil {
-				_ = conn.Close()
+				hangUp(conn)
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package controller
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"log/slog"
@@ -27,10 +28,9 @@ func accept(ctx context.Context, l net.Listener, log *slog.Logger, attend func(c
 		switch {
 		case err == nil:
 			running.Go(func() {
-				defer func() { _ = conn.Close() }()
-				defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-				// A peer that just goes away may only have looked whether the port is open.
-				if err := attend(ctx, conn); err != nil && !errors.Is(err, io.EOF) && !errors.As(err, new(*net.OpError)) {
+				defer hangUp(conn)
+				defer context.AfterFunc(ctx, func() { hangUp(conn) })()
+				if err := attend(ctx, conn); err != nil && !wentAway(err) {
 					log.Warn("refused a connection", "from", conn.RemoteAddr(), "error", err)
 				}
 			})
@@ -43,6 +43,21 @@ func accept(ctx context.Context, l net.Listener, log *slog.Logger, attend func(c
 			time.Sleep(100 * time.Millisecond)
 		}
 	}
+}
+
+// wentAway reports whether a peer left without a word, having perhaps only looked
+// whether the port is open. A TLS alert is a word.
+func wentAway(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return errors.Is(err, io.EOF) || ok && op.Op != "remote error"
+}
+
+// hangUp closes a connection at once. TLS would first wait to say goodbye.
+func hangUp(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	_ = conn.Close()
 }
 
 // read returns the next message, which is nil if it is of no known kind.
@@ -96,6 +111,9 @@ func sayHello(conn net.Conn, codec ofwire.Codec) error {
 
 // hearHello returns the first of the wanted versions that the switch offers, or refuses it.
 func hearHello(conn net.Conn, r *bufio.Reader, wanted ...ofwire.Version) (ofwire.Version, error) {
+	if start, _ := r.Peek(2); string(start) == "\x16\x03" {
+		return 0, errors.New("it speaks TLS: give the controller --private-key, --certificate and --ca-cert")
+	}
 	raw, err := ofwire.Read(r)
 	if err != nil {
 		return 0, err

@@ -178,16 +178,21 @@ class TagwaySwitch(Switch):
 
 
 class TagwayController(Controller):
-    """`tagway controller`. Further keywords become its flags: paths="ecmp", proactive=True."""
+    """`tagway controller`. Further keywords become its flags: paths="ecmp", proactive=True.
+
+    With private_key, certificate and ca_cert it speaks TLS, and the switches need their own three.
+    """
 
     def __init__(self, name: str, scheme: Optional[str] = None, ip: str = "127.0.0.1", port: int = 6653,
                  **flags: Any) -> None:
         self._process: Optional["subprocess.Popen[bytes]"] = None
-        for key in "inNamespace", "protocol":  # Mininet's own
-            flags.pop(key, None)
+        flags.pop("inNamespace", None)  # Mininet's own, as is protocol
+        secure = bool(flags.get("certificate"))
+        if flags.pop("protocol", None) == "ssl" and not secure:
+            raise ValueError(f"{name}: an ssl controller needs private_key=, certificate= and ca_cert=")
         self._flags = [f"--{key.replace('_', '-')}={each}" for key, value in dict(flags, scheme=scheme).items()
                        for each in (value if isinstance(value, (list, tuple)) else [value]) if each is not None]
-        super().__init__(name, ip=ip, port=port)
+        super().__init__(name, ip=ip, port=port, protocol="ssl" if secure else "tcp")
 
     def checkListening(self) -> None:
         """Nothing to do until start, which needs no telnet."""
