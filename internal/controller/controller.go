@@ -34,7 +34,8 @@ type Options struct {
 	// or up to 2 s in a network of more than 200 links.
 	// A link that fails without losing its carrier is given up within four.
 	ProbeInterval time.Duration
-	// MeasureInterval is how often multipath reads port counters, 1 s by default.
+	// MeasureInterval is how often multipath reads port counters: by default
+	// every second, and less often in a network of more than 250 switches.
 	MeasureInterval time.Duration
 	Logger          *slog.Logger
 }
@@ -120,11 +121,10 @@ func New(o Options) (*Controller, error) {
 		return nil, fmt.Errorf("--measure-interval is for multipath, not for %s", o.Scheme.Name)
 	}
 	interval := cmp.Or(o.ProbeInterval, usualInterval)
-	o.MeasureInterval = cmp.Or(o.MeasureInterval, time.Second)
 	if interval < 10*time.Millisecond || interval > longestInterval {
 		return nil, fmt.Errorf("--probe-interval %v: give a time from 10ms to 2s", o.ProbeInterval)
 	}
-	if o.MeasureInterval < 10*time.Millisecond {
+	if o.MeasureInterval != 0 && o.MeasureInterval < 10*time.Millisecond {
 		return nil, fmt.Errorf("--measure-interval %v: give 10ms or more", o.MeasureInterval)
 	}
 	c := &Controller{
@@ -155,7 +155,7 @@ func (c *Controller) Serve(ctx context.Context, l net.Listener) error {
 func (c *Controller) keepTime(ctx context.Context) {
 	// A timer, as a ticker that is behind fires twice running, too soon for a probe's answer.
 	probe := time.NewTimer(c.interval)
-	measure, second := time.NewTicker(c.options.MeasureInterval), time.NewTicker(time.Second)
+	measure, second := time.NewTimer(cmp.Or(c.options.MeasureInterval, time.Second)), time.NewTicker(time.Second)
 	for {
 		var due func()
 		select {
@@ -166,7 +166,7 @@ func (c *Controller) keepTime(ctx context.Context) {
 		case <-probe.C:
 			due = func() { c.probeRound(); probe.Reset(c.interval) }
 		case <-measure.C:
-			due = c.readLoads
+			due = func() { c.readLoads(); measure.Reset(c.pollInterval()) }
 		case <-second.C:
 			due = func() { c.keepAlive(); c.ageFrames(); c.clearDrained(); c.reportMisfit() }
 		}

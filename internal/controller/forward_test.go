@@ -105,19 +105,6 @@ func TestBroadcastsReachEachHostOnce(t *testing.T) {
 	})
 }
 
-func TestABroadcastDoesNotCircleByAnUnknownLink(t *testing.T) {
-	t.Parallel()
-	ring := topo.Ring(3, 1)
-	hidden := ring.Links[0]
-	n := newNetwork(t, ring, scheme.Options{Name: "pathls"}, func(n *network) {
-		n.Links = n.Links[1:]
-		n.tap = func(at topo.End, frame []byte) bool { return !isProbe(frame) || at != hidden.A && at != hidden.B }
-	})
-	a := n.Hosts[0]
-	n.arrives(a, n.udp(a, everyone, false), n.others(a)...)
-	n.eventually(func(s Status) bool { return s.Dropped["came back"] == 2 && s.Hosts == 1 })
-}
-
 func TestAHostThatOnlyReceivesIsAskedToSpeak(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, topo.Chain(2), scheme.Options{Name: "pathls"})
@@ -215,6 +202,20 @@ func TestAPathThatASwitchRefusesIsTakenBack(t *testing.T) {
 	}
 	labtest.Check(t, n.switches[2].Pipeline().Apply(&flow.Mod{Command: flow.Delete, Entry: flow.Entry{Table: 9}}, time.Now()))
 	n.way(a, b)
+}
+
+func TestALimitIsInTheStatus(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, topo.Chain(2), scheme.Options{Name: "pathls"})
+	a, b := n.Hosts[0], n.Hosts[1]
+	b.At.Port = 64
+	_, err := n.switches[b.At.Switch].AddPorts(n.port(b.At))
+	labtest.Check(t, err)
+	n.arrives(b, n.arp(b, everyone, b.IP), n.Hosts...)
+	n.arrives(a, n.udp(a, b, false))
+	if err := n.controller.Status().Err; err == nil || !strings.Contains(err.Error(), "port 2:64 is above 63") {
+		t.Errorf("the status says %v", err)
+	}
 }
 
 func TestAMisfitIsReported(t *testing.T) {

@@ -47,6 +47,7 @@ func (c *Controller) learn(p *port, key *flow.Key) (news bool) {
 		if h == nil {
 			h = &host{Host: scheme.Host{MAC: mac}, routes: map[*route]bool{}}
 			c.hosts[mac] = h
+			c.log.Debug("host found", "mac", net.HardwareAddr(mac[:]).String(), "at", p.at())
 		} else {
 			c.log.Info("host moved", "mac", net.HardwareAddr(mac[:]).String(), "from", h.At, "to", p.at())
 			c.detach(h)

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"time"
 
 	"tagway/flow"
@@ -12,6 +13,13 @@ import (
 type poll struct {
 	awaited map[*datapath]bool
 	loads   map[scheme.Port]float64
+}
+
+// perReading stretches the default interval, so that polls do not crowd out all else in a large network.
+const perReading = 4 * time.Millisecond
+
+func (c *Controller) pollInterval() time.Duration {
+	return cmp.Or(c.options.MeasureInterval, max(time.Second, time.Duration(len(c.switches))*perReading))
 }
 
 // readLoads starts multipath's next poll.
@@ -32,7 +40,7 @@ func (c *Controller) readLoads() {
 // measure notes the load on a trunk since its last measurement.
 func (p *port) measure(stats flow.PortStats) {
 	c, elapsed := p.sw.Controller, time.Since(p.sentAt)
-	if !c.poll.awaited[p.sw] || elapsed < c.options.MeasureInterval/2 {
+	if !c.poll.awaited[p.sw] || elapsed < c.pollInterval()/2 { // as after a late answer
 		return
 	}
 	if !p.sentAt.IsZero() && p.Kbps > 0 && stats.Tx.Bytes >= p.sent {

@@ -154,7 +154,7 @@ func (m *multipath) replant(dpid uint64, reshaped bool) error {
 	old := at.tree
 	var fresh *tree
 	switch {
-	case !m.edges[dpid] || old == nil && len(at.destinations) == 0:
+	case !m.edges[dpid] || len(at.destinations) == 0:
 	case old != nil && !reshaped && !old.crosses(m.changed):
 		return nil
 	default:

@@ -2,6 +2,7 @@ package scheme
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
@@ -113,4 +114,55 @@ func TestMultipathPrefixes(t *testing.T) {
 	d.to.Addrs = append(d.to.Addrs, d.dst)
 	f.replan(d.to)
 	f.delivers(d.from, d.to, d.frame(), d.frame())
+}
+
+func TestMultipathWeightsDecideADetour(t *testing.T) {
+	for weight, hops := range map[int]int{3: 2, 5: 5} { // the way round weighs 4
+		f := newFabric(t, topo.Ring(5, 1), Options{Name: "multipath", Weights: [3]int{1, weight, 9}})
+		f.Measure(f.wayOf(f.hosts[0], f.hosts[1], 1)[0], 0.5)
+		f.replan()
+		if way := f.wayOf(f.hosts[0], f.hosts[1], 2); len(way) != hops {
+			t.Errorf("with weight %d the flow took %v", weight, way)
+		}
+	}
+}
+
+// Whatever has happened, the switches must hold what a fresh start would give them, but for the labels' numbers.
+func TestMultipathRevisionsAddUp(t *testing.T) {
+	for seed := range uint64(20) {
+		network, random, o := randomNetwork(seed), rand.New(rand.NewPCG(seed, 3)), Options{Name: "multipath"}
+		f, links := newFabric(t, network, o), network.Links
+		places := make([]Port, len(f.hosts))
+		for i, h := range f.hosts {
+			places[i] = h.At
+		}
+		for range 10 {
+			lost := random.IntN(len(links))
+			network.Links = slices.Delete(slices.Clone(links), lost, lost+1)
+			f.network, _ = discover(network, nil)
+			a, b := f.hosts[random.IntN(len(f.hosts))], f.hosts[random.IntN(len(f.hosts))]
+			a.At, a.Addrs, b.Addrs = places[random.IntN(len(places))], b.Addrs, a.Addrs
+			f.replan(a, b)
+			for _, to := range f.hosts {
+				if d := between(a, to, 0); a.At != to.At && f.network.Joined(a.At.DPID, to.At.DPID) {
+					f.delivers(a, to, d.frame(), d.frame())
+				}
+			}
+		}
+		want := 0
+		fresh, _ := New(o)
+		f.check(fresh.Revise(f.network, f.hosts, func(p *Plan) {
+			want += len(slices.DeleteFunc(p.Rules, func(r Rule) bool { return r.Cookie == housekeeping }))
+		}))
+		for _, sw := range f.switches {
+			for e := range sw.Flows(&flow.Filter{Table: flow.TableAll}, epoch) {
+				if e.Cookie != housekeeping && e.IdleTimeout == 0 {
+					want--
+				}
+			}
+		}
+		if want != 0 {
+			t.Errorf("seed %d: %+d entries", seed, -want)
+		}
+	}
 }

@@ -263,6 +263,7 @@ func TestBadOptions(t *testing.T) {
 		"up to 18h":                 {Name: "pathls", IdleTimeout: 19 * time.Hour},
 		"does not go with":          {Name: "per-flow", Proactive: true, IdleTimeout: time.Second},
 		"--warning 0.95":            {Name: "multipath", Warning: 0.95},
+		"--weights 5,4,9":           {Name: "multipath", Weights: [3]int{5, 4, 9}},
 		"--congestion NaN":          {Name: "multipath", Congestion: math.NaN()},
 		"did you mean 10.0.0.0/8":   {Name: "multipath", Prefixes: prefix("10.0.0.1/8")},
 		"given twice":               {Name: "multipath", Prefixes: prefix("10.0.0.0/8", "10.0.0.0/8")},

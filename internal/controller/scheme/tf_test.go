@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -161,5 +162,25 @@ func TestTFSaysWhyATopologyDoesNotFit(t *testing.T) {
 	} {
 		_, err := Count(c.network, Options{Name: "tf"})
 		refuses(t, err, c.want)
+	}
+}
+
+func TestTFPlacesRacksWhoseHostsAreOff(t *testing.T) {
+	for seed := range uint64(60) {
+		k, random := 2+2*int(seed%3), rand.New(rand.NewPCG(seed, 2))
+		network := scramble(topo.FatTree(k), seed)
+		if k > 2 && seed%2 == 0 {
+			lost := random.IntN(len(network.Links))
+			network.Links = slices.Delete(network.Links, lost, lost+1)
+		}
+		all, first, on := network.Hosts, network.Hosts[0].At.Switch, random.Uint64()&random.Uint64()
+		network.Hosts = slices.DeleteFunc(slices.Clone(all), func(h topo.Host) bool { return h.At.Switch != first && on>>h.At.Switch&1 == 0 })
+		f := newFabric(t, network, Options{Name: "tf"})
+		f.allPairs(Options{})
+		network.Hosts = all
+		awake, _ := discover(network, nil)
+		if _, err := f.Prepare(awake); err != nil {
+			t.Errorf("seed %d, with every host on: %v", seed, err)
+		}
 	}
 }
