@@ -99,6 +99,8 @@ func (c *Controller) dispute(ip netip.Addr, to *host) (news bool) {
 	parties := []*host{to}
 	if a != nil {
 		parties = append(parties, a.host)
+	} else if slices.ContainsFunc(c.options.Scheme.Prefixes, func(p scheme.Prefix) bool { return p.DPID == to.At.DPID && p.Contains(ip) }) {
+		return false
 	}
 	for _, h := range parties {
 		if !h.ByMAC {
