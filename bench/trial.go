@@ -115,24 +115,25 @@ func (t *trial) observe(f *fabric.Fabric, o *outcome, progress func(string, ...a
 		return err
 	}
 	defer stop()
-	start := time.Now()
+	start, sampled := time.Now(), false
 	for n := 1; n <= steps; n++ {
 		time.Sleep(time.Until(start.Add(t.moment(n))))
 		if n%warmUpSteps == 0 {
 			if o.after, err = count(f, flows); err != nil {
 				return err
 			} else if n == warmUpSteps {
-				o.before = o.after
+				o.before, start = o.after, o.after.at.Add(-t.moment(n)) // a late warm-up must not shorten the sample
 			} else {
 				progress("    %d%%: %s Mbit/s", 100*n/steps, number(o.throughput()))
 			}
 		}
-		if t.looksAt(n) {
+		// A trial that is behind skips its looks, but for the one that the sample needs.
+		if onTime := time.Since(start) < t.moment(n+1); t.looksAt(n) && (onTime || n > warmUpSteps && !sampled) {
 			seen, err := lookAt(t.network)
 			if err != nil {
 				return err
 			}
-			seen.step = n
+			seen.step, sampled = n, n > warmUpSteps
 			o.looks = append(o.looks, seen)
 		}
 		status := f.Controller.Status()
