@@ -178,6 +178,22 @@ func TestEncPathsNetworksAreCounted(t *testing.T) {
 	}
 }
 
+func TestTFIsComparedOnTheSamePathAtEachSize(t *testing.T) {
+	r, figures := &run{Options: Options{Sizes: []int{64, 512}}, result: newResult("wire")}, &table{}
+	for name, rate := range map[string]float64{"tagway tf": 8, "tagway tf" + daemonOnly: 3, "tagway plain": 4, "tagway plain" + daemonOnly: 2} {
+		figures.row(name).add(tripColumn(64), "", 1).add(rateColumn(512), "", rate)
+	}
+	r.compareTF(figures, []string{"tagway plain", "tagway plain" + daemonOnly})
+	for row, want := range map[string]float64{"against tagway plain, 512 B": 100, "against tagway plain, daemon only, 512 B": 50} {
+		if got := r.Tables[1].samples(row, "packet rate"); !slices.Equal(got, []float64{want}) {
+			t.Errorf("%s: %v%%, want %v", row, got, want)
+		}
+	}
+	if got := len(sizedFrame(nobody, nobody, layers.IPProtocolUDP, 1, 2, 512)); got != 512-4 {
+		t.Errorf("a frame of 512 bytes with its FCS has %d without", got)
+	}
+}
+
 func TestParetoSizes(t *testing.T) {
 	random, sizes := rand.New(rand.NewPCG(1, 2)), make([]float64, 20_000)
 	for i := range sizes {

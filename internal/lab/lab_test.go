@@ -77,9 +77,24 @@ func TestTrafficCrossesAChainOfBridges(t *testing.T) {
 		t.Errorf("flood: %v frames a second, %v", rate, err)
 	}
 
+	labtest.Check(t, a.SendSingleSegments())
+	before, _ := lab.Counters(a.Port)
+	labtest.Check(t, a.TCP(b, b.IP, 1<<20))
+	if after, err := lab.Counters(a.Port); err != nil || after.RxPackets-before.RxPackets < 1<<20/1500 {
+		t.Errorf("a megabyte in %d frames, %v", after.RxPackets-before.RxPackets, err)
+	}
+
 	labtest.Check(t, lab.Shape("s1-eth2", 20e6))
 	if rate, err := a.TCPRate(b, 500*time.Millisecond); err != nil || rate > 25e6 {
 		t.Errorf("shaped to 20 Mbit/s: got %.0f bit/s, %v", rate, err)
+	}
+	labtest.Check(t, lab.Shape("s2-eth2", 1e6))
+	if !lab.Until(10*time.Second, func() bool {
+		_, err = a.PacketRate(b, [][]byte{frame}, 50*time.Millisecond)
+		drops, _ := lab.ShapedDrops()
+		return drops > 0
+	}) {
+		t.Errorf("a flood overflowed no queue: %v", err)
 	}
 
 	labtest.Check(t, lab.DeleteAll())

@@ -168,23 +168,13 @@ func TestEncPathTellsFlowsApart(t *testing.T) {
 	}
 }
 
-// offloaded returns t with a switch inside each host.
-func offloaded(t *topo.Topology) *topo.Topology {
-	for i, h := range t.Hosts {
-		inside := t.AddSwitch(h.Name, topo.Leaf)
-		t.Links = append(t.Links, topo.Link{A: h.At, B: topo.End{Switch: inside, Port: 1}})
-		t.Hosts[i].At = topo.End{Switch: inside, Port: 2}
-	}
-	return t
-}
-
 func TestHostOffloadLeavesOneEntryAtTheEdge(t *testing.T) {
 	o := Options{Name: "encpath-ip"}
-	got, _ := most(t, offloaded(topo.FatTree(4)), o)
-	if got := [4]int{got[topo.Core], got[topo.Aggregation], got[topo.Edge], got[topo.Leaf]}; got != [4]int{1, 1, 1, 30} {
+	got, _ := most(t, topo.FatTree(4).Offload(), o)
+	if got := [4]int{got[topo.Core], got[topo.Aggregation], got[topo.Edge], got[topo.Server]}; got != [4]int{1, 1, 1, 30} {
 		t.Errorf("entries from the core to the hosts: %v", got)
 	}
-	newFabric(t, offloaded(topo.FatTree(4)), o).allPairs(o)
+	newFabric(t, topo.FatTree(4).Offload(), o).allPairs(o)
 }
 
 func refuses(t *testing.T, err error, want string) {
