@@ -47,7 +47,7 @@ linters:
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/pki, tagway/internal/system/ratelog]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/pki, tagway/internal/system/ratelog, tagway/internal/live/journal]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]
@@ -62,7 +62,22 @@ linters:
         daemon:
           files: ["**/internal/daemon/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/safedir]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/safedir, tagway/internal/live]
+          deny: *upwards
+        journal:
+          files: ["**/internal/live/journal/*.go", "!$test"]
+          list-mode: lax
+          allow: [tagway/flow, tagway/internal/format/flowtext]
+          deny: *upwards
+        live:
+          files: ["**/internal/live/*.go", "!$test"]
+          list-mode: lax
+          allow: [tagway/flow, tagway/dataplane, tagway/internal/format/flowtext, tagway/internal/live/journal]
+          deny: *upwards
+        ui:
+          files: ["**/internal/ui/*.go", "**/cmd/tagway/internal/top/*.go", "!$test"]
+          list-mode: lax
+          allow: [tagway/flow, tagway/parser, tagway/internal/format/flowtext, tagway/internal/live, tagway/internal/daemon]
           deny: *upwards
         ovsdb:
           files: ["**/internal/ovs/ovsdb/*.go", "!$test"]

@@ -124,6 +124,7 @@ func applyGroupMod(tx *pipeline.Tx, m *ofwire.GroupMod) error {
 func (c *conn) finish(xid uint32, message ofwire.Message) error {
 	switch m := message.(type) {
 	case *ofwire.FlowMod:
+		c.agent.journal().FlowMod(c.agent.sw.Name(), c.from.text, &m.Mod)
 		// The specification makes this a flow-mod and then a packet-out, so the
 		// entry stays even if the buffer has gone.
 		if m.BufferID != ofwire.Unbuffered && m.Command < flow.Delete {

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"tagway/internal/live/journal"
 )
 
 // Config is everything that can be set on an [Agent]. The zero value is a
@@ -43,6 +45,8 @@ type Config struct {
 	// call the agent.
 	Logger  *slog.Logger
 	Changed func()
+	// Journal, which may be nil, keeps the switch's events for tagway's own page.
+	Journal *journal.Journal
 }
 
 // TLS names the PEM files that ssl: and pssl: targets need.

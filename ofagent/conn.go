@@ -172,6 +172,7 @@ func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
 // refuse answers a request with its error, and logs the cause, for which the error has no room.
 func (c *conn) refuse(request ofwire.Raw, cause error) {
 	c.agent.log.Warn("refused an OpenFlow request", "target", c.from.text, "type", request[1], "xid", request.XID(), "cause", cause)
+	c.noteRefusal(request, cause)
 	if request[1] != typeError { // or two ends could refuse each other for ever
 		_ = c.reply(request.XID(), ofwire.Refusal(cause, request))
 	}

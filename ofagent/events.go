@@ -12,29 +12,33 @@ import (
 const defaultMissSendLen = 128
 
 func (a *Agent) packetIn(in *flow.PacketIn) {
+	sent := false
 	for _, c := range a.connections() {
-		c.packetIn(in)
+		sent = c.packetIn(in) || sent
+	}
+	if sent {
+		a.journal().PacketIn(a.sw.Name(), in)
 	}
 }
 
-func (c *conn) packetIn(in *flow.PacketIn) {
+func (c *conn) packetIn(in *flow.PacketIn) (sent bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	reason := c.codec.Version.PacketInReason(in.Reason)
 	switch v10 := c.codec.Version == ofwire.V10; {
 	case in.Unmatched && !v10, in.ControllerID != c.controllerID:
-		return
+		return false
 	case v10 && !in.Unmatched && !in.Stated && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
 		reason = flow.PacketInAction
 	}
 	if !c.wants(c.async.PacketIn, uint8(reason)) {
-		return
+		return false
 	}
 	now, settings := time.Now(), c.agent.settings.Load()
 	rate := settings.PacketInRate
 	if c.queue.load[packetIns] >= maxPacketInBytes || rate > 0 && !c.rate.take(now, rate, cmp.Or(settings.PacketInBurst, rate)) {
 		c.from.packetInsDropped.Add(1)
-		return
+		return false
 	}
 
 	m := &ofwire.PacketIn{PacketIn: *in, BufferID: ofwire.Unbuffered, TotalLen: uint16(min(len(in.Frame), 0xffff))}
@@ -50,6 +54,7 @@ func (c *conn) packetIn(in *flow.PacketIn) {
 		c.post(packetIns, m)
 	}
 	c.from.packetIns.Add(1)
+	return true
 }
 
 func (a *Agent) flowRemoved(removed *flow.Removed) {
@@ -66,6 +71,7 @@ func (a *Agent) portStatus(event flow.PortEvent, port flow.Port) { a.tellOfPort(
 
 // tellOfPort sends a port status to all but the connection that caused it.
 func (a *Agent) tellOfPort(cause *conn, event flow.PortEvent, port flow.Port) {
+	a.journal().Port(a.sw.Name(), event, port)
 	a.tell(cause, &ofwire.PortStatus{Event: event, Port: port}, uint8(event), func(m *ofwire.SetAsync) [2]uint32 { return m.PortStatus })
 }
 

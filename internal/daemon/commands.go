@@ -84,6 +84,9 @@ func (d *Daemon) run(command *Command, out *replier) error {
 	if verb := connectionVerbs[command.Verb]; verb != nil {
 		return verb(d, command, out)
 	}
+	if strings.HasPrefix(command.Verb, questionPrefix) {
+		return d.answer(command, out)
+	}
 	verb := verbs[command.Verb]
 	if verb == nil {
 		return unknownRequest(command.Verb)
@@ -93,6 +96,7 @@ func (d *Daemon) run(command *Command, out *replier) error {
 		return err
 	}
 	err = verb(&call{command, h.sw, h.sw.Pipeline(), h.sw.Ports(), time.Now(), out})
+	d.note(command, err)
 	if err != nil && command.Source != "" {
 		return fmt.Errorf("%s: %w (nothing was changed)", command.Source, err)
 	}

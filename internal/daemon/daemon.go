@@ -19,6 +19,8 @@ import (
 	"sync"
 
 	"tagway/dataplane"
+	"tagway/internal/live"
+	"tagway/internal/live/journal"
 	"tagway/ofagent"
 )
 
@@ -55,6 +57,8 @@ type Daemon struct {
 	leases  leases
 	changed chan struct{}
 	buffers ofagent.Buffering
+	view    *live.View
+	journal journal.Journal
 
 	saidNoLocal sync.Once
 
@@ -69,7 +73,7 @@ type Daemon struct {
 // Start takes the run directory, clears away what a killed daemon left there,
 // and serves the control socket until Close.
 func Start(o Options) (*Daemon, error) {
-	d := &Daemon{log: cmp.Or(o.Logger, slog.Default()), switches: map[string]*hosted{}, changed: make(chan struct{}, 1)}
+	d := &Daemon{log: cmp.Or(o.Logger, slog.Default()), switches: map[string]*hosted{}, changed: make(chan struct{}, 1), view: live.NewView()}
 	if o.MaxConnections < 0 {
 		return nil, fmt.Errorf("a limit of %d connections: give 1 or more", o.MaxConnections)
 	}

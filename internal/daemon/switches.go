@@ -134,7 +134,7 @@ func (d *Daemon) configure(h *hosted, config SwitchConfig) error {
 	}
 	socket := filepath.Join(d.dir.path, h.name)
 	settings.Management, settings.Snoop = socket+".mgmt", socket+".snoop"
-	settings.Logger = d.log
+	settings.Logger, settings.Journal = d.log, &d.journal
 	settings.Changed = func() {
 		select {
 		case d.changed <- struct{}{}:

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"tagway/dataplane"
 	"tagway/flow"
@@ -23,12 +24,36 @@ type hop struct {
 	extra flow.Extra // what has come with it through a patch port
 }
 
-// A tracer prints a frame's way, depth first.
+// A Trace is a frame's way through the switches, depth first.
+type Trace struct {
+	Visits  []Visit `json:"visits"`
+	Stopped bool    `json:"stopped,omitempty"` // at the bound on hops
+}
+
+// A Visit is what one switch did with the frame.
+type Visit struct {
+	Switch  string   `json:"switch"`
+	InPort  uint32   `json:"in_port"`
+	From    int      `json:"from"`    // the index of the visit that sent it here, or -1
+	Frame   []byte   `json:"frame"`   // as it came in
+	Entries []string `json:"entries"` // that it matched
+	Lines   []string `json:"lines"`   // as `tagway trace` prints them
+	Loop    bool     `json:"loop,omitempty"`
+	Drop    string   `json:"drop,omitempty"`
+	Exits   []Exit   `json:"exits,omitempty"`
+}
+
+// An Exit is an output that the trace did not follow.
+type Exit struct {
+	Port  uint32 `json:"port"`
+	Frame []byte `json:"frame"`
+}
+
 type tracer struct {
-	*call
-	way  []hop // that led here
-	hops int
-	err  error // of writing
+	Trace
+	follows bool
+	now     time.Time
+	way     []hop // that led here
 }
 
 func (c *call) trace() error {
@@ -40,48 +65,73 @@ func (c *call) trace() error {
 	if err != nil {
 		return err
 	}
+	trace, err := follow(c.sw, port, frame, c.Follow)
+	if err != nil {
+		return err
+	}
+	for _, v := range trace.Visits {
+		if err := c.out.line("", strings.Join(v.Lines, "\n")); err != nil {
+			return err
+		}
+	}
+	if trace.Stopped {
+		return c.out.line("", fmt.Sprintf("stopped after %d hops", maxHops))
+	}
+	return nil
+}
+
+// follow traces a frame through a switch and, if onward, across links to others.
+func follow(sw *dataplane.Switch, port uint32, frame []byte, onward bool) (*Trace, error) {
 	if port == 0 {
 		port = flow.PortController // as in a packet-out
 	}
-	if _, ok := c.sw.Port(port); !ok && port != flow.PortController {
-		return fmt.Errorf("switch %s has no port %s: `tagway show %[1]s` lists them", c.Switch, flowtext.FormatPort(port))
+	if _, ok := sw.Port(port); !ok && port != flow.PortController {
+		return nil, fmt.Errorf("switch %s has no port %s: `tagway show %[1]s` lists them", sw.Name(), flowtext.FormatPort(port))
 	}
-	t := tracer{call: c}
-	t.visit(hop{sw: c.sw, port: port, frame: frame})
-	return t.err
+	t := tracer{follows: onward, now: time.Now()}
+	t.visit(hop{sw: sw, port: port, frame: frame}, -1)
+	return &t.Trace, nil
 }
 
-func (t *tracer) printf(depth int, format string, args ...any) {
-	if t.err == nil {
-		t.err = t.out.line(strings.Repeat("  ", depth), fmt.Sprintf(format, args...))
-	}
+func (v *Visit) printf(depth int, format string, args ...any) {
+	v.Lines = append(v.Lines, strings.Repeat("  ", depth)+fmt.Sprintf(format, args...))
 }
 
-func (t *tracer) visit(h hop) {
-	if t.hops++; t.hops > maxHops {
-		if t.hops == maxHops+1 {
-			t.printf(0, "stopped after %d hops", maxHops)
-		}
+func (t *tracer) visit(h hop, from int) {
+	index := len(t.Visits)
+	if index == maxHops {
+		t.Stopped = true
 		return
 	}
-	t.printf(0, "%s: in by %s: %s", h.sw.Name(), portName(h.sw, h.port), flowtext.Summarize(h.frame))
-	if slices.ContainsFunc(t.way, func(was hop) bool {
+	t.Visits = append(t.Visits, Visit{Switch: h.sw.Name(), InPort: h.port, From: from, Frame: h.frame})
+	next := t.cross(h, &t.Visits[index])
+	t.way = append(t.way, h)
+	for _, onward := range next {
+		t.visit(onward, index)
+	}
+	t.way = t.way[:len(t.way)-1]
+}
+
+// cross fills in a visit, and returns the hops that it leads to.
+func (t *tracer) cross(h hop, v *Visit) (next []hop) {
+	v.printf(0, "%s: in by %s: %s", h.sw.Name(), portName(h.sw, h.port), flowtext.Summarize(h.frame))
+	if v.Loop = slices.ContainsFunc(t.way, func(was hop) bool {
 		return was.sw == h.sw && was.port == h.port && was.extra == h.extra && bytes.Equal(was.frame, h.frame)
-	}) {
-		t.printf(1, "loop: the same frame has come in here before")
-		return
+	}); v.Loop {
+		v.printf(1, "loop: the same frame has come in here before")
+		return nil
 	}
 	trace := h.sw.Pipeline().Probe(&flow.PacketIn{Frame: h.frame, InPort: h.port, Extra: h.extra}, pipeline.ProbeOptions{}, t.now)
 	for _, step := range trace.Steps {
-		t.step(step)
+		v.step(step)
 	}
 	if len(t.way) == 0 || !h.isPatch() { // or it is one step with the hop before
-		t.printf(1, "%s", fastPathVerdict(h))
+		v.printf(1, "%s", fastPathVerdict(h))
 	}
 	if len(trace.Outputs) == 0 {
-		t.printf(1, "drop: %s", trace.Drop)
+		v.Drop = trace.Drop
+		v.printf(1, "drop: %s", trace.Drop)
 	}
-	var next []hop
 	for _, out := range trace.Outputs {
 		where := portName(h.sw, out.Port)
 		if out.Queue != 0 {
@@ -89,38 +139,39 @@ func (t *tracer) visit(h hop) {
 		}
 		peer, port, inside := h.sw.Peer(out.Port)
 		if state, ok := h.sw.Port(out.Port); ok && state.LinkDown {
-			where += ", whose link is down"
-		} else if inside && t.Follow {
+			where, inside = where+", whose link is down", false
+		}
+		if inside && t.follows {
 			onward := hop{sw: peer, port: port, frame: out.Frame}
 			if onward.isPatch() {
 				onward.extra = out.Across(port).Extra
 			}
 			next = append(next, onward)
+		} else {
+			v.Exits = append(v.Exits, Exit{out.Port, out.Frame})
 		}
-		t.printf(1, "out by %s: %s", where, flowtext.Summarize(out.Frame))
+		v.printf(1, "out by %s: %s", where, flowtext.Summarize(out.Frame))
 	}
-	t.way = append(t.way, h)
-	for _, onward := range next {
-		t.visit(onward)
-	}
-	t.way = t.way[:len(t.way)-1]
+	return next
 }
 
-func (t *tracer) step(s pipeline.Step) {
+func (v *Visit) step(s pipeline.Step) {
 	depth := 1 + 2*s.Depth
 	switch {
 	case s.Entry != nil:
 		entry := *s.Entry
 		entry.Table = 0 // which is not printed
-		t.printf(depth, "table %d: %s", s.Entry.Table, flowtext.FormatEntry(&entry))
+		text := fmt.Sprintf("table %d: %s", s.Entry.Table, flowtext.FormatEntry(&entry))
+		v.Entries = append(v.Entries, text)
+		v.printf(depth, "%s", text)
 	case s.Action != nil:
-		t.printf(depth+1, "%s", flowtext.FormatActions(s.Action))
+		v.printf(depth+1, "%s", flowtext.FormatActions(s.Action))
 	}
 	if s.Note != "" {
-		t.printf(depth+1, "(%s)", s.Note)
+		v.printf(depth+1, "(%s)", s.Note)
 	}
 	if s.Frame != nil {
-		t.printf(depth+2, "now %s", flowtext.Summarize(s.Frame))
+		v.printf(depth+2, "now %s", flowtext.Summarize(s.Frame))
 	}
 }
 

@@ -1,0 +1,81 @@
+package live
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/internal/format/flowtext"
+	"tagway/internal/lab/labtest"
+)
+
+func TestPages(t *testing.T) {
+	plane, err := dataplane.New(dataplane.Options{FastPath: dataplane.FastPathOff})
+	labtest.Check(t, err)
+	defer plane.Close()
+	sw, err := plane.AddSwitch("s1", dataplane.SwitchOptions{})
+	labtest.Check(t, err)
+	_, err = sw.AddPorts(dataplane.PortSpec{Name: "p1", Kind: dataplane.Memory})
+	labtest.Check(t, err)
+	const entries = 1234
+	now := time.Now()
+	for i := range entries {
+		m, err := flowtext.ParseMod(fmt.Sprintf("udp,tp_dst=%d,actions=drop", i), flow.Add, nil)
+		labtest.Check(t, err)
+		labtest.Check(t, sw.Pipeline().Apply(m, now))
+	}
+	v, seen := NewView(), map[string]bool{}
+	page := func(q Query) *Page {
+		p, err := v.Page(sw, q)
+		labtest.Check(t, err)
+		return p
+	}
+	for offset := 0; offset < entries; offset += 100 { // they all tie
+		for _, r := range page(Query{Table: "entries", Offset: offset, Limit: 100}).Rows {
+			seen[r.Text] = true
+		}
+	}
+	if len(seen) != entries {
+		t.Errorf("the pages hold %d of %d entries", len(seen), entries)
+	}
+	if p := page(Query{Table: "entries", Filter: "UDP tp_dst=123", Offset: 900, Limit: 4}); p.Matches != 5 || p.Offset != 4 || len(p.Rows) != 1 || p.Total != entries {
+		t.Errorf("beyond the end of a filter: got %+v", p)
+	}
+
+	_, frame, err := flowtext.ParseFrame("udp,tp_dst=777", nil)
+	labtest.Check(t, err)
+	labtest.Eventually(t, "the entry that is hit to lead", func() bool {
+		labtest.Check(t, sw.Inject(1, frame))
+		r := page(Query{Table: "entries", Sort: "rate", Limit: 2}).Rows
+		return strings.Contains(r[0].Text, "tp_dst=777 ") && r[0].PPS > 0 && r[1].PPS == 0
+	})
+	for _, q := range []Query{{Table: "meters", Limit: 1}, {Table: "gates", Sort: "colour", Limit: 1}, {Table: "groups"}, {Table: "labels", Offset: -1, Limit: 1}} {
+		if _, err := v.Page(sw, q); err == nil {
+			t.Errorf("%+v was answered", q)
+		}
+	}
+}
+
+func TestTunnelsAndBlockedLinks(t *testing.T) {
+	port := func(name, spec string, stp flow.STPState) *attachment {
+		return &attachment{Port: flow.Port{Name: name, STP: stp}, sw: new(dataplane.Switch), spec: dataplane.PortSpec{Kind: dataplane.Tunnel, Tunnel: spec}}
+	}
+	a := port("a", "vxlan,local_ip=192.0.2.1,remote_ip=192.0.2.2,key=5", flow.STPForwarding)
+	b := port("b", "vxlan,remote_ip=192.0.2.1,local_ip=192.0.2.2,in_key=5,out_key=5", flow.STPBlocking)
+	c := port("c", "vxlan,remote_ip=192.0.2.1,local_ip=192.0.2.2,key=6", flow.STPForwarding)
+	if tunnelOf(a.spec.Tunnel).reversed() != tunnelOf(b.spec.Tunnel) || tunnelOf(a.spec.Tunnel).reversed() == tunnelOf(c.spec.Tunnel) {
+		t.Error("a faces b, and not c, whose key differs")
+	}
+	if got := []string{state(a, b), state(a, c)}; !slices.Equal(got, []string{"blocked", "up"}) {
+		t.Errorf("the links are %v", got)
+	}
+	var n Network
+	n.addHosts([]*attachment{b, c}, nil)
+	if len(n.Links) != 2 || !slices.Equal(n.Hosts, []Host{{"192.0.2.1", true}}) {
+		t.Errorf("two tunnels to one machine give %+v", n)
+	}
+}
