@@ -16,7 +16,7 @@ import (
 )
 
 func init() {
-	var schemeName, spec string
+	var schemeName, spec, page string
 	var speeds bool
 	cmd := &cobra.Command{
 		Use:   "demo",
@@ -28,12 +28,12 @@ nor root where user namespaces are allowed, and it leaves nothing behind.
 With no flags, three learning switches stand in a row. With --scheme the built-in
 controller runs a k=4 fat-tree. A topology with loops gets pathls unless told otherwise.`,
 		Example: `  tagway demo
-  tagway demo --scheme tf
+  tagway demo --scheme tf --ui
   tagway demo --scheme encpath-mac --topo linear,12
   tagway demo --scheme multipath --topo Abilene.gml`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return inSeal(cmd, func() error {
+			run := func(url string) error {
 				d, err := demo.New(schemeName, spec) // only here, as a pipe can be read once
 				if err == nil && speeds {
 					err = d.UseSpeeds()
@@ -41,13 +41,19 @@ controller runs a k=4 fat-tree. A topology with loops gets pathls unless told ot
 				if err != nil {
 					return err
 				}
+				d.StayFor(url)
 				return d.Run(cmd.OutOrStdout())
-			}, topo.File(spec))
+			}
+			if page != "" {
+				return inSealWithUI(cmd, page, run, topo.File(spec))
+			}
+			return inSeal(cmd, func() error { return run("") }, topo.File(spec))
 		},
 	}
 	cmd.Flags().StringVar(&schemeName, "scheme", "", "the `SCHEME`: "+strings.Join(scheme.Names, ", "))
 	cmd.Flags().StringVar(&spec, "topo", "", "the `TOPOLOGY`: "+topo.Usage)
 	cmd.Flags().BoolVar(&speeds, "speeds", false, "shape the links to the speeds that the topology's file gives")
+	bindUI(cmd, &page, "go on with some traffic until Ctrl-C, and serve a live page")
 	_ = cmd.RegisterFlagCompletionFunc("scheme", cobra.FixedCompletions(scheme.Names, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(cmd)
 }
@@ -57,14 +63,23 @@ const interrupted = exitStatus(128 + syscall.SIGINT)
 // inSeal runs the whole command again in namespaces of its own, where it calls
 // work. The files in keep stay visible there.
 func inSeal(cmd *cobra.Command, work func() error, keep ...string) error {
-	const again = "TAGWAY_RUN_AGAIN" // being in some seal is not enough: it may have a network already
-	if lab.Sealed() && os.Getenv(again) != "" {
+	if isRunAgain() {
 		return work()
 	}
+	return runAgain(cmd, nil, keep)
+}
+
+// again marks the second run. Being in some seal is not enough: it may have a network already.
+const again = "TAGWAY_RUN_AGAIN"
+
+func isRunAgain() bool { return lab.Sealed() && os.Getenv(again) != "" }
+
+func runAgain(cmd *cobra.Command, inherited []*os.File, keep []string) error {
 	ctx, stop := untilSignal(cmd)
 	defer stop()
 	self := lab.Self(os.Args[1:]...)
 	self.Env, self.Stdin, self.Stdout, self.Stderr = append(os.Environ(), again+"=1"), os.Stdin, os.Stdout, os.Stderr
+	self.ExtraFiles = inherited
 	err := lab.RunSealed(ctx, self, keep...)
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.Exited() {
 		return exitStatus(exit.ExitCode()) // it has said why

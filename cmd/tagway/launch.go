@@ -14,6 +14,7 @@ import (
 func init() {
 	var options daemon.Options
 	var sandbox bool
+	var page string
 	exec := &cobra.Command{
 		Use:   "exec -- COMMAND [ARGUMENT]...",
 		Short: "Run a script written for Open vSwitch, on tagway",
@@ -27,18 +28,20 @@ comes a list of any settings that it used and tagway lacks.`,
 		Annotations: map[string]string{quiet: "yes"},
 		RunE: func(_ *cobra.Command, args []string) error {
 			options.Appctl = appctl.New(version, &logLevel).Serve
-			return passOn(launch.Exec(args, options, sandbox))
+			return passOn(launch.Exec(args, options, sandbox, func(c daemon.Client) error { return startUI(page, c) }))
 		},
 	}
 	exec.Flags().SetInterspersed(false)
 	bindBuffers(exec, &options.Buffers)
+	bindUI(exec, &page, "serve a live page of the network")
 	exec.Flags().BoolVar(&sandbox, "sandbox", false, "as in ovs-sandbox, make ports dummies that need no interface")
 
 	mn := &cobra.Command{
 		Use:   "mn [MININET'S ARGUMENTS]",
 		Short: "Run Mininet's mn, with tagway as the default switch",
 		Long: `Run Mininet's mn, with tagway as the default switch. Besides mn's own choices it has
---controller tagway,scheme=S, --link patch, and --topo fattree, leafspine, gml and graphml.`,
+--controller tagway,scheme=S, --link patch, and --topo fattree, leafspine, gml and graphml.
+--ui, or --ui=[IP:]PORT, serves a live page of the network.`,
 		Example: `  sudo tagway mn --topo tree,2 --test pingall
   sudo tagway mn --controller remote --switch tagway,protocols=OpenFlow13
   sudo tagway mn --topo fattree,4 --controller tagway,scheme=tf`,
@@ -47,6 +50,10 @@ comes a list of any settings that it used and tagway lacks.`,
 			if len(args) == 1 && args[0] == "--help" {
 				defer fmt.Println("\n`tagway mn -h` lists mn's own arguments.")
 				return cmd.Help()
+			}
+			page, args := cutUI(args)
+			if err := startUI(page, client); err != nil {
+				return err
 			}
 			return passOn(launch.Mininet(args))
 		},

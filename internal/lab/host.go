@@ -94,7 +94,7 @@ func NewHost(spec topo.Host, port string) (*Host, error) {
 		PeerName: HostInterface, PeerHardwareAddr: spec.MAC[:], PeerNamespace: netlink.NsFd(ns.fd),
 	}, port, 1500)
 	if err == nil {
-		err = h.Do(func() error { return errors.Join(SetUp(HostInterface, true), addAddress(h.IP, 8)) })
+		err = h.Do(func() error { return errors.Join(SetUp(HostInterface, true), addAddress(h.IP, 8), h.sign()) })
 	}
 	if err == nil {
 		err = errors.Join(awaitCarrier(port), h.Do(func() error { return awaitCarrier(HostInterface) }))
@@ -103,6 +103,11 @@ func NewHost(spec topo.Host, port string) (*Host, error) {
 		return nil, errors.Join(fmt.Errorf("host %s: %w", spec.Name, err), ns.Close())
 	}
 	return h, nil
+}
+
+// sign puts the host's name where a map of the network finds it.
+func (h *Host) sign() error {
+	return withLink(HostInterface, func(l netlink.Link) error { return netlink.LinkSetAlias(l, h.Name) })
 }
 
 // EnableIPv6 gives the host its IPv6 address, ready for use.

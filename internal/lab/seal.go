@@ -37,7 +37,7 @@ func Sealed() bool {
 
 // RunSealed runs cmd inside a new seal, as root of a user namespace if the
 // caller is not root. It uses cmd's path, arguments, environment, directory and
-// streams. The program and the paths in keep stay visible even if they are under
+// open files. The program and the paths in keep stay visible even if they are under
 // /tmp or /run. When ctx ends, everything in the seal gets SIGTERM, and soon SIGKILL.
 func RunSealed(ctx context.Context, cmd *exec.Cmd, keep ...string) error {
 	if cmd.Err != nil {
@@ -57,7 +57,7 @@ func RunSealed(ctx context.Context, cmd *exec.Cmd, keep ...string) error {
 	args = append(append(args, "--", cmd.Path), cmd.Args[1:]...)
 	first := exec.CommandContext(ctx, "/proc/self/exe", args...)
 	first.Args[0], first.Env, first.Dir = initName, cmd.Env, cmd.Dir
-	first.Stdin, first.Stdout, first.Stderr = cmd.Stdin, cmd.Stdout, cmd.Stderr
+	first.Stdin, first.Stdout, first.Stderr, first.ExtraFiles = cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles
 	first.Cancel, first.WaitDelay = func() error { return first.Process.Signal(unix.SIGTERM) }, patience
 	first.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWNS | unix.CLONE_NEWPID,

@@ -74,7 +74,7 @@ func (f *Fabric) Attach(failMode string, controllers ...string) error {
 	t := f.Topology
 	switches := make([]daemon.SwitchConfig, len(t.Switches))
 	for i, s := range t.Switches {
-		switches[i] = daemon.SwitchConfig{Name: s.Name, DPID: fmt.Sprintf("%x", s.DPID), FailMode: failMode, Controllers: controllers}
+		switches[i] = daemon.SwitchConfig{Name: s.Name, DPID: fmt.Sprintf("%x", s.DPID), Description: s.Label, FailMode: failMode, Controllers: controllers}
 	}
 	add := func(end topo.End, patch string) {
 		ports := &switches[end.Switch].Ports

@@ -21,7 +21,8 @@ import (
 
 // Exec runs a command with a private database and daemon in the place of Open
 // vSwitch's, and returns its exit status. In a sandbox, ports have no interfaces behind them.
-func Exec(argv []string, options daemon.Options, sandbox bool) (int, error) {
+// started is called once the daemon answers, before the command runs.
+func Exec(argv []string, options daemon.Options, sandbox bool, started func(daemon.Client) error) (int, error) {
 	signals := catchSignals()
 	tools, err := findTools("ovsdb-tool", "ovsdb-server", "ovs-vsctl")
 	if err != nil {
@@ -48,6 +49,9 @@ func Exec(argv []string, options daemon.Options, sandbox bool) (int, error) {
 		return 0, err
 	}
 	defer d.Close()
+	if err := started(daemon.Client{Dir: s.path}); err != nil {
+		return 0, err
+	}
 	stopDatabase, err := startDatabase(tools, s.path, env, sandbox)
 	if err != nil {
 		return 0, err

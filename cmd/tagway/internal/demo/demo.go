@@ -32,6 +32,7 @@ type Demo struct {
 	scheme, spec string
 	topology     *topo.Topology
 	shaped       bool
+	url          string // of the page to stay for
 	out          io.Writer
 	*fabric.Fabric
 }
@@ -97,7 +98,10 @@ func (d *Demo) Run(out io.Writer) error {
 			return err
 		}
 		d.say("Ready", "in %.1f s", time.Since(start).Seconds())
-		return d.show()
+		if err := d.show(); err != nil || d.url == "" {
+			return err
+		}
+		return d.stay()
 	})
 }
 

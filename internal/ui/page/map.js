@@ -1,0 +1,152 @@
+// The map. It is redrawn only where something has changed, and a node that has a place keeps it.
+
+import { byId, short } from "./dom.js";
+import { graphOf } from "./graph.js";
+import { inLayers } from "./layers.js";
+import { look } from "./look.js";
+import { beside, byStress } from "./stress.js";
+
+/** @import {Link, Network} from "./api.js" */
+
+const MARGIN = 26;
+/** Below this many bits a second a link is drawn as idle, or a controller's probes would light up every one. */
+const IDLE = 10000;
+/** How many of the busiest links have their load written on them. */
+const LABELLED = 24;
+
+export const cy = cytoscape({
+  container: byId("map"), style: look(), minZoom: 0.03, maxZoom: 4, boxSelectionEnabled: false, autounselectify: true,
+});
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => cy.style(look()));
+
+/** @type {Network} */
+let network = { started: "", switches: [], hosts: [], links: [] };
+/** @type {import("./graph.js").Places} */
+let places = new Map();
+let crowded = false, arranged = 0;
+
+cy.on("dragfree", "node", ({ target }) => places.set(target.data("name"), { ...target.position() }));
+
+/** @param {string} name */
+export const nodeOf = (name) => cy.getElementById(`node ${name}`);
+
+/** @param {Link} link */
+export const loadOf = (link) => Math.max(link.a.bps ?? 0, link.b.bps ?? 0);
+
+export function fit() {
+  cy.resize().fit(undefined, MARGIN / 2);
+  if (cy.zoom() > 1.3) cy.zoom(1.3).center();
+}
+
+/** Lays the whole network out afresh. */
+export function arrange() {
+  if (network.switches.length === 0) return;
+  const graph = graphOf(network), width = cy.width() - MARGIN, height = cy.height() - 3 * MARGIN;
+  ({ places, crowded } = inLayers(graph, width, height) ?? byStress(graph, width, height));
+  arranged = places.size + network.links.length;
+  redraw();
+  cy.nodes().positions((node) => ({ x: 0, y: 0, ...places.get(node.data("name")) }));
+  fit();
+}
+
+/** @param {Network} next */
+export function draw(next) {
+  const names = [...next.switches, ...next.hosts].map((node) => node.name);
+  const fresh = names.filter((name) => !places.has(name)), isAnother = next.started !== network.started && fresh.length > 0;
+  network = next;
+  // A network that is being built, or another one, has no layout worth keeping.
+  if (isAnother || fresh.length > names.length / 2 || names.length + next.links.length > 1.5 * arranged + 2) {
+    arrange();
+  }
+  for (const name of fresh.filter((name) => !places.has(name))) {
+    const others = next.links.flatMap(({ a, b }) => (a.node === name ? [b.node] : b.node === name ? [a.node] : []));
+    places.set(name, beside(others.flatMap((other) => places.get(other) ?? []), places));
+  }
+  redraw();
+}
+
+/** @typedef {{data: {id: string} & Record<string, string | number>, classes: string}} Drawn */
+
+/** @returns {Drawn[]} */
+function nodes() {
+  const addresses = new Map(network.links.map(({ b }) => [b.node, b.addresses?.[0].split("/")[0]]));
+  /** @type {(name: string, second: string | undefined, classes: string, letter: number) => Drawn} */
+  const node = (name, second, classes, letter) => {
+    const lines = (second && second !== name ? [name, second] : [name]).map((line) => (line.length > 18 ? `${line.slice(0, 17)}…` : line));
+    const width = Math.max(...lines.map((line) => line.length), 3) * letter + 7, height = 9 + 12 * lines.length;
+    return { data: { id: `node ${name}`, name, label: lines.join("\n"), width, height }, classes };
+  };
+  return [
+    ...network.switches.map((s) => node(s.name, s.description?.replace(/\s+/g, " "), "switch", 7)),
+    ...network.hosts.map(({ name, outside }) =>
+      node(name, crowded ? "" : addresses.get(name), outside ? "host outside" : crowded ? "host crowded" : "host", 4.7)),
+  ];
+}
+
+/** @returns {Drawn[]} */
+function edges() {
+  const labelled = new Set(network.links.filter(({ b }) => b.port || !crowded).sort((a, b) => loadOf(b) - loadOf(a)).slice(0, LABELLED));
+  return network.links.map((link) => {
+    const load = loadOf(link), busy = link.state === "up" && load >= IDLE;
+    const label = link.state !== "up" ? link.state : busy && labelled.has(link) ? short(Number(load.toPrecision(2))) : "";
+    const width = busy ? Math.max(1.5, Math.round(2 * Math.log10(load / IDLE) + 1) / 2) : 1;
+    const id = `link ${link.a.interface} ${link.a.node} ${link.b.node}`;
+    return {
+      data: { id, port: link.a.interface, source: `node ${link.a.node}`, target: `node ${link.b.node}`, label, width },
+      classes: `link ${busy ? "busy" : link.state}`,
+    };
+  });
+}
+
+function redraw() {
+  const wanted = [...nodes(), ...edges()], ids = new Set(wanted.map(({ data }) => data.id));
+  cy.batch(() => {
+    cy.elements().filter((element) => !ids.has(element.id()) && !element.hasClass("way")).remove();
+    for (const { data, classes } of wanted) {
+      const element = cy.getElementById(data.id), was = element.scratch("_drawn"), drawn = JSON.stringify([data, classes]);
+      if (element.empty()) {
+        const place = places.get(String(data.name));
+        cy.add({ data, classes, position: place && { ...place } }).scratch("_drawn", { drawn, classes });
+      } else if (was.drawn !== drawn) {
+        element.removeClass(was.classes).addClass(classes).data({ label: data.label, width: data.width, height: data.height });
+        element.scratch("_drawn", { drawn, classes });
+      }
+    }
+  });
+}
+
+/**
+ * Marks a node, and brings it into view.
+ * @param {string} name
+ * @param {"picked" | "cursor"} as
+ */
+export function mark(name, as) {
+  cy.nodes(`.${as}`).removeClass(as);
+  const node = nodeOf(name).addClass(as);
+  if (node.empty()) return;
+  const { x, y } = node.renderedPosition();
+  if (x < 0 || y < 0 || x > cy.width() || y > cy.height()) cy.center(node);
+}
+
+/**
+ * Draws a packet's ways over the network, or with none takes them off.
+ * @param {import("./reach.js").Way[]} ways
+ */
+export function drawWays(ways) {
+  cy.batch(() => {
+    cy.edges(".way").remove();
+    cy.elements().removeClass("lost undecided").toggleClass("aside", ways.length > 0);
+    ways.forEach((way, direction) => {
+      const stops = [way.from, ...way.hops.map((hop) => hop.switch)];
+      if (way.end !== stops.at(-1)) stops.push(way.end);
+      stops.forEach((name, i) => {
+        if (nodeOf(name).removeClass("aside").empty() || i === 0 || nodeOf(stops[i - 1]).empty()) return;
+        const data = { source: `node ${stops[i - 1]}`, target: `node ${name}`, label: "" };
+        cy.add({ data, classes: direction === 0 ? "way there" : "way back" });
+      });
+      nodeOf(way.to).removeClass("aside");
+      if (way.outcome !== "arrives") nodeOf(way.end).addClass(way.outcome);
+    });
+    cy.edges(".down").removeClass("aside");
+  });
+}
