@@ -15,7 +15,7 @@ BINARY = tagway
 GOBUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)'
 
 TEST_PACKAGES = gcc libc6-dev iproute2 iputils-ping ethtool tcpdump tshark iperf3 procps psmisc util-linux git \
-	openssl telnet mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
+	openssl telnet chromium mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
 LINT_PACKAGES = flake8 mypy
 # The packages whose tests have several goroutines at work on one switch.
 RACE = ./pipeline ./dataplane ./ofagent
@@ -46,6 +46,8 @@ lint:
 	GOFLAGS="$$($(GO) env GOFLAGS) -trimpath" $(GO) run $(GOLANGCI_LINT) run ./...
 	/usr/bin/python3 -m flake8
 	/usr/bin/python3 -m mypy
+	@command -v npm >/dev/null || scripts/install-packages npm
+	cd internal/ui && npm ci --ignore-scripts --no-audit --no-fund && npm run lint
 
 # One target after another, FUZZTIME each. A finding lands in its package's
 # testdata/fuzz: commit it, and "make test" runs it from then on.
@@ -66,7 +68,8 @@ install: tagway
 	install -D -m 644 -t "$(DESTDIR)$(PYTHONDIR)/tagway" python/tagway/*.py python/tagway/py.typed
 	install -D -m 644 -t "$(DESTDIR)$(DISSECTORDIR)" wireshark/tagway-tf.lua
 	install -D -m 644 -t "$(SHARE)/doc/tagway" README.md LICENSE
-	install -D -m 644 -t "$(SHARE)/doc/tagway/docs" docs/*.md
+	install -D -m 644 -t "$(SHARE)/doc/tagway/docs" docs/*.md docs/*.png
+	install -D -m 644 internal/ui/page/cytoscape/LICENSE "$(SHARE)/doc/tagway/LICENSE.cytoscape"
 	install -D -m 644 -t "$(SHARE)/doc/tagway/examples" examples/*.py
 	./tagway man | install -D -m 644 /dev/stdin "$(SHARE)/man/man8/tagway.8"
 	./tagway completion bash | install -D -m 644 /dev/stdin "$(SHARE)/bash-completion/completions/tagway"
@@ -89,4 +92,4 @@ deb: build
 	dpkg-deb --root-owner-group -Zgzip --build $(DEB)
 
 clean:
-	rm -rf tagway build
+	rm -rf tagway build internal/ui/node_modules

@@ -2,6 +2,8 @@ module tagway
 
 go 1.26.0
 
+ignore node_modules
+
 require (
 	github.com/cilium/ebpf v0.22.0
 	github.com/gopacket/gopacket v1.2.0 // later ones build tables that slow the start of every command
@@ -12,7 +14,11 @@ require (
 	golang.org/x/text v0.42.0
 )
 
+require github.com/chromedp/chromedp v0.24.8
+
 require (
+	github.com/chromedp/cdproto v0.161.4 // indirect
+	github.com/go-json-experiment/json v0.0.0-20260213210345-44df1a37e875 // indirect
 	github.com/inconshreveable/mousetrap v1.1.0 // indirect
 	github.com/vishvananda/netns v0.0.5 // indirect
 	golang.org/x/net v0.59.0 // indirect
