@@ -9,7 +9,7 @@ import (
 	"tagway/internal/decision"
 )
 
-// editCopy, in the filter, puts in the verdict all that [forward] needs: the
+// editCopy, in the filter, puts in the verdict all that [code.forward] needs: the
 // entry's plan, and the first bytes of the frame as it will leave.
 func (c *code) editCopy() {
 	for i := range int(unsafe.Sizeof(plan{}) / 8) {

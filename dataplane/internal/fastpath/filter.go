@@ -26,7 +26,7 @@ var (
 )
 
 // filter is the first program, the filter of a port's receive socket. It alone
-// decides: a frame goes to the ring, or is counted and left to [forward].
+// decides: a frame goes to the ring, or is counted and left to [code.forward].
 func (c *code) filter(seed uint64) {
 	c.set(rSKB, r1)
 	c.lookUp(c.maps.verdicts, 0, "no port")

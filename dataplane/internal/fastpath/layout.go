@@ -9,7 +9,7 @@ import (
 // This file is the memory that the daemon and the programs share. The programs
 // find each field by its name here.
 
-// Bounds, which docs/limits.md repeats.
+// Bounds, which docs/fast-path.md repeats.
 const (
 	MaxEntries   = 1 << 17
 	masksPerPort = 8
@@ -69,7 +69,7 @@ type entryRecord struct {
 	// after is the port's number for the last frame that matched the entry but
 	// went to the ring. No frame may take the entry until that one has been sent.
 	after    atomic.Uint64
-	draining uint32 // the ring overflowed while the entry waited: see [gate]
+	draining uint32 // the ring overflowed while the entry waited: see [code.gate]
 	owner    uint32 // the port and the mask
 
 	minLen, maxLen                       uint32 // maxLen leaves out an outer VLAN tag
