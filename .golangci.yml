@@ -21,7 +21,7 @@ linters:
       # reach up, to write their tables as flow text and to build networks.
       rules:
         leaves:
-          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/metrics/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
+          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/metrics/*.go", "**/internal/system/parallel/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
@@ -37,7 +37,7 @@ linters:
         dataplane:
           files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "**/dataplane/internal/fastpath/*.go", "**/dataplane/internal/tunnel/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/decision, tagway/dataplane/internal/fastpath, tagway/dataplane/internal/iface, tagway/dataplane/internal/sflow, tagway/dataplane/internal/stp, tagway/dataplane/internal/tunnel]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/pipeline, tagway/ports, tagway/internal/decision, tagway/internal/system/parallel, tagway/dataplane/internal/fastpath, tagway/dataplane/internal/iface, tagway/dataplane/internal/sflow, tagway/dataplane/internal/stp, tagway/dataplane/internal/tunnel]
           deny: *upwards
         text:
           files: ["**/internal/format/flowtext/*.go", "**/internal/lab/topo/*.go", "!$test"]
@@ -62,7 +62,7 @@ linters:
         daemon:
           files: ["**/internal/daemon/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/safedir, tagway/internal/live]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/parallel, tagway/internal/system/safedir, tagway/internal/live]
           deny: *upwards
         journal:
           files: ["**/internal/live/journal/*.go", "!$test"]

@@ -8,6 +8,7 @@ import (
 
 	"tagway/dataplane/internal/iface"
 	"tagway/flow"
+	"tagway/internal/system/parallel"
 	"tagway/pipeline"
 	"tagway/ports"
 )
@@ -27,7 +28,7 @@ func (s *Switch) AddPorts(specs ...PortSpec) ([]uint32, error) {
 	for i, spec := range specs {
 		openings[i] = &opening{PortSpec: spec}
 	}
-	inParallel(openings, d.open)
+	parallel.Each(sideBySide, openings, d.open)
 	if i := slices.IndexFunc(openings, func(o *opening) bool { return o.err != nil }); i >= 0 {
 		s.release(openings...)
 		return nil, fmt.Errorf("port %s: %w", specs[i].Name, openings[i].err)

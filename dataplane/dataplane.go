@@ -22,6 +22,7 @@ import (
 
 	"tagway/dataplane/internal/iface"
 	"tagway/dataplane/internal/tunnel"
+	"tagway/internal/system/parallel"
 	"tagway/pipeline"
 )
 
@@ -71,6 +72,7 @@ type Dataplane struct {
 
 const (
 	maxWorkers = 256
+	sideBySide = 128                    // ports or switches that open or close at once
 	tick       = 200 * time.Millisecond // of entries' timeouts
 )
 
@@ -125,7 +127,7 @@ func (d *Dataplane) Close() {
 	if again {
 		return
 	}
-	inParallel(d.list(), (*Switch).Close)
+	parallel.Each(sideBySide, d.list(), (*Switch).Close)
 	close(d.stop)
 	_ = d.watcher.Close()
 	d.workers.stop()
@@ -203,19 +205,4 @@ func (d *Dataplane) unlock() {
 		d.notifier = false
 	}
 	d.admin.Unlock()
-}
-
-// inParallel calls do for every item, many at once. Opening or closing a port
-// is nearly all waiting for the kernel, and each wait takes a thread.
-func inParallel[T any](items []T, do func(T)) {
-	var all sync.WaitGroup
-	limit := make(chan struct{}, 128)
-	for _, item := range items {
-		limit <- struct{}{}
-		all.Go(func() {
-			do(item)
-			<-limit
-		})
-	}
-	all.Wait()
 }

@@ -5,6 +5,7 @@ import (
 
 	"tagway/dataplane/internal/iface"
 	"tagway/dataplane/internal/tunnel"
+	"tagway/internal/system/parallel"
 	"tagway/ports"
 )
 
@@ -74,7 +75,7 @@ func (s *Switch) borrow(o *opening) {
 
 // release closes the devices, and restores their settings.
 func (s *Switch) release(list ...*opening) {
-	inParallel(list, func(o *opening) {
+	parallel.Each(sideBySide, list, func(o *opening) {
 		if o.dev != nil && o.loan != nil {
 			o.loan.Closing(o.dev.FD())
 		}

@@ -7,9 +7,9 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"tagway/dataplane"
+	"tagway/internal/system/parallel"
 	"tagway/ofagent"
 )
 
@@ -40,13 +40,13 @@ func (d *Daemon) addSwitches(lease string, configs []SwitchConfig) error {
 			return errors.New("the lease for these switches has ended")
 		}
 		added := make([]*hosted, len(configs))
-		err := inParallel(len(configs), func(i int) error {
-			added[i] = &hosted{name: configs[i].Name, lease: lease, ports: map[string]PortConfig{}}
-			return named(configs[i].Name, d.open(added[i], configs[i]))
+		err := parallel.Try(sideBySide, configs, func(i int, c SwitchConfig) error {
+			added[i] = &hosted{name: c.Name, lease: lease, ports: map[string]PortConfig{}}
+			return named(c.Name, d.open(added[i], c))
 		})
 		// Controllers hear of no switch until every port of the batch is open.
 		if err == nil {
-			err = inParallel(len(configs), func(i int) error { return named(configs[i].Name, d.configure(added[i], configs[i])) })
+			err = parallel.Try(sideBySide, configs, func(i int, c SwitchConfig) error { return named(c.Name, d.configure(added[i], c)) })
 		}
 		if err != nil {
 			d.remove(added)
@@ -207,8 +207,7 @@ func (d *Daemon) remove(switches []*hosted) {
 		}
 	}
 	d.mu.Unlock()
-	_ = inParallel(len(switches), func(i int) error {
-		h := switches[i]
+	parallel.Each(sideBySide, switches, func(h *hosted) {
 		if h.agent != nil {
 			d.dir.unlink(h.name)
 			_ = h.agent.Close()
@@ -216,22 +215,5 @@ func (d *Daemon) remove(switches []*hosted) {
 		if h.sw != nil {
 			h.sw.Close()
 		}
-		return nil
 	})
-}
-
-// inParallel calls f for 0 to n-1, and returns the error of the first that fails.
-func inParallel(n int, f func(i int) error) error {
-	errs := make([]error, n)
-	turns := make(chan struct{}, sideBySide)
-	var running sync.WaitGroup
-	for i := range n {
-		turns <- struct{}{}
-		running.Go(func() {
-			errs[i] = f(i)
-			<-turns
-		})
-	}
-	running.Wait()
-	return cmp.Or(errs...)
 }
