@@ -243,12 +243,9 @@ func (d *Draft) findEdits(out []byte) {
 
 // findRetags settles what the kernel keeps beside a frame: its protocol and outer VLAN tag.
 func (d *Draft) findRetags(out []byte) {
-	r, link := &d.rule, ethernetLen
+	r, link := &d.rule, ethernetLen+outerVLANLen(out)
 	r.Mask[macsLen], r.Mask[macsLen+1] = 0xff, 0xff
-	if IsVLAN(be.Uint16(out[macsLen:])) {
-		link += 4
-	}
-	r.Retags = r.Grow != 0
+	r.Retags, r.VLANGrow = r.Grow != 0, outerVLANLen(out)-outerVLANLen(r.Key[:])
 	for _, keep := range r.Keep[macsLen : ethernetLen+(link-ethernetLen)/2] {
 		r.Retags = r.Retags || keep != 0xff
 	}
@@ -264,6 +261,14 @@ func (d *Draft) findRetags(out []byte) {
 		d.Decline("an edit lies beyond the frame's first 80 bytes")
 	}
 	d.Need(r.Span)
+}
+
+// outerVLANLen returns the bytes of a frame's outer VLAN tag, or 0 if it has none.
+func outerVLANLen(frame []byte) int {
+	if t := be.Uint16(frame[macsLen:]); t == flow.EthTypeVLAN || t == flow.EthTypeQinQ {
+		return 4
+	}
+	return 0
 }
 
 func (r *Rule) isChecksum(at int) bool {

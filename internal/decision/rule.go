@@ -45,6 +45,7 @@ type Edit struct {
 	Grow, Span int
 	Keep, Set  Bytes
 	Retags     bool // the first ethertype or the outer VLAN tag changes, or Grow is not 0
+	VLANGrow   int  // the bytes of an outer VLAN tag as the frame leaves, less those as it came
 	// IP and Transport are the checksums to mend in the edited frame.
 	IP, Transport Checksum
 	Pseudo        uint16 // the change to the transport's pseudo-header
@@ -64,6 +65,3 @@ type Holder interface {
 	// Revoke ends the rule. Total is final from then on.
 	Revoke()
 }
-
-// IsVLAN reports whether an ethertype starts a VLAN tag.
-func IsVLAN(ethType uint16) bool { return ethType == flow.EthTypeVLAN || ethType == flow.EthTypeQinQ }

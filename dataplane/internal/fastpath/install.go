@@ -55,7 +55,7 @@ func (p *Port) Reserve(r *decision.Rule, sample []byte, route Route, now time.Ti
 		cell:   slot | generation<<cellGenAt | tag<<cellTagAt,
 		record: &t.tiers[slot>>placeBits].records[slot&(1<<placeBits-1)],
 	}
-	e.record.fill(r, &frame, route)
+	e.record.fill(r, route)
 	e.record.key, e.record.owner = key, p.owner(mask)
 	e.record.used.Store(uint64(clock))
 	p.entries, *t.slot(e.cell) = append(p.entries, e), e
@@ -74,12 +74,12 @@ func (e *Entry) Publish(counted func(flow.Count)) {
 	}
 }
 
-func (e *entryRecord) fill(r *decision.Rule, sample *decision.Bytes, route Route) {
+func (e *entryRecord) fill(r *decision.Rule, route Route) {
 	e.after.Store(pending)
 	e.draining, e.minLen = 0, uint32(r.Min)
 	e.lengthAt, e.lengthBias, e.headers, e.tcpAt = uint16(r.Field), uint16(r.Bias), uint16(r.Headers), uint16(r.TCP)
 	e.keep, e.set = toWindow(&r.Keep), toWindow(&r.Set)
-	e.maxLen = uint32(max(route.MTU+ethernetLen-r.Grow+liftedOut(r, sample)-lifted(sample[macsLen:]), 0))
+	e.maxLen = uint32(max(route.MTU+ethernetLen-r.Grow+r.VLANGrow, 0))
 	e.plan = plan{
 		ifindex: uint32(route.Out.ifindex), port: uint16(route.Out.id), shift: uint8(decision.MaxGrowth - r.Grow), span: uint8(r.Span),
 		ipAt: uint8(r.IP.At), ipChange: wire(r.IP.Change),
@@ -94,26 +94,6 @@ func flag(set bool, bit uint16) uint16 {
 		return bit
 	}
 	return 0
-}
-
-// lifted returns the bytes of the VLAN tag that b starts with, if it does.
-func lifted(b []byte) int {
-	if decision.IsVLAN(uint16(b[0])<<8 | uint16(b[1])) {
-		return vlanLen
-	}
-	return 0
-}
-
-// liftedOut is lifted, for the sample as it leaves.
-func liftedOut(r *decision.Rule, sample *decision.Bytes) int {
-	var ethType [2]byte
-	for i := range ethType {
-		if at := macsLen + i; r.Keep[at] != 0 {
-			ethType[i] = sample[at-r.Grow] & r.Keep[at]
-		}
-		ethType[i] |= r.Set[macsLen+i]
-	}
-	return lifted(ethType[:])
 }
 
 // A Listing is an entry as the kernel has it.
