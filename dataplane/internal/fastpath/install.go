@@ -95,35 +95,3 @@ func flag(set bool, bit uint16) uint16 {
 	}
 	return 0
 }
-
-// A Listing is an entry as the kernel has it.
-type Listing struct {
-	Rule  decision.Rule // without its checksums
-	Out   *Port
-	Count flow.Count
-	Idle  time.Duration
-}
-
-// Entries lists the port's entries.
-func (p *Port) Entries(now time.Time) []Listing {
-	t := p.table
-	t.mu.Lock()
-	entries := append([]*Entry(nil), p.entries...)
-	t.mu.Unlock()
-	var all []Listing
-	for _, e := range entries {
-		total, _, _ := e.Total()
-		t.mu.Lock()
-		if r := e.record; r != nil {
-			all = append(all, Listing{
-				Out: e.out, Count: total, Idle: max(now.Sub(t.epoch)-time.Duration(r.used.Load()), 0),
-				Rule: decision.Rule{
-					Key: r.key.bytes(), Mask: t.maskRecords[e.mask].bits.bytes(), Lengths: decision.Lengths{TCP: int(r.tcpAt)},
-					Edit: decision.Edit{Grow: decision.MaxGrowth - int(r.plan.shift), Span: int(r.plan.span), Keep: r.keep.bytes(), Set: r.set.bytes()},
-				},
-			})
-		}
-		t.mu.Unlock()
-	}
-	return all
-}

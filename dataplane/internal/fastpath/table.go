@@ -23,13 +23,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tagway/flow"
 	"tagway/internal/decision"
 )
 
 const (
-	// IdleTime is how long an entry stays without a frame.
-	IdleTime = 10 * time.Second
+	// idleTime is how long an entry stays without a frame.
+	idleTime = 10 * time.Second
 	// An entry gives way to a new one once it has had no frame for this long.
 	evictAfter = time.Second
 	// coarseTick is the most that the programs' clock lags. Adding it keeps a timeout from coming early.
@@ -98,19 +97,6 @@ func New() (*Table, error) {
 func (t *Table) Close() {
 	t.growing.Wait()
 	t.kernel.close()
-}
-
-// An Entry is a rule in the kernel. It is a [decision.Holder].
-type Entry struct {
-	in, out *Port
-	record  *entryRecord // nil once revoked
-	cell    uint32
-	bucket  uint16
-	mask    uint8
-	at      int32 // in in.entries
-	total   flow.Count
-	used    time.Duration
-	counted func(flow.Count)
 }
 
 func toWindow(b *decision.Bytes) (w window) {
@@ -196,23 +182,14 @@ func (t *Table) makeRoom(now time.Duration) bool {
 	return len(t.free.numbers) > 0
 }
 
-// evict revokes the entry if it has been idle for long enough.
-func (e *Entry) evict(now, idle time.Duration) bool {
-	if now-time.Duration(e.record.used.Load()) < idle {
-		return false
-	}
-	e.revoke()
-	return true
-}
-
-// Sweep revokes the entries that have been idle for [IdleTime].
+// Sweep revokes the entries that have been idle for too long.
 func (t *Table) Sweep(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for tier := 0; tier < len(t.tiers) && t.entries > 0; tier++ {
 		for place := range t.tiers[tier].entries {
 			if e := t.tiers[tier].entries[place]; e != nil {
-				e.evict(now.Sub(t.epoch), IdleTime)
+				e.evict(now.Sub(t.epoch), idleTime)
 			}
 			if place%1024 == 1023 { // let the workers in
 				t.mu.Unlock()
@@ -220,50 +197,4 @@ func (t *Table) Sweep(now time.Time) {
 			}
 		}
 	}
-}
-
-// Total implements [decision.Holder].
-func (e *Entry) Total() (flow.Count, time.Time, bool) {
-	t := e.in.table
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if r := e.record; r != nil && r.count.Load()<<(64-countGenAt) != 0 {
-		e.take(r.count.And(0xff << countGenAt))
-	}
-	return e.total, t.epoch.Add(e.used), e.record != nil
-}
-
-// take adds a count word to the entry's total.
-func (e *Entry) take(word uint64) {
-	c := flow.Count{Packets: word << (64 - countGenAt) >> (64 - countGenAt + countFramesAt), Bytes: word & (1<<countFramesAt - 1)}
-	if c.Packets != 0 {
-		e.total.Packets, e.total.Bytes = e.total.Packets+c.Packets, e.total.Bytes+c.Bytes
-		e.used = time.Duration(e.record.used.Load()) + coarseTick
-		e.counted(c)
-	}
-}
-
-// Revoke implements [decision.Holder].
-func (e *Entry) Revoke() {
-	e.in.table.mu.Lock()
-	defer e.in.table.mu.Unlock()
-	if e.record != nil {
-		e.revoke()
-	}
-}
-
-func (e *Entry) revoke() {
-	p, t := e.in, e.in.table
-	// Its frames may match a wider entry next, which must wait for those in the ring.
-	if after := e.record.after.Load(); after != pending && after > p.record.floor.Load() {
-		p.record.floor.Store(after)
-	}
-	for way := range ways {
-		t.buckets[e.bucket][way].CompareAndSwap(e.cell, 0)
-	}
-	e.take(e.record.count.Swap(0))
-	e.record, *t.slot(e.cell) = nil, nil
-	t.free.put(e.cell & (1<<cellTagAt - 1)) // with its generation
-	t.entries--
-	p.remove(e)
 }

@@ -61,7 +61,7 @@ func TestAFullTableEvictsOnlyIdleEntries(t *testing.T) {
 	if add(p, n, now.Add(evictAfter)) == nil || !p.Covers(frameOf(n)) || p.Len() > MaxEntries {
 		t.Fatalf("no idle entry gave way: %d entries", p.Len())
 	}
-	if p.table.Sweep(now.Add(IdleTime)); p.Len() != 1 {
+	if p.table.Sweep(now.Add(idleTime)); p.Len() != 1 {
 		t.Fatalf("%d entries after a sweep", p.Len())
 	}
 }

@@ -9,22 +9,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"tagway/ports"
 )
-
-// silence holds the settings that keep a namespace's own stack, which still
-// sees a port's frames, from taking part in the switched network.
-var silence = map[string]string{
-	"ipv4/arp_ignore":   "8", // answer no ARP
-	"ipv4/forwarding":   "0",
-	"ipv4/rp_filter":    "1", // on an interface with no address, accept no packet
-	"ipv6/disable_ipv6": "1",
-}
 
 // A Loan is an interface's settings as they were before it became a port. It is
 // noted in a file before anything changes, so that it outlives a killed
@@ -70,10 +60,10 @@ func (n *Namespace) Borrow(link Link) (*Loan, error) {
 	defer n.lending.Unlock()
 	l, first := n.lend(link)
 	loud := map[string]string{}
-	for setting, quiet := range silence {
+	for _, s := range silence {
 		// A kernel without IPv6 lacks its settings.
-		if old, err := readSysctl(link.Name, setting); err == nil && old != quiet {
-			loud[setting] = old
+		if old, err := readSysctl(link.Name, s.setting); err == nil && old != s.quiet {
+			loud[s.setting] = old
 		}
 	}
 	var err error
@@ -85,8 +75,10 @@ func (n *Namespace) Borrow(link Link) (*Loan, error) {
 			return l, err
 		}
 	}
-	for setting := range loud {
-		err = cmp.Or(writeSysctl(link.Name, setting, silence[setting]), err)
+	for _, s := range silence {
+		if loud[s.setting] != "" {
+			err = cmp.Or(writeSysctl(link.Name, s.setting, s.quiet), err)
+		}
 	}
 	return l, err
 }
@@ -181,10 +173,10 @@ func isGone(err error) bool { return errors.As(err, new(netlink.LinkNotFoundErro
 
 func (l *Loan) putBack(link netlink.Link) error {
 	errs := []error{l.RestoreMTU()}
-	for setting, quiet := range silence {
-		if old, changed := l.note.Sysctls[setting]; changed {
-			if now, _ := readSysctl(link.Attrs().Name, setting); now == quiet {
-				errs = append(errs, writeSysctl(link.Attrs().Name, setting, old))
+	for _, s := range silence {
+		if old, changed := l.note.Sysctls[s.setting]; changed {
+			if now, _ := readSysctl(link.Attrs().Name, s.setting); now == s.quiet {
+				errs = append(errs, writeSysctl(link.Attrs().Name, s.setting, old))
 			}
 		}
 	}
@@ -240,18 +232,4 @@ func (l *Loan) save() error {
 		return fmt.Errorf("noting the interface's settings: %w", err)
 	}
 	return os.Rename(l.file+".new", l.file)
-}
-
-func sysctlPath(name, setting string) string {
-	family, leaf, _ := strings.Cut(setting, "/")
-	return filepath.Join("/proc/sys/net", family, "conf", name, leaf)
-}
-
-func readSysctl(name, setting string) (string, error) {
-	value, err := os.ReadFile(sysctlPath(name, setting))
-	return string(bytes.TrimSpace(value)), err
-}
-
-func writeSysctl(name, setting, value string) error {
-	return os.WriteFile(sysctlPath(name, setting), []byte(value), 0o600)
 }

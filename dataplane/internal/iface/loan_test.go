@@ -164,8 +164,8 @@ func TestAVersion1RecordStillOpens(t *testing.T) {
 	dir := t.TempDir()
 	labtest.Check(t, os.CopyFS(dir, os.DirFS("testdata/version1")))
 	sh(t, "ip link add name a index 70 mtu 65535 type veth peer name b")
-	for setting, quiet := range silence {
-		labtest.Check(t, writeSysctl("a", setting, quiet))
+	for _, s := range silence {
+		labtest.Check(t, writeSysctl("a", s.setting, s.quiet))
 	}
 	n := open(t, dir)
 	labtest.Check(t, n.Recover())

@@ -1,7 +1,6 @@
 package iface
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -73,17 +72,14 @@ func (c *Changes) add(datagram []byte) bool {
 		if len(m.Data) < unix.SizeofIfInfomsg {
 			continue
 		}
-		index := int(int32(binary.NativeEndian.Uint32(m.Data[4:]))) // in struct ifinfomsg and tcmsg alike
+		index := int(int32(native.Uint32(m.Data[4:]))) // in struct ifinfomsg and tcmsg alike
 		if m.Header.Type != unix.RTM_NEWLINK && m.Header.Type != unix.RTM_DELLINK {
 			c.Shaping[index] = true
 			continue
 		}
 		c.Indexes[index] = true
-		attributes, _ := syscall.ParseNetlinkRouteAttr(&m)
-		for _, a := range attributes {
-			if a.Attr.Type == unix.IFLA_IFNAME {
-				c.Names[unix.ByteSliceToString(a.Value)] = true
-			}
+		if name := attribute(m.Data[unix.SizeofIfInfomsg:], unix.IFLA_IFNAME); name != nil {
+			c.Names[unix.ByteSliceToString(name)] = true
 		}
 	}
 	return err == nil

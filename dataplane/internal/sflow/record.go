@@ -1,8 +1,3 @@
-// Package sflow is an sFlow version 5 agent: it picks frames at random, and sends
-// their headers and the ports' counters to collectors.
-//
-// Workers write samples into a datagram's buffer, and the agent's own goroutine
-// sends it. So a collector that is slow or absent costs samples, and never a frame.
 package sflow
 
 import (

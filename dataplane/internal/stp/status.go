@@ -1,10 +1,6 @@
 package stp
 
-import (
-	"time"
-
-	"tagway/flow"
-)
+import "tagway/flow"
 
 // A role is what a port does in the tree.
 type role uint8
@@ -18,15 +14,6 @@ const (
 )
 
 var roleNames = [...]string{"disabled", "alternate", "root", "designated", "backup"}
-
-// A Protocol is a [Bridge] or a [Rapid].
-type Protocol interface {
-	Configure(id ID, timers Timers, now time.Time)
-	SetPorts(ports []Port, now time.Time)
-	Receive(number uint32, frame []byte, now time.Time)
-	Run(now time.Time) (next time.Time)
-	Status() Status
-}
 
 // Status is a bridge's place in the tree.
 type Status struct {
