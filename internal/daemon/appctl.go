@@ -8,8 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
-
-	"tagway/dataplane"
 )
 
 // ovs-appctl finds its server by ovs-vswitchd's pid file, which must be locked
@@ -24,23 +22,6 @@ const (
 
 // DialAppctl connects to the socket on which the daemon answers ovs-appctl.
 func (c Client) DialAppctl() (net.Conn, error) { return c.dial(appctlSocket) }
-
-// Switch returns one of the daemon's switches, for what its status does not tell.
-func (d *Daemon) Switch(name string) (*dataplane.Switch, error) {
-	h, err := d.find(name)
-	if err != nil {
-		return nil, err
-	}
-	return h.sw, nil
-}
-
-// Switches returns all of them, in order of name.
-func (d *Daemon) Switches() (all []*dataplane.Switch) {
-	for _, h := range d.all() {
-		all = append(all, h.sw)
-	}
-	return all
-}
 
 // appctl is the daemon's side of ovs-appctl. It is under Daemon.changing.
 type appctl struct {

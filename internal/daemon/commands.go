@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"fmt"
-	"net"
 	"slices"
 	"strings"
 	"time"
@@ -24,70 +23,75 @@ type call struct {
 	out   *replier
 }
 
-var verbs = map[string]func(*call) error{
-	"add-flow":   func(c *call) error { return c.modFlow(flow.Add) },
-	"add-flows":  func(c *call) error { return c.modFlows(flow.Add) },
-	"mod-flows":  func(c *call) error { return c.modPicked(flow.Modify, flow.ModifyStrict) },
-	"del-flows":  func(c *call) error { return c.modPicked(flow.Delete, flow.DeleteStrict) },
-	"dump-flows": (*call).dumpFlows,
+// verbs returns the commands that act on one switch.
+func verbs() map[string]func(*call) error {
+	return map[string]func(*call) error{
+		"add-flow":   func(c *call) error { return c.modFlow(flow.Add) },
+		"add-flows":  func(c *call) error { return c.modFlows(flow.Add) },
+		"mod-flows":  func(c *call) error { return c.modPicked(flow.Modify, flow.ModifyStrict) },
+		"del-flows":  func(c *call) error { return c.modPicked(flow.Delete, flow.DeleteStrict) },
+		"dump-flows": (*call).dumpFlows,
 
-	"add-group":  func(c *call) error { return then(c.group(c.Text))(c.addGroup) },
-	"add-groups": (*call).addGroups,
-	"mod-group":  func(c *call) error { return then(c.group(c.Text))(c.p.ModifyGroup) },
-	"del-groups": func(c *call) error {
-		return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
-	},
-	"insert-buckets": func(c *call) error { return c.changeBuckets(true) },
-	"remove-buckets": func(c *call) error { return c.changeBuckets(false) },
-	"dump-groups": func(c *call) error {
-		return c.dumpGroups(func(s flow.GroupStats) string { return flowtext.FormatGroup(s.Group) })
-	},
-	"dump-group-stats": func(c *call) error { return c.dumpGroups(flowtext.FormatGroupStats) },
+		"add-group":  func(c *call) error { return then(c.group(c.Text))(c.addGroup) },
+		"add-groups": (*call).addGroups,
+		"mod-group":  func(c *call) error { return then(c.group(c.Text))(c.p.ModifyGroup) },
+		"del-groups": func(c *call) error {
+			return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return c.p.DeleteGroup(id, c.now) })
+		},
+		"insert-buckets": func(c *call) error { return c.changeBuckets(true) },
+		"remove-buckets": func(c *call) error { return c.changeBuckets(false) },
+		"dump-groups": func(c *call) error {
+			return c.dumpGroups(func(s flow.GroupStats) string { return flowtext.FormatGroup(s.Group) })
+		},
+		"dump-group-stats": func(c *call) error { return c.dumpGroups(flowtext.FormatGroupStats) },
 
-	"add-meter": func(c *call) error {
-		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.AddMeter(m, c.now) })
-	},
-	"add-meters": (*call).addMeters,
-	"mod-meter": func(c *call) error {
-		return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.ModifyMeter(m, c.now) })
-	},
-	"del-meters": func(c *call) error {
-		return then(flowtext.ParseMeterID(c.Text))(func(id uint32) error { return c.p.DeleteMeter(id, c.now) })
-	},
-	"dump-meters": func(c *call) error {
-		return c.dumpMeters(func(s flow.MeterStats) string { return flowtext.FormatMeter(s.Meter) })
-	},
-	"meter-stats": func(c *call) error { return c.dumpMeters(flowtext.FormatMeterStats) },
+		"add-meter": func(c *call) error {
+			return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.AddMeter(m, c.now) })
+		},
+		"add-meters": (*call).addMeters,
+		"mod-meter": func(c *call) error {
+			return then(flowtext.ParseMeter(c.Text))(func(m flow.Meter) error { return c.p.ModifyMeter(m, c.now) })
+		},
+		"del-meters": func(c *call) error {
+			return then(flowtext.ParseMeterID(c.Text))(func(id uint32) error { return c.p.DeleteMeter(id, c.now) })
+		},
+		"dump-meters": func(c *call) error {
+			return c.dumpMeters(func(s flow.MeterStats) string { return flowtext.FormatMeter(s.Meter) })
+		},
+		"meter-stats": func(c *call) error { return c.dumpMeters(flowtext.FormatMeterStats) },
 
-	"add-queue": func(c *call) error { return then(flowtext.ParseQueue(c.Text, c.ports))(c.sw.SetQueue) },
-	"del-queue": (*call).deleteQueues,
-	"dump-queues": func(c *call) error {
-		return c.dumpQueues(func(s flow.QueueStats) string { return flowtext.FormatQueue(s.Queue) })
-	},
-	"queue-stats": func(c *call) error { return c.dumpQueues(flowtext.FormatQueueStats) },
+		"add-queue": func(c *call) error { return then(flowtext.ParseQueue(c.Text, c.ports))(c.sw.SetQueue) },
+		"del-queue": (*call).deleteQueues,
+		"dump-queues": func(c *call) error {
+			return c.dumpQueues(func(s flow.QueueStats) string { return flowtext.FormatQueue(s.Queue) })
+		},
+		"queue-stats": func(c *call) error { return c.dumpQueues(flowtext.FormatQueueStats) },
 
-	"add-gate": func(c *call) error {
-		return then(c.gate(c.Text))(func(g flow.Gate) error { return c.p.AddGates(g) })
-	},
-	"add-gates":  (*call).addGates,
-	"del-gate":   (*call).deleteGates,
-	"dump-gates": (*call).dumpGates,
+		"add-gate": func(c *call) error {
+			return then(c.gate(c.Text))(func(g flow.Gate) error { return c.p.AddGates(g) })
+		},
+		"add-gates":  (*call).addGates,
+		"del-gate":   (*call).deleteGates,
+		"dump-gates": (*call).dumpGates,
 
-	"dump-ports":  (*call).dumpPorts,
-	"dump-fdb":    (*call).dumpFDB,
-	"dump-mdb":    (*call).dumpMDB,
-	"dump-kernel": (*call).dumpKernel,
-	"trace":       (*call).trace,
+		"dump-ports":  (*call).dumpPorts,
+		"dump-fdb":    func(c *call) error { return c.out.line("", FormatFDB(c.p.FDB(c.now))) },
+		"dump-mdb":    (*call).dumpMDB,
+		"dump-kernel": (*call).dumpKernel,
+		"trace":       (*call).trace,
+	}
 }
 
 func (d *Daemon) run(command *Command, out *replier) error {
-	if verb := connectionVerbs[command.Verb]; verb != nil {
-		return verb(d, command, out)
-	}
-	if strings.HasPrefix(command.Verb, questionPrefix) {
+	switch {
+	case command.Verb == "dump-conntrack":
+		return d.dumpConnections(command, out)
+	case command.Verb == "flush-conntrack":
+		return d.flushConnections(command)
+	case strings.HasPrefix(command.Verb, questionPrefix):
 		return d.answer(command, out)
 	}
-	verb := verbs[command.Verb]
+	verb := verbs()[command.Verb]
 	if verb == nil {
 		return unknownRequest(command.Verb)
 	}
@@ -159,38 +163,8 @@ func (c *call) dumpFlows() error {
 	return nil
 }
 
-func (c *call) group(text string) (flow.Group, error) { return flowtext.ParseGroup(text, c.ports) }
-
-func (c *call) addGroup(g flow.Group) error { return c.p.AddGroup(g, c.now) }
-
-func (c *call) dumpGroups(format func(flow.GroupStats) string) error {
-	return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return printAll(c, " ", c.p.Groups(id, c.now), format) })
-}
-
 func (c *call) dumpMeters(format func(flow.MeterStats) string) error {
 	return then(flowtext.ParseMeterID(c.Text))(func(id uint32) error { return printAll(c, "", c.p.Meters(id, c.now), format) })
-}
-
-func (c *call) queues() ([]flow.QueueStats, error) {
-	filter, err := flowtext.ParseQueueFilter(c.Text, c.ports)
-	if err != nil {
-		return nil, err
-	}
-	return c.sw.Queues(filter.Port, filter.ID)
-}
-
-func (c *call) dumpQueues(format func(flow.QueueStats) string) error {
-	return then(c.queues())(func(queues []flow.QueueStats) error { return printAll(c, "", queues, format) })
-}
-
-func (c *call) deleteQueues() error {
-	queues, err := c.queues()
-	for _, q := range queues {
-		if err := c.sw.DeleteQueue(q.Port, q.ID); err != nil {
-			return err
-		}
-	}
-	return err
 }
 
 func (c *call) gate(text string) (flow.Gate, error) { return flowtext.ParseGate(text, c.ports) }
@@ -225,12 +199,39 @@ func (c *call) dumpPorts() (err error) {
 	return then(c.sw.PortStats(port))(func(stats []flow.PortStats) error { return printAll(c, "", stats, flowtext.FormatPortStats) })
 }
 
-// dumpFDB prints the columns of ovs-appctl fdb/show.
-func (c *call) dumpFDB() error {
-	if err := c.out.line("", " port  VLAN  MAC                Age"); err != nil {
-		return err
-	}
-	return printAll(c, "", c.p.FDB(c.now), func(s pipeline.Station) string {
-		return fmt.Sprintf("%5s  %4d  %s  %3d", flowtext.FormatPort(s.Port), s.VLAN, net.HardwareAddr(s.MAC[:]), s.Age/time.Second)
+// applyFile makes all the changes of a file, or none. apply returns the index of any that it refuses.
+func applyFile[T any](c *call, file *flowtext.File[T], apply func(*pipeline.Tx, []T) (int, error)) error {
+	return then(file.Collect())(func(values []T) error {
+		return c.p.Atomically(c.now, func(tx *pipeline.Tx) error { return file.Locate(apply(tx, values)) })
 	})
+}
+
+func (c *call) addMeters() error {
+	return applyFile(c, flowtext.Read(strings.NewReader(c.Text), flowtext.ParseMeter), func(tx *pipeline.Tx, meters []flow.Meter) (int, error) {
+		for i, m := range meters {
+			if err := tx.AddMeter(m); err != nil {
+				return i, err
+			}
+		}
+		return 0, nil
+	})
+}
+
+// note tells the journal of a command that changed the flow tables, or that was refused any change.
+func (d *Daemon) note(c *Command, refusal error) {
+	action, object, _ := strings.Cut(c.Verb, "-")
+	if action != "add" && action != "mod" && action != "del" && object != "buckets" {
+		return
+	}
+	first, _, more := strings.Cut(strings.TrimSpace(c.Text), "\n")
+	if first = fmt.Sprintf("%.1000s", first); c.Source != "" {
+		first = c.Source
+	} else if more {
+		first += " …"
+	}
+	if text := strings.TrimSpace("tagway " + c.Verb + " " + first); refusal != nil {
+		d.journal.Refusal(c.Switch, text, refusal)
+	} else if strings.HasPrefix(object, "flow") {
+		d.journal.Command(c.Switch, text)
+	}
 }

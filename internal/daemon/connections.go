@@ -10,12 +10,6 @@ import (
 // Tracker returns the connections that the daemon's switches share.
 func (d *Daemon) Tracker() *pipeline.Tracker { return d.plane.Tracker() }
 
-// connectionVerbs are text commands that name no switch.
-var connectionVerbs = map[string]func(*Daemon, *Command, *replier) error{
-	"dump-conntrack":  (*Daemon).dumpConnections,
-	"flush-conntrack": (*Daemon).flushConnections,
-}
-
 func (d *Daemon) dumpConnections(command *Command, out *replier) error {
 	pick, err := flowtext.ParseConnectionFilter(command.Text, "")
 	if err != nil {
@@ -31,7 +25,7 @@ func (d *Daemon) dumpConnections(command *Command, out *replier) error {
 	return nil
 }
 
-func (d *Daemon) flushConnections(command *Command, _ *replier) error {
+func (d *Daemon) flushConnections(command *Command) error {
 	pick, err := flowtext.ParseConnectionFilter(command.Text, "")
 	if err == nil {
 		d.Tracker().Flush(pick, time.Now())

@@ -85,15 +85,3 @@ func formatKernelEntry(e dataplane.KernelEntry) string {
 	return fmt.Sprintf("n_packets=%d, n_bytes=%d, idle_age=%.3fs, %s actions=%s",
 		e.Count.Packets, e.Count.Bytes, e.Idle.Seconds(), join(match, e.Bytes), join(tags, e.Edits, "output:"+e.Out))
 }
-
-func (h hop) isPatch() bool {
-	return slices.ContainsFunc(h.sw.PortSpecs(), func(p dataplane.PortSpec) bool { return p.Number == h.port && p.Kind == dataplane.Patch })
-}
-
-// fastPathVerdict says whether the flow of a frame that comes in by an interface would be in the kernel.
-func fastPathVerdict(h hop) string {
-	if why := h.sw.WhyNotInKernel(h.port, h.frame); why != "" {
-		return "fast path: no, as " + why
-	}
-	return "fast path: yes, after the flow's first frames"
-}

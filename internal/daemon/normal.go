@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"time"
 
@@ -58,11 +59,9 @@ func (c *NormalConfig) apply(p *pipeline.Pipeline) {
 	})
 }
 
-var nativeModes = map[string]flow.NativeVLAN{"": flow.NoNative, "untagged": flow.NativeUntagged, "tagged": flow.NativeTagged}
-
 // vlans checks how NORMAL is to treat a port, and translates it.
 func (p *PortConfig) vlans() (flow.PortVLANs, error) {
-	native, known := nativeModes[p.Native]
+	native, known := map[string]flow.NativeVLAN{"": flow.NoNative, "untagged": flow.NativeUntagged, "tagged": flow.NativeTagged}[p.Native]
 	vlans := flow.PortVLANs{Access: p.Tag != nil && native == flow.NoNative, Trunks: p.Trunks, Native: native}
 	if p.Tag != nil {
 		vlans.Tag = *p.Tag
@@ -78,6 +77,15 @@ func (p *PortConfig) vlans() (flow.PortVLANs, error) {
 		return vlans, fmt.Errorf("VLANs go from 0 to %d", maxVLAN)
 	}
 	return vlans, nil
+}
+
+// FormatFDB gives the lines of ovs-appctl fdb/show, without the last newline.
+func FormatFDB(stations []pipeline.Station) string {
+	text := []byte(" port  VLAN  MAC                Age")
+	for _, s := range stations {
+		text = fmt.Appendf(text, "\n%5s  %4d  %s  %3d", flowtext.FormatPort(s.Port), s.VLAN, net.HardwareAddr(s.MAC[:]), s.Age/time.Second)
+	}
+	return string(text)
 }
 
 // dumpMDB prints the columns of ovs-appctl mdb/show.

@@ -128,9 +128,11 @@ func (h *hosted) port(text string) (PortConfig, error) {
 }
 
 // portSettings are ovs-ofctl's words for a port's bits. The word clears its bit, and "no-" before it sets it.
-var portSettings = map[string]flow.PortConfig{
-	"up": flow.PortDown, "stp": flow.PortNoSTP, "receive": flow.PortNoReceive, "receive-stp": flow.PortNoReceiveSTP,
-	"flood": flow.PortNoFlood, "forward": flow.PortNoForward, "packet-in": flow.PortNoPacketIn,
+func portSettings() map[string]flow.PortConfig {
+	return map[string]flow.PortConfig{
+		"up": flow.PortDown, "stp": flow.PortNoSTP, "receive": flow.PortNoReceive, "receive-stp": flow.PortNoReceiveSTP,
+		"flood": flow.PortNoFlood, "forward": flow.PortNoForward, "packet-in": flow.PortNoPacketIn,
+	}
 }
 
 func (d *Daemon) modPort(name, port, setting string) error {
@@ -138,7 +140,7 @@ func (d *Daemon) modPort(name, port, setting string) error {
 	if word = strings.TrimPrefix(word, "-"); word == "down" && !off {
 		word, off = "up", true
 	}
-	mask, known := portSettings[word]
+	mask, known := portSettings()[word]
 	if !known {
 		return fmt.Errorf("unknown port setting %q: use up, down, or [no-]stp, receive, receive-stp, flood, forward or packet-in", setting)
 	}
@@ -152,43 +154,5 @@ func (d *Daemon) modPort(name, port, setting string) error {
 			return err
 		}
 		return h.agent.ConfigurePort(p.Number, config, mask)
-	})
-}
-
-// Shaping is the whole of a port's traffic control.
-type Shaping struct {
-	MaxRate  uint64       // of the port, in bit/s; 0 is none
-	Queues   []flow.Queue // their Port is not read
-	Policing dataplane.Policing
-}
-
-// Shape replaces a port's shaping old with next, and leaves alone what is in neither.
-func (d *Daemon) Shape(name, port string, old, next Shaping) error {
-	return d.changeSwitch(name, func(h *hosted) error {
-		p, err := h.port(port)
-		if err != nil {
-			return err
-		}
-		var errs []error
-		if next.Policing != old.Policing {
-			errs = append(errs, h.sw.SetPolicing(p.Number, next.Policing))
-		}
-		for _, q := range old.Queues {
-			if !slices.ContainsFunc(next.Queues, func(kept flow.Queue) bool { return kept.ID == q.ID }) {
-				if err := h.sw.DeleteQueue(p.Number, q.ID); !errors.Is(err, flow.ErrUnknownQueue) {
-					errs = append(errs, err)
-				}
-			}
-		}
-		if next.MaxRate != old.MaxRate {
-			errs = append(errs, h.sw.SetMaxRate(p.Number, next.MaxRate))
-		}
-		for _, q := range next.Queues {
-			if !slices.Contains(old.Queues, q) {
-				q.Port = p.Number
-				errs = append(errs, h.sw.SetQueue(q))
-			}
-		}
-		return errors.Join(errs...)
 	})
 }

@@ -86,8 +86,6 @@ func (s *SwitchStatus) Connected() bool {
 	return false
 }
 
-var stpStates = [...]string{flow.STPBlocking: "blocking", flow.STPListening: "listening", flow.STPLearning: "learning", flow.STPForwarding: "forwarding"}
-
 // Show describes the named switches, or all of them in order of name.
 func (d *Daemon) Show(names ...string) ([]SwitchStatus, error) {
 	switches, err := d.findAll(names)
@@ -162,14 +160,16 @@ func (h *hosted) describePort(p *PortStatus, device dataplane.Device) {
 	if p.Missing = !present || err != nil || len(stats) != 1; p.Missing {
 		return
 	}
-	p.MAC, p.Up, p.STP = net.HardwareAddr(port.MAC[:]).String(), !port.LinkDown, stpStates[port.STP]
+	p.MAC, p.Up, p.STP = net.HardwareAddr(port.MAC[:]).String(), !port.LinkDown, TreeState(port.STP)
 	p.AdminDown = port.Config&flow.PortDown != 0
-	for word, bit := range portSettings {
-		if port.Config&^flow.PortDown&bit != 0 {
-			p.Config = append(p.Config, "no-"+word)
+	if off := port.Config &^ flow.PortDown; off != 0 {
+		for word, bit := range portSettings() {
+			if off&bit != 0 {
+				p.Config = append(p.Config, "no-"+word)
+			}
 		}
+		slices.Sort(p.Config)
 	}
-	slices.Sort(p.Config)
 	p.RxPackets, p.RxBytes, p.RxDropped = stats[0].Rx.Packets, stats[0].Rx.Bytes, stats[0].RxDropped
 	p.TxPackets, p.TxBytes, p.TxDropped = stats[0].Tx.Packets, stats[0].Tx.Bytes, stats[0].TxDropped
 	p.RxErrors, p.TxErrors = stats[0].RxErrors, stats[0].TxErrors

@@ -217,3 +217,20 @@ func (d *Daemon) remove(switches []*hosted) {
 		}
 	})
 }
+
+// Switch returns one of the daemon's switches, for what its status does not tell.
+func (d *Daemon) Switch(name string) (*dataplane.Switch, error) {
+	h, err := d.find(name)
+	if err != nil {
+		return nil, err
+	}
+	return h.sw, nil
+}
+
+// Switches returns all of them, in order of name.
+func (d *Daemon) Switches() (all []*dataplane.Switch) {
+	for _, h := range d.all() {
+		all = append(all, h.sw)
+	}
+	return all
+}

@@ -181,3 +181,15 @@ func portName(sw *dataplane.Switch, number uint32) string {
 	}
 	return "port " + flowtext.FormatPort(number)
 }
+
+func (h hop) isPatch() bool {
+	return slices.ContainsFunc(h.sw.PortSpecs(), func(p dataplane.PortSpec) bool { return p.Number == h.port && p.Kind == dataplane.Patch })
+}
+
+// fastPathVerdict says whether the flow of a frame that comes in by an interface would be in the kernel.
+func fastPathVerdict(h hop) string {
+	if why := h.sw.WhyNotInKernel(h.port, h.frame); why != "" {
+		return "fast path: no, as " + why
+	}
+	return "fast path: yes, after the flow's first frames"
+}

@@ -2,8 +2,10 @@ package daemon
 
 import (
 	"reflect"
+	"strings"
 
 	"tagway/dataplane"
+	"tagway/flow"
 )
 
 const defaultBridgePriority = 0x8000
@@ -16,6 +18,22 @@ type TreeStatus struct {
 	Rapid    bool   `json:"rapid,omitempty"`
 
 	Detail dataplane.STPStatus `json:"-"`
+}
+
+// TreeState returns 802.1D's word for a port's state, or "" outside a tree.
+func TreeState(state flow.STPState) string {
+	return [...]string{flow.STPBlocking: "blocking", flow.STPListening: "listening", flow.STPLearning: "learning", flow.STPForwarding: "forwarding"}[state]
+}
+
+// RapidWords returns Open vSwitch's words for a port's role and state in RSTP.
+func RapidWords(p dataplane.STPPortStatus) (role, state string) {
+	switch state = "Discarding"; p.State {
+	case flow.STPLearning:
+		state = "Learning"
+	case flow.STPForwarding:
+		state = "Forwarding"
+	}
+	return strings.ToUpper(p.Role[:1]) + p.Role[1:], state
 }
 
 // tree returns the spanning tree that the settings ask for, or nil.

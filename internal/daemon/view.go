@@ -88,22 +88,3 @@ func (d *Daemon) look(command *Command, q question) (any, error) {
 	}
 	return nil, unknownRequest(command.Verb)
 }
-
-// note tells the journal of a command that changed the flow tables, or that was refused any change.
-func (d *Daemon) note(c *Command, refusal error) {
-	action, object, _ := strings.Cut(c.Verb, "-")
-	if action != "add" && action != "mod" && action != "del" && object != "buckets" {
-		return
-	}
-	first, _, more := strings.Cut(strings.TrimSpace(c.Text), "\n")
-	if first = fmt.Sprintf("%.1000s", first); c.Source != "" {
-		first = c.Source
-	} else if more {
-		first += " …"
-	}
-	if text := strings.TrimSpace("tagway " + c.Verb + " " + first); refusal != nil {
-		d.journal.Refusal(c.Switch, text, refusal)
-	} else if strings.HasPrefix(object, "flow") {
-		d.journal.Command(c.Switch, text)
-	}
-}

@@ -2,10 +2,10 @@ package appctl
 
 import (
 	"errors"
-	"net"
 	"time"
 
 	"tagway/dataplane"
+	"tagway/internal/daemon"
 	"tagway/internal/format/flowtext"
 )
 
@@ -21,10 +21,7 @@ var fdbCommands = []command{
 }
 
 func showFDB(c *call, sw *dataplane.Switch) error {
-	c.printf(" port  VLAN  MAC                Age\n")
-	for _, s := range sw.Pipeline().FDB(c.now) {
-		c.printf("%5s  %4d  %s  %3d\n", flowtext.FormatPort(s.Port), s.VLAN, net.HardwareAddr(s.MAC[:]), s.Age/time.Second)
-	}
+	c.printf("%s\n", daemon.FormatFDB(sw.Pipeline().FDB(c.now)))
 	return nil
 }
 

@@ -19,12 +19,13 @@ const (
 	maxScopes = 1000
 )
 
-var (
-	destinations = []string{"console", "syslog", "file"}
-	levelNames   = map[string]slog.Level{
+var destinations = []string{"console", "syslog", "file"}
+
+func levelNames() map[string]slog.Level {
+	return map[string]slog.Level{
 		"off": levelOff, "emer": slog.LevelError + 4, "err": slog.LevelError, "warn": slog.LevelWarn, "info": slog.LevelInfo, "dbg": slog.LevelDebug,
 	}
-)
+}
 
 // levels maps Open vSwitch's level for each module and destination onto tagway's
 // one log, which is as detailed as the most detailed of them.
@@ -42,7 +43,7 @@ func parseLevel(spec string) (s scope, level slog.Level, err error) {
 	level = slog.LevelDebug
 	words := strings.FieldsFunc(strings.ToLower(spec), func(r rune) bool { return strings.ContainsRune(" ,:\t", r) })
 	for _, word := range words {
-		named, isLevel := levelNames[word]
+		named, isLevel := levelNames()[word]
 		switch {
 		case word == "pattern" || word == "facility":
 			return s, level, fmt.Errorf("tagway's log has no %s to set: see --log-format", word)
@@ -94,7 +95,7 @@ func setLevels(c *call) error {
 
 func listLevels(c *call) error {
 	c.printf("%16s console    syslog    file\n%16[1]s -------    ------    ------\n", "")
-	for name, level := range levelNames {
+	for name, level := range levelNames() {
 		if level == c.levels.least.Level() {
 			c.printf("%-16s  %4s        OFF        OFF\n", "tagway", strings.ToUpper(name))
 		}

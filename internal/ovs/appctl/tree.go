@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"tagway/dataplane"
-	"tagway/flow"
+	"tagway/internal/daemon"
 )
 
 var treeCommands = []command{
@@ -70,12 +70,11 @@ func (f treeFormat) identity(c *call, id uint64, hello, maxAge, delay time.Durat
 }
 
 func (f treeFormat) words(p dataplane.STPPortStatus) (role, state string) {
-	if f.rapid {
-		return strings.ToUpper(p.Role[:1]) + p.Role[1:], [...]string{flow.STPOff: "Disabled",
-			flow.STPBlocking: "Discarding", flow.STPListening: "Discarding", flow.STPLearning: "Learning", flow.STPForwarding: "Forwarding"}[p.State]
-	}
-	if p.Role == "disabled" {
+	switch {
+	case f.rapid:
+		return daemon.RapidWords(p)
+	case p.Role == "disabled":
 		return p.Role, "disabled"
 	}
-	return p.Role, [...]string{flow.STPBlocking: "blocking", flow.STPListening: "listening", flow.STPLearning: "learning", flow.STPForwarding: "forwarding"}[p.State]
+	return p.Role, daemon.TreeState(p.State)
 }

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"tagway/dataplane"
-	"tagway/flow"
 	"tagway/internal/daemon"
 )
 
@@ -81,7 +80,7 @@ func reportRapidTree(r *reporter, b *bridge, s *daemon.SwitchStatus) {
 			if p.Role == "root" {
 				up = p
 			}
-			role, state := rapidNames(p)
+			role, state := daemon.RapidWords(p)
 			ports[p.Number] = map[string]string{
 				"rstp_port_id": rapidPortID(p.ID), "rstp_port_role": role, "rstp_port_state": state,
 				"rstp_designated_bridge_id": rapidID(p.DesignatedBridge), "rstp_designated_port_id": rapidPortID(p.DesignatedPort),
@@ -98,17 +97,6 @@ func reportRapidTree(r *reporter, b *bridge, s *daemon.SwitchStatus) {
 	for _, p := range b.ports {
 		r.set("Port", p.portUUID, columns{"rstp_status": mapOf(ports[p.config.Number])})
 	}
-}
-
-// rapidNames returns Open vSwitch's words for a port's role and state.
-func rapidNames(p dataplane.STPPortStatus) (role, state string) {
-	switch state = "Discarding"; p.State {
-	case flow.STPLearning:
-		state = "Learning"
-	case flow.STPForwarding:
-		state = "Forwarding"
-	}
-	return strings.ToUpper(p.Role[:1]) + p.Role[1:], state
 }
 
 func rapidID(id uint64) string {

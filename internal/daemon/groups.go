@@ -9,22 +9,12 @@ import (
 	"tagway/pipeline"
 )
 
-// applyFile makes all the changes of a file, or none. apply returns the index of any that it refuses.
-func applyFile[T any](c *call, file *flowtext.File[T], apply func(*pipeline.Tx, []T) (int, error)) error {
-	return then(file.Collect())(func(values []T) error {
-		return c.p.Atomically(c.now, func(tx *pipeline.Tx) error { return file.Locate(apply(tx, values)) })
-	})
-}
+func (c *call) group(text string) (flow.Group, error) { return flowtext.ParseGroup(text, c.ports) }
 
-func (c *call) addMeters() error {
-	return applyFile(c, flowtext.Read(strings.NewReader(c.Text), flowtext.ParseMeter), func(tx *pipeline.Tx, meters []flow.Meter) (int, error) {
-		for i, m := range meters {
-			if err := tx.AddMeter(m); err != nil {
-				return i, err
-			}
-		}
-		return 0, nil
-	})
+func (c *call) addGroup(g flow.Group) error { return c.p.AddGroup(g, c.now) }
+
+func (c *call) dumpGroups(format func(flow.GroupStats) string) error {
+	return then(flowtext.ParseGroupID(c.Text, c.ports))(func(id uint32) error { return printAll(c, " ", c.p.Groups(id, c.now), format) })
 }
 
 func (c *call) addGroups() error {
@@ -55,4 +45,17 @@ func changeGroup(tx *pipeline.Tx, m flowtext.GroupMod) error {
 		return tx.AddGroup(m.Group)
 	}
 	return err
+}
+
+func (c *call) changeBuckets(insert bool) error {
+	change, err := flowtext.ParseBucketChange(c.Text, insert, c.ports)
+	if err != nil {
+		return err
+	}
+	return c.p.Change(c.now, func(tx *pipeline.Tx) error {
+		if insert {
+			return tx.InsertBuckets(change.Group, change.At)
+		}
+		return tx.RemoveBuckets(change.ID, change.At)
+	})
 }

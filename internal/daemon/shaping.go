@@ -1,0 +1,70 @@
+package daemon
+
+import (
+	"errors"
+	"slices"
+
+	"tagway/dataplane"
+	"tagway/flow"
+	"tagway/internal/format/flowtext"
+)
+
+// Shaping is the whole of a port's traffic control.
+type Shaping struct {
+	MaxRate  uint64       // of the port, in bit/s; 0 is none
+	Queues   []flow.Queue // their Port is not read
+	Policing dataplane.Policing
+}
+
+// Shape replaces a port's shaping old with next, and leaves alone what is in neither.
+func (d *Daemon) Shape(name, port string, old, next Shaping) error {
+	return d.changeSwitch(name, func(h *hosted) error {
+		p, err := h.port(port)
+		if err != nil {
+			return err
+		}
+		var errs []error
+		if next.Policing != old.Policing {
+			errs = append(errs, h.sw.SetPolicing(p.Number, next.Policing))
+		}
+		for _, q := range old.Queues {
+			if !slices.ContainsFunc(next.Queues, func(kept flow.Queue) bool { return kept.ID == q.ID }) {
+				if err := h.sw.DeleteQueue(p.Number, q.ID); !errors.Is(err, flow.ErrUnknownQueue) {
+					errs = append(errs, err)
+				}
+			}
+		}
+		if next.MaxRate != old.MaxRate {
+			errs = append(errs, h.sw.SetMaxRate(p.Number, next.MaxRate))
+		}
+		for _, q := range next.Queues {
+			if !slices.Contains(old.Queues, q) {
+				q.Port = p.Number
+				errs = append(errs, h.sw.SetQueue(q))
+			}
+		}
+		return errors.Join(errs...)
+	})
+}
+
+func (c *call) queues() ([]flow.QueueStats, error) {
+	filter, err := flowtext.ParseQueueFilter(c.Text, c.ports)
+	if err != nil {
+		return nil, err
+	}
+	return c.sw.Queues(filter.Port, filter.ID)
+}
+
+func (c *call) dumpQueues(format func(flow.QueueStats) string) error {
+	return then(c.queues())(func(queues []flow.QueueStats) error { return printAll(c, "", queues, format) })
+}
+
+func (c *call) deleteQueues() error {
+	queues, err := c.queues()
+	for _, q := range queues {
+		if err := c.sw.DeleteQueue(q.Port, q.ID); err != nil {
+			return err
+		}
+	}
+	return err
+}
