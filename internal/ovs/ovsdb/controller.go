@@ -14,11 +14,11 @@ import (
 
 // controllers is a bridge's OpenFlow side.
 var controllers = setting{
-	columns: map[string]string{
-		database:     "ssl",
-		"SSL":        "private_key certificate ca_cert",
-		"Bridge":     "controller protocols fail_mode",
-		"Controller": "target max_backoff inactivity_probe controller_rate_limit controller_burst_limit is_connected role",
+	columns: []tableColumns{
+		{database, "ssl"},
+		{"SSL", "private_key certificate ca_cert"},
+		{"Bridge", "controller protocols fail_mode"},
+		{"Controller", "target max_backoff inactivity_probe controller_rate_limit controller_burst_limit is_connected role"},
 	},
 	bridge: readControllers,
 	report: reportControllers,

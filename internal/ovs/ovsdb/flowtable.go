@@ -11,7 +11,7 @@ import (
 
 // flowTables is the tables' names and limits, and what a full one does. Lookups need no hint of prefixes.
 var flowTables = setting{
-	columns: map[string]string{"Bridge": "flow_tables", "Flow_Table": "name flow_limit overflow_policy groups prefixes"},
+	columns: []tableColumns{{"Bridge", "flow_tables"}, {"Flow_Table", "name flow_limit overflow_policy groups prefixes"}},
 	bridge: func(p planner, b *bridge) {
 		for key, uuid := range b.row["flow_tables"] {
 			number, err := strconv.ParseUint(key, 10, 8)

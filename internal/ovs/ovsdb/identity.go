@@ -11,10 +11,10 @@ import (
 
 // identity is a bridge's Ethernet address and datapath id, and the addresses of its internal ports.
 var identity = setting{
-	columns: map[string]string{
-		"Bridge":    "datapath_id other_config:datapath-id other_config:hwaddr",
-		"Port":      "mac",
-		"Interface": "mac",
+	columns: []tableColumns{
+		{"Bridge", "datapath_id other_config:datapath-id other_config:hwaddr"},
+		{"Port", "mac"},
+		{"Interface", "mac"},
 	},
 	port: func(p planner, port *port) {
 		if port.config.TAP {
@@ -47,21 +47,6 @@ func readIdentity(p planner, b *bridge) {
 			b.config.DPID = text
 		}
 	}
-}
-
-// address reads an Ethernet address that an interface could have, or returns nil.
-func (p planner) address(r row, setting, text string) net.HardwareAddr {
-	mac, _ := net.ParseMAC(text)
-	if unicast(mac) {
-		return mac
-	} else if text != "" {
-		p.refuse(r, setting, text, "a unicast Ethernet address")
-	}
-	return nil
-}
-
-func unicast(mac net.HardwareAddr) bool {
-	return len(mac) == 6 && mac[0]&1 == 0 && [6]byte(mac) != [6]byte{}
 }
 
 // vendorAddress returns the lowest of the ports' addresses that a vendor gave

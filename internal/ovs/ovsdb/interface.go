@@ -22,11 +22,11 @@ var interfaceTypes = []string{"dummy", "gre", "internal", "patch", "system", "ta
 
 // interfaces is what lies behind each port, and its state.
 var interfaces = setting{
-	columns: map[string]string{
-		database: "other_config:sandbox",
-		"Port":   "name interfaces fake_bridge",
-		"Interface": `name type options:peer ofport ofport_request
-			error admin_state link_state link_resets link_speed duplex mtu mac_in_use ifindex`,
+	columns: []tableColumns{
+		{database, "other_config:sandbox"},
+		{"Port", "name interfaces fake_bridge"},
+		{"Interface", `name type options:peer ofport ofport_request
+			error admin_state link_state link_resets link_speed duplex mtu mac_in_use ifindex`},
 	},
 	port:   readInterface,
 	report: reportInterfaces,

@@ -12,9 +12,9 @@ import (
 
 // mirrors is the Mirror table. A mirror that cannot work is left out, and its ports go on forwarding.
 var mirrors = setting{
-	columns: map[string]string{
-		"Bridge": "mirrors",
-		"Mirror": "name select_all select_src_port select_dst_port select_vlan output_port output_vlan snaplen",
+	columns: []tableColumns{
+		{"Bridge", "mirrors"},
+		{"Mirror", "name select_all select_src_port select_dst_port select_vlan output_port output_vlan snaplen"},
 	},
 	bridge: func(p planner, b *bridge) {
 		for uuid, name := range mirrorNames(p.db, b) {

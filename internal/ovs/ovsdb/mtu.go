@@ -12,7 +12,7 @@ const (
 // mtus gives each interface its mtu_request. Internal ports that make none get
 // the least MTU of the others, so that the machine's own stack sends nothing that a port cannot.
 var mtus = setting{
-	columns: map[string]string{"Interface": "mtu_request"},
+	columns: []tableColumns{{"Interface", "mtu_request"}},
 	port: func(p planner, port *port) {
 		if port.row["mtu_request"] != nil && port.config.Patch == "" && port.config.Tunnel == "" && !port.config.Dummy {
 			port.device.mtu = int(clamp(p, port.row, "mtu_request", port.row.number("mtu_request"), leastMTU, mostTAPMTU))

@@ -8,10 +8,10 @@ import (
 
 // learning is NORMAL's tables, of addresses and of multicast groups.
 var learning = setting{
-	columns: map[string]string{
-		"Bridge": `other_config:mac-aging-time other_config:mac-table-size mcast_snooping_enable other_config:mcast-snooping-aging-time
-			other_config:mcast-snooping-table-size other_config:mcast-snooping-disable-flood-unregistered`,
-		"Port": "other_config:mcast-snooping-flood other_config:mcast-snooping-flood-reports",
+	columns: []tableColumns{
+		{"Bridge", `other_config:mac-aging-time other_config:mac-table-size mcast_snooping_enable other_config:mcast-snooping-aging-time
+			other_config:mcast-snooping-table-size other_config:mcast-snooping-disable-flood-unregistered`},
+		{"Port", "other_config:mcast-snooping-flood other_config:mcast-snooping-flood-reports"},
 	},
 	bridge: readLearning,
 }

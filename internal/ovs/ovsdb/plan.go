@@ -3,7 +3,6 @@ package ovsdb
 import (
 	"cmp"
 	"slices"
-	"strconv"
 
 	"tagway/flow"
 	"tagway/internal/daemon"
@@ -112,33 +111,4 @@ func (p planner) ignore(setting string) {
 		p.lacked[setting] = true
 	}
 	p.remark("ignoring a setting that tagway lacks", "setting", setting)
-}
-
-// refuse notes a value that is left out, and what would do in its place.
-func (p planner) refuse(r row, setting, value, want string) {
-	p.remark("ignoring a bad value", "of", r.text("name"), "setting", setting, "value", value, "want", want)
-}
-
-// option returns a number from other_config, brought within least and most, or
-// otherwise if it is missing or malformed.
-func (p planner) option(r row, key string, least, most, otherwise uint64) uint64 {
-	text, ok := r["other_config"][key]
-	if !ok {
-		return otherwise
-	}
-	n, err := strconv.ParseUint(text, 0, 64)
-	if err != nil {
-		p.refuse(r, "other_config:"+key, text, "a whole number")
-		return otherwise
-	}
-	return clamp(p, r, "other_config:"+key, n, least, most)
-}
-
-// clamp brings a value within least and most, and says so if that changes it.
-func clamp[T cmp.Ordered](p planner, r row, setting string, value, least, most T) T {
-	within := min(max(value, least), most)
-	if within != value {
-		p.remark("a value is out of range", "of", r.text("name"), "setting", setting, "value", value, "using", within)
-	}
-	return within
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"tagway/dataplane"
@@ -13,12 +12,12 @@ import (
 
 // rapidTree is RSTP. As in Open vSwitch, it wins when 802.1D is enabled too.
 var rapidTree = setting{
-	columns: map[string]string{
-		"Bridge": `rstp_enable other_config:rstp-address other_config:rstp-priority other_config:rstp-max-age
-			other_config:rstp-forward-delay other_config:rstp-force-protocol-version other_config:rstp-transmit-hold-count`,
-		"Port": `other_config:rstp-enable other_config:rstp-path-cost other_config:rstp-port-priority
+	columns: []tableColumns{
+		{"Bridge", `rstp_enable other_config:rstp-address other_config:rstp-priority other_config:rstp-max-age
+			other_config:rstp-forward-delay other_config:rstp-force-protocol-version other_config:rstp-transmit-hold-count`},
+		{"Port", `other_config:rstp-enable other_config:rstp-path-cost other_config:rstp-port-priority
 			other_config:rstp-port-admin-edge other_config:rstp-port-auto-edge other_config:rstp-port-mcheck
-			other_config:rstp-admin-p2p-mac other_config:rstp-admin-port-state`,
+			other_config:rstp-admin-p2p-mac other_config:rstp-admin-port-state`},
 	},
 	bridge: readRapidTree,
 	report: reportRapidTree,
@@ -55,19 +54,6 @@ func readRapidTree(p planner, b *bridge) {
 		}
 	}
 	b.config.RSTP, b.config.Tree = true, tree
-}
-
-// toggle returns true or false from other_config, or otherwise if it is missing or malformed.
-func (p planner) toggle(r row, key string, otherwise bool) bool {
-	switch text, given := r["other_config"][key]; {
-	case strings.EqualFold(text, "true"):
-		return true
-	case strings.EqualFold(text, "false"):
-		return false
-	case given:
-		p.refuse(r, "other_config:"+key, text, "true or false")
-	}
-	return otherwise
 }
 
 func reportRapidTree(r *reporter, b *bridge, s *daemon.SwitchStatus) {

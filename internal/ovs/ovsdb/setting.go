@@ -17,7 +17,7 @@ import (
 type setting struct {
 	// columns names, by table, the columns and column:key pairs that it reads or
 	// writes. Their tables are monitored, and what no setting names is reported as ignored.
-	columns map[string]string
+	columns []tableColumns
 
 	port   func(planner, *port)   // reads a port's rows
 	bridge func(planner, *bridge) // reads a bridge's row, after those of its ports
@@ -25,6 +25,9 @@ type setting struct {
 	apply  func(f *follower, old, b *bridge)
 	report func(*reporter, *bridge, *daemon.SwitchStatus) // writes state back
 }
+
+// tableColumns is a table, and names of its columns with spaces between.
+type tableColumns struct{ table, names string }
 
 // settings are read, applied and reported in this order.
 var settings = []setting{
@@ -48,18 +51,20 @@ var settings = []setting{
 func knownColumns() map[string]map[string]bool {
 	all := map[string]map[string]bool{}
 	for _, s := range settings {
-		for table, names := range s.columns {
-			if all[table] == nil {
-				all[table] = words("_version external_ids status statistics rstp_status rstp_statistics")
+		for _, c := range s.columns {
+			if all[c.table] == nil {
+				all[c.table] = words("_version external_ids status statistics rstp_status rstp_statistics")
 			}
-			maps.Copy(all[table], words(names))
+			maps.Copy(all[c.table], words(c.names))
 		}
 	}
 	return all
 }
 
-// What a column holds when nobody has set it, and what needs no work.
-var unset = []datum{{"": ""}, {"0": ""}, {"false": ""}, {"out-of-band": ""}}
+// unset reports whether a column holds what it does when nobody has set it, or what needs no work.
+func unset(value datum) bool {
+	return slices.ContainsFunc([]string{"", "0", "false", "out-of-band"}, func(atom string) bool { return maps.Equal(value, datum{atom: ""}) })
+}
 
 func words(text string) map[string]bool {
 	set := map[string]bool{}
@@ -80,7 +85,7 @@ func ignored(known map[string]bool, r row) (names []string) {
 					names = append(names, name)
 				}
 			}
-		case !slices.ContainsFunc(unset, func(d datum) bool { return maps.Equal(d, value) }):
+		case !unset(value):
 			names = append(names, column)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 // sFlow is the sFlow table. As in Open vSwitch, a sampling of 0 turns it off.
 var sFlow = setting{
-	columns: map[string]string{"Bridge": "sflow", "sFlow": "agent header polling sampling targets"},
+	columns: []tableColumns{{"Bridge", "sflow"}, {"sFlow", "agent header polling sampling targets"}},
 	bridge: func(p planner, b *bridge) {
 		r := p.row("sFlow", b.row.text("sflow"))
 		if r == nil || r.text("sampling") == "0" {

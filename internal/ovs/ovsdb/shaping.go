@@ -13,11 +13,11 @@ import (
 
 // shaping is the ports' queues and policing.
 var shaping = setting{
-	columns: map[string]string{
-		"Port":      "qos",
-		"QoS":       "type queues other_config:max-rate",
-		"Queue":     "other_config:min-rate other_config:max-rate other_config:burst other_config:priority",
-		"Interface": "ingress_policing_rate ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst",
+	columns: []tableColumns{
+		{"Port", "qos"},
+		{"QoS", "type queues other_config:max-rate"},
+		{"Queue", "other_config:min-rate other_config:max-rate other_config:burst other_config:priority"},
+		{"Interface", "ingress_policing_rate ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst"},
 	},
 	port: func(p planner, port *port) {
 		port.shaping = p.queues(p.row("QoS", port.portRow.text("qos")))

@@ -11,10 +11,10 @@ import (
 
 // spanningTree is 802.1D.
 var spanningTree = setting{
-	columns: map[string]string{
-		"Bridge": `stp_enable other_config:stp-priority other_config:stp-system-id
-			other_config:stp-hello-time other_config:stp-max-age other_config:stp-forward-delay`,
-		"Port": "other_config:stp-enable other_config:stp-path-cost other_config:stp-port-priority",
+	columns: []tableColumns{
+		{"Bridge", `stp_enable other_config:stp-priority other_config:stp-system-id
+			other_config:stp-hello-time other_config:stp-max-age other_config:stp-forward-delay`},
+		{"Port", "other_config:stp-enable other_config:stp-path-cost other_config:stp-port-priority"},
 	},
 	bridge: readTree,
 	report: reportTree,

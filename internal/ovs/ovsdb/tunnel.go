@@ -5,11 +5,11 @@ import (
 	"strings"
 )
 
-const tunnelOptions = "remote_ip local_ip key in_key out_key dst_port ttl tos"
+const tunnelOptions = "options:remote_ip options:local_ip options:key options:in_key options:out_key options:dst_port options:ttl options:tos"
 
 // tunnels hands a tunnel's options on to the daemon, which checks them.
 var tunnels = setting{
-	columns: map[string]string{"Interface": "options:" + strings.ReplaceAll(tunnelOptions, " ", " options:")},
+	columns: []tableColumns{{"Interface", tunnelOptions}},
 	port:    readTunnel,
 }
 
@@ -19,10 +19,11 @@ func readTunnel(_ planner, port *port) {
 		return
 	}
 	port.config.Tunnel = kind
-	for key := range strings.FieldsSeq(tunnelOptions) {
+	for option := range strings.FieldsSeq(tunnelOptions) {
+		key := strings.TrimPrefix(option, "options:")
 		value, given := port.row["options"][key]
 		if strings.Contains(value, ",") {
-			port.err = fmt.Errorf("options:%s=%.80q: give one value", key, value)
+			port.err = fmt.Errorf("%s=%.80q: give one value", option, value)
 		} else if given {
 			port.config.Tunnel += "," + key + "=" + value
 		}

@@ -7,7 +7,7 @@ import (
 
 // vlans is how NORMAL treats each port.
 var vlans = setting{
-	columns: map[string]string{"Port": "tag trunks vlan_mode"},
+	columns: []tableColumns{{"Port", "tag trunks vlan_mode"}},
 	port:    readVLANs,
 }
 
