@@ -2,7 +2,6 @@ package controller
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -193,35 +192,6 @@ func (sw *datapath) write() {
 			}
 		}
 	}
-}
-
-func (c *Controller) count(m ofwire.Message) {
-	frames := func(frame []byte, counter *uint64) *uint64 {
-		if bytes.HasPrefix(frame, lldpGroup[:]) {
-			return &c.messages.LLDP
-		}
-		return counter
-	}
-	counter := &c.messages.Other
-	switch m := m.(type) {
-	case *ofwire.PacketIn:
-		counter = frames(m.Frame, &c.messages.PacketIn)
-	case *ofwire.PacketOut:
-		counter = frames(m.Frame, &c.messages.PacketOut)
-	case *ofwire.FlowMod, *ofwire.BundleAdd:
-		counter = &c.messages.FlowMod
-	case *ofwire.BundleControl:
-		counter = &c.messages.Bundle
-	case *ofwire.GateMod:
-		counter = &c.messages.GateMod
-	case *ofwire.FlowRemoved:
-		counter = &c.messages.FlowRemoved
-	case *ofwire.BarrierRequest, *ofwire.BarrierReply:
-		counter = &c.messages.Barrier
-	case *ofwire.PortStatsRequest, *ofwire.PortStatsReply:
-		counter = &c.messages.PortStats
-	}
-	*counter++
 }
 
 // packetOut runs actions on a frame.

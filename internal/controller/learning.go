@@ -171,9 +171,12 @@ var exactFields = []flow.Field{
 }
 
 // transportFields are 1.0's tp_src and tp_dst, by protocol.
-var transportFields = map[flow.Prerequisite][2]flow.Field{
-	flow.NeedsTCP: {flow.TCPSrc, flow.TCPDst}, flow.NeedsUDP: {flow.UDPSrc, flow.UDPDst}, flow.NeedsSCTP: {flow.SCTPSrc, flow.SCTPDst},
-	flow.NeedsICMPv4: {flow.ICMPv4Type, flow.ICMPv4Code}, flow.NeedsICMPv6: {flow.ICMPv6Type, flow.ICMPv6Code},
+var transportFields = [...]struct {
+	protocol flow.Prerequisite
+	src, dst flow.Field
+}{
+	{flow.NeedsTCP, flow.TCPSrc, flow.TCPDst}, {flow.NeedsUDP, flow.UDPSrc, flow.UDPDst}, {flow.NeedsSCTP, flow.SCTPSrc, flow.SCTPDst},
+	{flow.NeedsICMPv4, flow.ICMPv4Type, flow.ICMPv4Code}, {flow.NeedsICMPv6, flow.ICMPv6Type, flow.ICMPv6Code},
 }
 
 // entry returns the entry for packets like this one. An exact match outranks
@@ -190,9 +193,9 @@ func (p *pupil) entry(key *flow.Key, actions []flow.Action) *ofwire.FlowMod {
 			mod.Match.Exact(f, key.Uint(f))
 		}
 	}
-	for protocol, ports := range transportFields {
-		if mod.Match.Meets(protocol) {
-			mod.Match.Exact(ports[0], key.Uint(ports[0])).Exact(ports[1], key.Uint(ports[1]))
+	for _, t := range transportFields {
+		if mod.Match.Meets(t.protocol) {
+			mod.Match.Exact(t.src, key.Uint(t.src)).Exact(t.dst, key.Uint(t.dst))
 		}
 	}
 	return mod

@@ -44,7 +44,7 @@ func Count(t *topo.Topology, o Options) (*Census, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, hosts := discover(t, o.External)
+	n, hosts := Discover(t, o.External)
 	plan, err := s.Prepare(n)
 	if err != nil {
 		return nil, err
@@ -90,8 +90,8 @@ func Count(t *topo.Topology, o Options) (*Census, error) {
 	return c, nil
 }
 
-// discover returns what the controller would learn of t.
-func discover(t *topo.Topology, external []Port) (*Network, []*Host) {
+// Discover returns what the controller would learn of t.
+func Discover(t *topo.Topology, external []Port) (*Network, []*Host) {
 	port := func(e topo.End) Port { return Port{t.Switches[e.Switch].DPID, e.Port} }
 	var links [][2]Port
 	for _, l := range t.Links {

@@ -39,7 +39,7 @@ func newFabric(t *testing.T, network *topo.Topology, o Options) *fabric {
 	var err error
 	f.Scheme, err = New(o)
 	f.check(err)
-	f.network, f.hosts = discover(network, o.External)
+	f.network, f.hosts = Discover(network, o.External)
 	for i, h := range network.Hosts {
 		f.hosts[i].Addrs = append(f.hosts[i].Addrs, h.IPv6)
 	}

@@ -66,7 +66,7 @@ func TestMultipathMovesOnlyNewFlows(t *testing.T) {
 
 func TestMultipathFreesALabelAtItsLastReport(t *testing.T) {
 	s, _ := New(Options{Name: "multipath"})
-	network, hosts := discover(topo.LeafSpine(2, 2, 1), nil)
+	network, hosts := Discover(topo.LeafSpine(2, 2, 1), nil)
 	var retiring []Rule
 	note := func(p *Plan) {
 		retiring = append(retiring, slices.DeleteFunc(p.Rules, func(r Rule) bool { return r.IdleTimeout == 0 })...)
@@ -139,7 +139,7 @@ func TestMultipathRevisionsAddUp(t *testing.T) {
 		for range 10 {
 			lost := random.IntN(len(links))
 			network.Links = slices.Delete(slices.Clone(links), lost, lost+1)
-			f.network, _ = discover(network, nil)
+			f.network, _ = Discover(network, nil)
 			a, b := f.hosts[random.IntN(len(f.hosts))], f.hosts[random.IntN(len(f.hosts))]
 			a.At, a.Addrs, b.Addrs = places[random.IntN(len(places))], b.Addrs, a.Addrs
 			f.replan(a, b)

@@ -35,9 +35,6 @@ const (
 	cookie       = 1
 )
 
-// EthTypeLLDP is the ethertype of the frames that discover links.
-const EthTypeLLDP = 0x88cc
-
 // A Plan is what some switches must hold, for the whole network or for one flow.
 // Plans may have entries in common.
 type Plan struct {
@@ -132,49 +129,3 @@ func pushLabel(actions []flow.Action, label uint32) []flow.Action {
 func goTo(e *flow.Entry, table uint8) { e.Next, e.NextTable = flow.GotoTable, table }
 
 var toController = []flow.Action{flow.Output{Port: flow.PortController, MaxLen: flow.NoBuffer}}
-
-// Boot returns the entries that a switch needs before its links are known.
-func Boot(dpid uint64) *Plan {
-	p := &Plan{}
-	p.add(dpid, tableAdmit, 0, housekeeping).Apply = toController
-	e := p.add(dpid, tableAdmit, priorityProbe, housekeeping)
-	e.Match.Exact(flow.EthType, EthTypeLLDP)
-	e.Apply = toController
-	for _, tag := range []uint64{flow.EthTypeMPLS, flow.EthTypeMPLSMulticast, flow.EthTypeTF} {
-		p.add(dpid, tableAdmit, priorityGuard, housekeeping).Match.Exact(flow.EthType, tag)
-	}
-	return p
-}
-
-// admit adds the entries that tell trunks from edge ports. Of a host's frames
-// only IP goes on to the scheme, and only that if anyHost: a popped label cannot
-// restore another ethertype. The rest meet the table-miss entry.
-func admit(p *Plan, n *Network, anyHost bool) {
-	for _, s := range n.nodes {
-		for _, t := range s.trunks {
-			e := p.add(s.dpid, tableAdmit, priorityTrunk, housekeeping)
-			e.Match.Exact(flow.InPort, uint64(t.port))
-			goTo(e, tableTransit)
-		}
-		if len(s.edge) == 0 {
-			continue
-		}
-		for kind := uint64(firstND); kind <= lastND; kind++ {
-			e := p.add(s.dpid, tableAdmit, priorityGuard, housekeeping)
-			e.Match.Exact(flow.EthType, flow.EthTypeIPv6).Exact(flow.IPProto, flow.ProtoICMPv6).Exact(flow.ICMPv6Type, kind)
-			e.Apply = toController
-		}
-		p.add(s.dpid, TableIngress, 0, housekeeping).Apply = toController
-		for _, ip := range []uint64{flow.EthTypeIPv4, flow.EthTypeIPv6} {
-			if anyHost {
-				e := p.add(s.dpid, tableAdmit, priorityGeneral, housekeeping)
-				e.Match.Exact(flow.EthType, ip)
-				goTo(e, TableIngress)
-			}
-		}
-	}
-}
-
-// The ICMPv6 types of neighbour discovery, from router solicitation to redirect.
-// They must arrive with a hop limit of 255, which EncPath would not keep.
-const firstND, lastND = 133, 137

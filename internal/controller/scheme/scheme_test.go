@@ -104,7 +104,7 @@ func TestLeftoverEntriesDoNotMislead(t *testing.T) {
 		before := topo.Chain(3)
 		before.Links = nil
 		before.AddHost(1)
-		earlier, _ := discover(before, nil)
+		earlier, _ := Discover(before, nil)
 		plan, err := f.Prepare(earlier)
 		f.check(err)
 		plan.Rules = slices.DeleteFunc(plan.Rules, func(r Rule) bool { return r.DPID != before.Switches[1].DPID })

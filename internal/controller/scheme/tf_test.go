@@ -117,7 +117,7 @@ func TestTFKeepsItsNumbersUntilTheTreeOutgrowsThem(t *testing.T) {
 	whole, _ := f.Prepare(f.network)
 	links := network.Links
 	network.Links = links[len(links)/2:]
-	half, _ := discover(network, nil)
+	half, _ := Discover(network, nil)
 	plan, err := f.Prepare(half)
 	f.check(err)
 	for dpid, gates := range plan.Gates {
@@ -130,7 +130,7 @@ func TestTFKeepsItsNumbersUntilTheTreeOutgrowsThem(t *testing.T) {
 
 	network.Links = links
 	network.AddHost(network.Hosts[0].At.Switch)
-	crowded, _ := discover(network, nil)
+	crowded, _ := Discover(network, nil)
 	if plan, err := f.Prepare(crowded); !errors.Is(err, ErrRenumber) || plan.Gates != nil {
 		t.Errorf("with a third server on an edge switch: %v", err)
 	}
@@ -178,7 +178,7 @@ func TestTFPlacesRacksWhoseHostsAreOff(t *testing.T) {
 		f := newFabric(t, network, Options{Name: "tf"})
 		f.allPairs(Options{})
 		network.Hosts = all
-		awake, _ := discover(network, nil)
+		awake, _ := Discover(network, nil)
 		if _, err := f.Prepare(awake); err != nil {
 			t.Errorf("seed %d, with every host on: %v", seed, err)
 		}
