@@ -20,24 +20,17 @@ func gateTime(r *run) error {
 		return nil
 	}
 	t, o := topo.FatTree(4), scheme.Options{Name: "tf"}
-	port := func(e topo.End) scheme.Port { return scheme.Port{DPID: t.Switches[e.Switch].DPID, Number: e.Port} }
 	for i := range 24 {
-		t.AddHost(i / 6) // the cores come first
-		o.External = append(o.External, port(t.Hosts[len(t.Hosts)-1].At))
+		core := i / 6 // the cores come first
+		t.AddHost(core)
+		o.External = append(o.External, scheme.Port{DPID: t.Switches[core].DPID, Number: t.Switches[core].Ports})
 	}
-	var links [][2]scheme.Port
-	var edge []scheme.Port
-	for _, l := range t.Links {
-		links = append(links, [2]scheme.Port{port(l.A), port(l.B)})
-	}
-	for _, h := range t.Hosts {
-		edge = append(edge, port(h.At))
-	}
+	network, _ := scheme.Discover(t, o.External)
 	tf, err := scheme.New(o)
 	if err != nil {
 		return err
 	}
-	plan, err := tf.Prepare(scheme.NewNetwork(links, edge))
+	plan, err := tf.Prepare(network)
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"runtime"
@@ -89,9 +88,9 @@ type tuning struct {
 // tunings returns one for each pair of thresholds. By default they are the
 // paper's best, and two more that span its table.
 func (r *run) tunings() (all []tuning, err error) {
-	var weights [3]int
-	if copy(weights[:], r.Weights); r.Weights != nil && (len(r.Weights) != len(weights) || slices.Min(r.Weights) < 1) {
-		return nil, errors.New("--weights takes three numbers above 0, as in 1,1000,65535")
+	options := scheme.Options{Name: "multipath"}
+	if err := options.SetWeights(r.Weights); err != nil {
+		return nil, err
 	}
 	pairs := orElse(r.Thresholds, "0.9/0.4", "0.85/0.5", "0.8/0.7")
 	if slices.Equal(pairs, []string{"all"}) {
@@ -107,8 +106,8 @@ func (r *run) tunings() (all []tuning, err error) {
 		if !(0 < warning && warning < congestion && congestion <= 1) {
 			return nil, fmt.Errorf("--thresholds %q: give all, or CONGESTION/WARNING as in 0.9/0.4, with 0 < warning < congestion <= 1", pair)
 		}
-		t := tuning{fmt.Sprint(congestion, "/", warning), controller.Options{MeasureInterval: r.MeasureInterval,
-			Scheme: scheme.Options{Name: "multipath", Congestion: congestion, Warning: warning, Weights: weights}}}
+		options.Congestion, options.Warning = congestion, warning
+		t := tuning{fmt.Sprint(congestion, "/", warning), controller.Options{Scheme: options, MeasureInterval: r.MeasureInterval}}
 		if slices.ContainsFunc(all, func(other tuning) bool { return other.thresholds == t.thresholds }) {
 			return nil, fmt.Errorf("--thresholds: %s is given twice", t.thresholds)
 		}

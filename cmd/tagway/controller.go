@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -54,10 +53,9 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 			if o.Scheme.Prefixes, err = parseEach(prefixes, parseEdgePrefix); err != nil {
 				return err
 			}
-			if weights != nil && (len(weights) != len(o.Scheme.Weights) || slices.Max(weights) == 0) {
-				return errors.New("--weights takes three numbers above 0, as in 1,1000,65535")
+			if err := o.Scheme.SetWeights(weights); err != nil {
+				return err
 			}
-			copy(o.Scheme.Weights[:], weights)
 			serve, err := chooseController(cmd, o)
 			if err != nil {
 				return err
@@ -68,10 +66,7 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 					return fmt.Errorf("--private-key, --certificate and --ca-cert: %w", err)
 				}
 			}
-			if !strings.Contains(listen, ":") || strings.HasPrefix(listen, ":") {
-				listen = "127.0.0.1:" + strings.TrimPrefix(listen, ":")
-			}
-			l, err := net.Listen("tcp", listen)
+			l, err := net.Listen("tcp", net.JoinHostPort(daemon.SplitListen(listen)))
 			if err != nil {
 				return fmt.Errorf("--listen takes a free [ADDRESS:]PORT of this machine: %w", err)
 			}
@@ -87,9 +82,7 @@ OpenFlow, like OpenFlow's reference controller, for networks without loops.`,
 	f := cmd.Flags()
 	f.StringVar(&o.Scheme.Name, "scheme", "pathls", "`name` of the scheme: "+strings.Join(schemeNames, ", "))
 	f.StringVar(&listen, "listen", "127.0.0.1:6653", "`[ADDRESS:]PORT` on which switches connect")
-	f.StringVar(&files.Key, "private-key", "", "for TLS: the controller's key, a PEM `FILE`")
-	f.StringVar(&files.Cert, "certificate", "", "for TLS: the controller's certificate, a PEM `FILE`")
-	f.StringVar(&files.CA, "ca-cert", "", "for TLS: the CA that signed the switches' certificates, a PEM `FILE`")
+	bindTLS(cmd, &files, "controller", "switches")
 	f.DurationVar(&o.Scheme.IdleTimeout, "idle-timeout", 0, "remove a silent flow's entries after this (default 1s in multipath, 10s in per-flow, 60s in learning, else never)")
 	f.DurationVar(&o.ProbeInterval, "probe-interval", 0, "time between LLDP frames on a link (default 200ms, and more beyond 200 links)")
 	f.BoolVar(&o.Scheme.Portable, "portable", false, "EncPath: use masked flows, which Open vSwitch can hold too")
@@ -123,17 +116,6 @@ func chooseController(cmd *cobra.Command, o controller.Options) (serve func(cont
 	})
 	idle, badIdle := scheme.Seconds(cmp.Or(o.Scheme.IdleTimeout, controller.LearningIdle))
 	return (&controller.Learner{IdleTimeout: idle}).Serve, cmp.Or(err, badIdle)
-}
-
-func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T, err error) {
-	for _, text := range texts {
-		v, err := parse(text)
-		if err != nil {
-			return nil, err
-		}
-		values = append(values, v)
-	}
-	return values, nil
 }
 
 func parseExternal(text string) (scheme.Port, error) {

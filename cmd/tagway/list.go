@@ -31,3 +31,14 @@ func (l list) String() string { return strings.Join(*l.values, ",") }
 
 // Type tells cobra's completion that the flag may come again.
 func (list) Type() string { return "stringArray" }
+
+func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T, err error) {
+	for _, text := range texts {
+		v, err := parse(text)
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, v)
+	}
+	return values, nil
+}

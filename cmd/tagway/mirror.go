@@ -27,16 +27,12 @@ selected port stay off the fast path. "tagway show" has the counters.`,
 		Example: `  tagway add-mirror s1 ids --all --out-port s1-eth3
   tagway add-mirror s1 span --from 1 --to 1 --vlans 10,20 --out-vlan 99`,
 		Args: arguments(2, 2),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(_ *cobra.Command, args []string) (err error) {
 			if !m.All && m.From == nil && m.To == nil {
 				return errors.New("the mirror would select nothing: give --all, --from or --to")
 			}
-			for _, text := range vlans {
-				id, err := strconv.ParseUint(text, 10, 12)
-				if err != nil {
-					return fmt.Errorf("VLAN %q: give a number from 0 to 4095", text)
-				}
-				m.VLANs = append(m.VLANs, uint16(id))
+			if m.VLANs, err = parseEach(vlans, parseVLAN); err != nil {
+				return err
 			}
 			switches, err := client.Show(args[0])
 			if err == nil {

@@ -85,12 +85,16 @@ func (f *switchFlags) bind(cmd *cobra.Command) {
 }
 
 func (f *switchFlags) bindConnections(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&f.TLS.Key, "private-key", "", "for TLS: the switch's key, a PEM `FILE`")
-	flags.StringVar(&f.TLS.Cert, "certificate", "", "for TLS: the switch's certificate, a PEM `FILE`")
-	flags.StringVar(&f.TLS.CA, "ca-cert", "", "for TLS: the CA that signed the controllers' certificates, a PEM `FILE`")
-	flags.IntVar(&f.PacketInRate, "packet-in-rate", 0, "the most packet-ins a second for each controller (default: no limit)")
+	bindTLS(cmd, &f.TLS, "switch", "controllers")
+	cmd.Flags().IntVar(&f.PacketInRate, "packet-in-rate", 0, "the most packet-ins a second for each controller (default: no limit)")
 	bindBuffers(cmd, &f.Buffers)
+}
+
+func bindTLS(cmd *cobra.Command, files *daemon.TLSFiles, own, peers string) {
+	flags := cmd.Flags()
+	flags.StringVar(&files.Key, "private-key", "", "for TLS: the "+own+"'s key, a PEM `FILE`")
+	flags.StringVar(&files.Cert, "certificate", "", "for TLS: the "+own+"'s certificate, a PEM `FILE`")
+	flags.StringVar(&files.CA, "ca-cert", "", "for TLS: the CA that signed the "+peers+"' certificates, a PEM `FILE`")
 }
 
 func bindBuffers(cmd *cobra.Command, mode *string) {

@@ -9,16 +9,21 @@ import (
 	"time"
 )
 
+// SplitListen reads the [IP:]PORT of a flag, which without an IP is on loopback.
+func SplitListen(address string) (host, port string) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		host, port = "", address
+	}
+	return cmp.Or(host, "127.0.0.1"), port
+}
+
 // serveHTTP serves a handler on [IP:]PORT until the daemon closes, unless address is empty.
 func (d *Daemon) serveHTTP(what, address string, handler func() http.Handler) error {
 	if address == "" {
 		return nil
 	}
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		host, port = "", address
-	}
-	listener, err := net.Listen("tcp", net.JoinHostPort(cmp.Or(host, "127.0.0.1"), port))
+	listener, err := net.Listen("tcp", net.JoinHostPort(SplitListen(address)))
 	if err != nil {
 		return fmt.Errorf("--%s %s: %w: give a free [IP:]PORT", what, address, err)
 	}

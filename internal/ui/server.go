@@ -4,7 +4,6 @@
 package ui
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
@@ -38,7 +37,7 @@ type Server struct {
 
 // Listen opens [IP:]PORT, on loopback without an IP. Port 0 is any that is free.
 func Listen(address string) (*Server, error) {
-	listener, err := net.Listen("tcp", net.JoinHostPort(split(address)))
+	listener, err := net.Listen("tcp", net.JoinHostPort(daemon.SplitListen(address)))
 	if err != nil {
 		return nil, fmt.Errorf("the page cannot be served at %q: %w: give a free [IP:]PORT", address, err)
 	}
@@ -47,16 +46,8 @@ func Listen(address string) (*Server, error) {
 
 // On is [Listen] for an address that is open already.
 func On(listener net.Listener, address string) *Server {
-	host, _ := split(address)
+	host, _ := daemon.SplitListen(address)
 	return &Server{listener, host, rand.Text()}
-}
-
-func split(address string) (host, port string) {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		host, port = "", address
-	}
-	return cmp.Or(host, "127.0.0.1"), port
 }
 
 // File returns a copy of the listener, for another process to pass to [On].
@@ -68,7 +59,7 @@ func (s *Server) URL() string {
 	if ip, err := netip.ParseAddr(host); err == nil && ip.IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	_, port := split(s.listener.Addr().String())
+	_, port := daemon.SplitListen(s.listener.Addr().String())
 	return "http://" + net.JoinHostPort(host, port) + "/" + s.token + "/"
 }
 
