@@ -87,7 +87,7 @@ linters:
         appctl:
           files: ["**/internal/ovs/appctl/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/parser, tagway/pipeline, tagway/dataplane, tagway/internal/format/flowtext, tagway/internal/daemon]
+          allow: [tagway/flow, tagway/parser, tagway/pipeline, tagway/ports, tagway/dataplane, tagway/internal/format/flowtext, tagway/internal/daemon]
           deny: *upwards
         launch:
           files: ["**/internal/ovs/launch/*.go", "**/internal/lab/fabric/*.go", "!$test"]

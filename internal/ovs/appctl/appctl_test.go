@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"tagway/dataplane"
 	"tagway/internal/daemon"
 	"tagway/internal/lab/labtest"
 )
@@ -92,6 +93,15 @@ system@ovs-system:
   port 9: b9 (vxlan: key=5, remote_ip=127.0.0.2)
   port 10...: b1 (dummy)
 ...`)
+}
+
+func TestFramesThatARingDroppedAreLostAndNotMissed(t *testing.T) {
+	var l lookups
+	l.add(dataplane.Counters{Received: 100, Forwarded: 75, InKernel: 60, Dropped: map[string]uint64{"ring_full": 20, "table_miss": 5}})
+	l.add(dataplane.Counters{Received: 3, Forwarded: 3, InKernel: 1})
+	if want := (lookups{hit: 61, missed: 22, lost: 20}); l != want {
+		t.Errorf("got %+v, want %+v", l, want)
+	}
 }
 
 func TestQueues(t *testing.T) {

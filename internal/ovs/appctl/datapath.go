@@ -9,6 +9,7 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
+	"tagway/ports"
 )
 
 // The one datapath goes by the name that scripts expect, and answers to the userspace one's too.
@@ -30,14 +31,19 @@ func (c *call) takeDatapath() error {
 	return cmp.Or(c.operands(0, len(c.args)), fmt.Errorf("opening datapath %.80s failed (No such device): tagway has only %s", c.args[0], datapathName))
 }
 
-// lookups counts the frames that the kernel forwarded, that the daemon did, and that neither saw.
-func lookups(switches []*dataplane.Switch) (hit, missed, lost uint64) {
+// lookups counts the frames that the kernel forwarded, that the daemon got, and that its rings had no room for.
+type lookups struct{ hit, missed, lost uint64 }
+
+func (l *lookups) add(c dataplane.Counters) {
+	lost := c.Dropped[ports.Overrun.String()]
+	l.hit, l.missed, l.lost = l.hit+c.InKernel, l.missed+c.Received-c.InKernel-lost, l.lost+lost
+}
+
+func lookupsOf(switches []*dataplane.Switch) (l lookups) {
 	for _, sw := range switches {
-		counters := sw.Counters()
-		lost += counters.Dropped["overrun"]
-		hit, missed = hit+counters.InKernel, missed+counters.Received
+		l.add(sw.Counters())
 	}
-	return hit, missed - hit - lost, lost
+	return l
 }
 
 // kindOf returns an interface's type in the database, with its options.
@@ -59,8 +65,8 @@ func kindOf(spec dataplane.PortSpec) string {
 
 func showBridgePorts(c *call) error {
 	dp, switches := c.datapath(), c.daemon.Switches()
-	hit, missed, _ := lookups(switches)
-	c.printf("%s: hit:%d missed:%d\n", datapathName, hit, missed)
+	l := lookupsOf(switches)
+	c.printf("%s: hit:%d missed:%d\n", datapathName, l.hit, l.missed)
 	for _, sw := range switches {
 		c.printf("  %s:\n", sw.Name())
 		specs := sw.PortSpecs()
@@ -82,7 +88,7 @@ func showDatapath(c *call) error {
 		return err
 	}
 	dp, switches := c.datapath(), c.daemon.Switches()
-	hit, missed, lost := lookups(switches)
+	l := lookupsOf(switches)
 	kinds, flows := map[place]string{}, 0
 	for _, sw := range switches {
 		flows += sw.Kernel().Entries
@@ -92,7 +98,7 @@ func showDatapath(c *call) error {
 			}
 		}
 	}
-	c.printf("%s:\n  lookups: hit:%d missed:%d lost:%d\n  flows: %d\n", datapathName, hit, missed, lost, flows)
+	c.printf("%s:\n  lookups: hit:%d missed:%d lost:%d\n  flows: %d\n", datapathName, l.hit, l.missed, l.lost, flows)
 	for _, at := range slices.SortedFunc(maps.Keys(dp.ports), func(a, b place) int { return dp.ports[a].number - dp.ports[b].number }) {
 		c.printf("  port %d: %s%s\n", dp.ports[at].number, dp.ports[at].name, kinds[at])
 		if !statistics {
