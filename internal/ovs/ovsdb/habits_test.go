@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"tagway/dataplane"
 	"tagway/internal/daemon"
 )
 
@@ -64,6 +65,27 @@ func TestBadValuesAreClampedOrLeftOut(t *testing.T) {
 	for _, setting := range strings.Fields("inactivity_probe controller_rate_limit datapath-id hwaddr stp-priority stp-max-age stp-forward-delay") {
 		if strings.Count(p.log, setting+" ") != 1 {
 			t.Errorf("%s is not named once in:\n%s", setting, p.log)
+		}
+	}
+}
+
+func TestAPortsTrueOrFalseIsReadInAnyCaseOrRefusedByName(t *testing.T) {
+	for _, c := range []struct {
+		tree, key, value string
+		want             dataplane.STPPortConfig
+		refused          bool
+	}{
+		{"stp", "stp-enable", "False", dataplane.STPPortConfig{Disabled: true}, false},
+		{"stp", "stp-enable", "no", dataplane.STPPortConfig{}, true},
+		{"rstp", "rstp-admin-p2p-mac", "FALSE", dataplane.STPPortConfig{Shared: true}, false},
+		{"rstp", "rstp-admin-p2p-mac", "0", dataplane.STPPortConfig{Shared: true}, false},
+		{"rstp", "rstp-admin-p2p-mac", "2", dataplane.STPPortConfig{}, false},
+		{"rstp", "rstp-admin-p2p-mac", "no", dataplane.STPPortConfig{}, true},
+	} {
+		p := play(t, first+bridgeWith(`"`+c.tree+`_enable":true`)+
+			update(`"Port":{"p1":{"new":{"interfaces":["uuid","i1"],"other_config":["map",[["`+c.key+`","`+c.value+`"]]]}}}`))
+		if got := p.switches["s1"].Tree.Ports["a"]; got != c.want || strings.Contains(p.log, c.key) != c.refused {
+			t.Errorf("%s=%s gave %+v, and the log:\n%s", c.key, c.value, got, p.log)
 		}
 	}
 }

@@ -3,7 +3,6 @@ package ovsdb
 import (
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"tagway/dataplane"
@@ -46,7 +45,7 @@ func readRapidTree(p planner, b *bridge) {
 			Blocked:    !p.toggle(r, "rstp-admin-port-state", true),
 			Edge:       p.toggle(r, "rstp-port-admin-edge", false),
 			NoAutoEdge: !p.toggle(r, "rstp-port-auto-edge", true),
-			Shared:     slices.Contains([]string{"0", "false"}, r["other_config"]["rstp-admin-p2p-mac"]), // 2 is "find out"
+			Shared:     p.sharedLink(r),
 			Recheck:    p.toggle(r, "rstp-port-mcheck", false),
 		}
 		if config != (dataplane.STPPortConfig{}) {
@@ -54,6 +53,18 @@ func readRapidTree(p planner, b *bridge) {
 		}
 	}
 	b.config.RSTP, b.config.Tree = true, tree
+}
+
+// sharedLink reads rstp-admin-p2p-mac, which is true or false, or else a number.
+func (p planner) sharedLink(r row) bool {
+	const key = "rstp-admin-p2p-mac"
+	switch r["other_config"][key] {
+	case "0":
+		return true
+	case "1", "2", "auto": // the last two mean "find out"
+		return false
+	}
+	return !p.toggle(r, key, true)
 }
 
 func reportRapidTree(r *reporter, b *bridge, s *daemon.SwitchStatus) {

@@ -38,7 +38,7 @@ func readTree(p planner, b *bridge) {
 		config := dataplane.STPPortConfig{
 			Cost:     uint32(p.option(port.portRow, "stp-path-cost", 0, math.MaxUint16, 0)),
 			Priority: p.portPriority(port, "stp-port-priority"),
-			Disabled: port.portRow["other_config"]["stp-enable"] == "false" || port.row.text("type") == "internal",
+			Disabled: !p.toggle(port.portRow, "stp-enable", true) || port.row.text("type") == "internal",
 		}
 		if config != (dataplane.STPPortConfig{}) {
 			tree.Ports[port.config.Name] = config
