@@ -60,11 +60,36 @@ type buffers struct {
 	first, oldest, next uint64 // serial numbers: those from oldest up to next may be held
 }
 
+// A buffered packet keeps the fields that it can arrive with, so that an entry
+// which matches them takes it when it is released. The rest start from zero again.
 type buffered struct {
-	frame    []byte
-	inPort   uint32
-	tunnelID uint64
-	since    time.Time
+	frame   []byte
+	inPort  uint32
+	arrival [len(arrivalFields)]uint64
+	since   time.Time
+}
+
+var arrivalFields = [...]flow.Field{flow.TunnelID, flow.TunnelSrc, flow.TunnelDst, flow.PacketMark}
+
+func newBuffered(in *flow.PacketIn, now time.Time) buffered {
+	p := buffered{frame: bytes.Clone(in.Frame), inPort: in.InPort, since: now}
+	var key flow.WideKey
+	in.Context(&key)
+	for i, f := range arrivalFields {
+		p.arrival[i] = key.Uint(f)
+	}
+	return p
+}
+
+func (p *buffered) packet() *flow.PacketIn {
+	var key flow.WideKey
+	key.SetUint(flow.InPort, uint64(p.inPort))
+	for i, f := range arrivalFields {
+		key.SetUint(f, p.arrival[i])
+	}
+	in := &flow.PacketIn{Frame: p.frame}
+	in.SetContext(&key)
+	return in
 }
 
 func bufferID(serial uint64) uint32 { return uint32(serial%bufferIDs) + 1 }
@@ -86,7 +111,7 @@ func (b *buffers) put(in *flow.PacketIn, now time.Time) uint32 {
 		return ofwire.Unbuffered
 	}
 	id := bufferID(b.next)
-	b.held[id] = buffered{bytes.Clone(in.Frame), in.InPort, in.TunnelID, now}
+	b.held[id] = newBuffered(in, now)
 	b.size += len(in.Frame)
 	b.next++
 	return id
@@ -95,7 +120,7 @@ func (b *buffers) put(in *flow.PacketIn, now time.Time) uint32 {
 // get returns a packet without freeing it, so that a refused request does not lose it.
 func (b *buffers) get(id uint32) (*flow.PacketIn, error) {
 	if p, ok := b.held[id]; ok {
-		return &flow.PacketIn{Frame: p.frame, InPort: p.inPort, TunnelID: p.tunnelID}, nil
+		return p.packet(), nil
 	}
 	if id-1 < bufferIDs && (uint64(id-1)-b.first)%bufferIDs < b.next-b.first {
 		return nil, flow.ErrBufferEmpty.Because("buffer %#x has been used, or was older than %v", id, bufferLife)
