@@ -44,7 +44,7 @@ type Agent struct {
 	endpoints  []*endpoint
 	closed     bool
 	generation *uint64 // of the last election of a master, if there was one
-	failure    failure
+	failState  failState
 }
 
 // settings is a Config that has been checked.

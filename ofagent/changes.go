@@ -14,7 +14,7 @@ import (
 
 const ethernetHeader = 14
 
-// changes reports whether a message is of a kind that a bundle can hold.
+// changes reports whether a message changes the switch or sends a packet. A bundle can hold any such but a Resume.
 func changes(message ofwire.Message) bool {
 	switch message.(type) {
 	case *ofwire.FlowMod, *ofwire.GroupMod, *ofwire.MeterMod, *ofwire.GateMod, *ofwire.PortMod, *ofwire.TableMod, *ofwire.PacketOut, *ofwire.Resume:
@@ -135,48 +135,9 @@ func (c *conn) finish(xid uint32, message ofwire.Message) error {
 	case *ofwire.PortMod:
 		return c.agent.configurePort(c, m.Port, m.Config, m.Mask)
 	case *ofwire.GroupMod:
-		c.forward(xid, m, forwardGroupMod)
+		c.tellOfRequest(xid, m, forwardGroupMod)
 	case *ofwire.MeterMod:
-		c.forward(xid, m, forwardMeterMod)
+		c.tellOfRequest(xid, m, forwardMeterMod)
 	}
 	return nil
-}
-
-func (c *conn) packetOut(m *ofwire.PacketOut) (err error) {
-	in := &flow.PacketIn{Frame: m.Frame}
-	if m.BufferID != ofwire.Unbuffered {
-		if in, err = c.buffered(m.BufferID); err != nil {
-			return err
-		}
-	}
-	if m.Context != nil {
-		in.SetContext(m.Context)
-	}
-	in.InPort = m.InPort
-	return c.send(m.BufferID, in, m.Actions)
-}
-
-func (c *conn) releaseToTables(id uint32) error {
-	in, err := c.buffered(id)
-	if err != nil {
-		return err
-	}
-	c.locked(func() { c.releasing = in.Frame })
-	defer c.locked(func() { c.releasing = nil })
-	return c.send(id, in, []flow.Action{flow.Output{Port: flow.PortTable}})
-}
-
-func (c *conn) buffered(id uint32) (*flow.PacketIn, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.buffers.get(id)
-}
-
-// send runs actions on a packet and, unless they are refused, frees its buffer.
-func (c *conn) send(buffer uint32, in *flow.PacketIn, actions []flow.Action) error {
-	err := c.agent.sw.PacketOut(in, actions)
-	if err == nil && buffer != ofwire.Unbuffered {
-		c.locked(func() { c.buffers.free(buffer) })
-	}
-	return err
 }

@@ -45,7 +45,7 @@ type Config struct {
 	// call the agent.
 	Logger  *slog.Logger
 	Changed func()
-	// Journal, which may be nil, keeps the switch's events for tagway's own page.
+	// Journal keeps the switch's events for the daemon's live page. Other programs leave it nil.
 	Journal *journal.Journal
 }
 

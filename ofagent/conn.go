@@ -19,9 +19,10 @@ import (
 )
 
 const (
-	defaultProbe = 5 * time.Second
-	typeHello    = 0
-	typeError    = 1
+	defaultProbe       = 5 * time.Second
+	defaultMissSendLen = 128
+	typeHello          = 0
+	typeError          = 1
 )
 
 var (
@@ -155,7 +156,7 @@ func (c *conn) converse(in *bufio.Reader) (talked bool, err error) {
 			talked = true
 			c.agent.update(func() { c.from.lastError = "" })
 		}
-		c.mirror(raw)
+		c.showSnoopers(raw)
 		if err = c.receive(raw); err == nil {
 			continue
 		}

@@ -1,61 +1,9 @@
 package ofagent
 
 import (
-	"bytes"
-	"cmp"
-	"time"
-
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
 )
-
-const defaultMissSendLen = 128
-
-func (a *Agent) packetIn(in *flow.PacketIn) {
-	sent := false
-	for _, c := range a.connections() {
-		sent = c.packetIn(in) || sent
-	}
-	if sent {
-		a.journal().PacketIn(a.sw.Name(), in)
-	}
-}
-
-func (c *conn) packetIn(in *flow.PacketIn) (sent bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	reason := c.codec.Version.PacketInReason(in.Reason)
-	switch v10 := c.codec.Version == ofwire.V10; {
-	case in.Unmatched && !v10, in.ControllerID != c.controllerID:
-		return false
-	case v10 && !in.Unmatched && !in.Stated && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
-		reason = flow.PacketInAction
-	}
-	if !c.wants(c.async.PacketIn, uint8(reason)) {
-		return false
-	}
-	now, settings := time.Now(), c.agent.settings.Load()
-	rate := settings.PacketInRate
-	if c.queue.load[packetIns] >= maxPacketInBytes || rate > 0 && !c.rate.take(now, rate, cmp.Or(settings.PacketInBurst, rate)) {
-		c.from.packetInsDropped.Add(1)
-		return false
-	}
-
-	m := &ofwire.PacketIn{PacketIn: *in, BufferID: ofwire.Unbuffered, TotalLen: uint16(min(len(in.Frame), 0xffff))}
-	m.Reason = reason
-	// A controller whose entry misses the packet that it releases would pass it
-	// back and forth for ever, so the second time it gets no id.
-	if settings.Buffers.keeps(in) && in.Continuation == nil && !bytes.Equal(in.Frame, c.releasing) {
-		m.BufferID = c.buffers.put(in, now)
-	}
-	if c.packetIn2 {
-		c.post(packetIns, &ofwire.PacketIn2{PacketIn: *m, Paused: formatContinuation(in.Continuation)})
-	} else {
-		c.post(packetIns, m)
-	}
-	c.from.packetIns.Add(1)
-	return true
-}
 
 func (a *Agent) flowRemoved(removed *flow.Removed) {
 	for _, c := range a.connections() {
@@ -83,8 +31,8 @@ func (a *Agent) vacancyChanged(table *flow.TableDesc, low bool) {
 	a.tell(nil, status, status.Reason, func(m *ofwire.SetAsync) [2]uint32 { return m.TableStatus })
 }
 
-// forward shows the other controllers a request that has been carried out.
-func (c *conn) forward(xid uint32, request ofwire.Message, reason uint8) {
+// tellOfRequest shows the other controllers a request that has been carried out.
+func (c *conn) tellOfRequest(xid uint32, request ofwire.Message, reason uint8) {
 	c.agent.tell(c, &ofwire.RequestForward{XID: xid, Request: request}, reason, func(m *ofwire.SetAsync) [2]uint32 { return m.RequestForward })
 }
 
@@ -95,20 +43,4 @@ func (a *Agent) configurePort(cause *conn, number uint32, config, mask flow.Port
 		a.tellOfPort(cause, flow.PortModified, after)
 	}
 	return err
-}
-
-// A bucket limits a rate. The zero value is full.
-type bucket struct {
-	spent float64
-	last  time.Time
-}
-
-func (b *bucket) take(now time.Time, perSecond, burst int) bool {
-	b.spent = max(0, min(b.spent, float64(burst))-now.Sub(b.last).Seconds()*float64(perSecond))
-	b.last = now
-	if b.spent+1 > float64(burst) {
-		return false
-	}
-	b.spent++
-	return true
 }

@@ -13,8 +13,8 @@ import (
 // flooding meanwhile, which in a network with loops would be a storm.
 const fallbackDelay = 3 * time.Second
 
-// failure is what the fail mode has made of the switch.
-type failure struct {
+// failState is what the fail mode has made of the switch.
+type failState struct {
 	normal   bool      // the NORMAL entry has been added
 	lostAt   time.Time // since when no controller has been connected, if that matters
 	fallback bool
@@ -43,7 +43,7 @@ func (a *Agent) settle() {
 	standalone := a.settings.Load().FailMode == Standalone
 	controlled := slices.ContainsFunc(a.endpoints, func(e *endpoint) bool { return e.kind == kindController })
 	a.setNormal(standalone && !controlled)
-	f := &a.failure
+	f := &a.failState
 	if !standalone || !controlled || connected {
 		f.lostAt = time.Time{}
 	} else if f.lostAt.IsZero() {
@@ -60,10 +60,10 @@ func (a *Agent) settle() {
 // setNormal adds or removes the entry that a standalone switch without
 // controllers starts with. It is an ordinary one: users may delete or replace it.
 func (a *Agent) setNormal(on bool) {
-	if on == a.failure.normal {
+	if on == a.failState.normal {
 		return
 	}
-	a.failure.normal = on
+	a.failState.normal = on
 	mod := flow.Mod{Command: flow.DeleteStrict, CookieMask: ^uint64(0), Using: flow.Using{Port: flow.PortNormal}}
 	if on {
 		mod = flow.Mod{Command: flow.Add}

@@ -20,6 +20,9 @@ func formatContinuation(c *flow.Continuation) string {
 }
 
 func (c *conn) resume(m *ofwire.Resume) error {
+	if m.Paused == "" {
+		return flow.ErrNotPermitted.Because("only a packet-in with a continuation can be resumed")
+	}
 	in := m.PacketIn.PacketIn
 	in.Continuation = new(flow.Continuation)
 	for line := range strings.Lines(m.Paused) {
@@ -28,9 +31,6 @@ func (c *conn) resume(m *ofwire.Resume) error {
 			return flow.ErrNotPermitted.Because("the continuation is not one of this switch's: %v", err)
 		}
 		in.Continuation.Stages = append(in.Continuation.Stages, stage.Entry)
-	}
-	if m.Paused == "" {
-		return flow.ErrNotPermitted.Because("only a packet-in with a continuation can be resumed")
 	}
 	return c.send(ofwire.Unbuffered, &in, nil)
 }

@@ -198,7 +198,7 @@ func (c *conn) drain() {
 func (c *conn) writeChunk() {
 	bytes := c.queue.take()
 	c.mu.Unlock()
-	c.mirror(bytes)
+	c.showSnoopers(bytes)
 	_, err := c.stream.Write(bytes)
 	if len(bytes) >= chunkSize {
 		c.alive.Store(true) // the peer is reading, and an echo request may be far down the queue
@@ -209,8 +209,8 @@ func (c *conn) writeChunk() {
 	}
 }
 
-// mirror copies whole messages to and from a controller to those who snoop.
-func (c *conn) mirror(messages []byte) {
+// showSnoopers copies whole messages to and from a controller to those who snoop.
+func (c *conn) showSnoopers(messages []byte) {
 	if c.from.local() {
 		return
 	}

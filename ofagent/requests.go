@@ -1,6 +1,8 @@
 package ofagent
 
 import (
+	"time"
+
 	"tagway/flow"
 	"tagway/internal/format/ofwire"
 )
@@ -119,5 +121,14 @@ func (c *conn) setConfig(m *ofwire.SetConfig) error {
 			c.async.PacketIn[0] &^= invalidTTL
 		}
 	})
+	return nil
+}
+
+// flushZone forgets a zone's tracked connections, which the daemon's other switches share.
+func (c *conn) flushZone(zone uint16) error {
+	if c.slave.Load() {
+		return errIsSlave
+	}
+	c.agent.pipe.Tracker().Flush(func(tracked *flow.Connection) bool { return tracked.Zone == zone }, time.Now())
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"tagway/internal/format/ofwire"
 )
 
-var roleNames = map[ofwire.Role]string{ofwire.RoleEqual: "equal", ofwire.RoleMaster: "master", ofwire.RoleSlave: "slave"}
+var roleNames = []string{ofwire.RoleEqual: "equal", ofwire.RoleMaster: "master", ofwire.RoleSlave: "slave"}
 
 var errIsSlave = flow.ErrIsSlave.Because("a controller in the slave role cannot change the switch or send packets")
 

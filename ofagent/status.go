@@ -27,7 +27,7 @@ type TargetStatus struct {
 func (a *Agent) Status() Status {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	status := Status{Fallback: a.failure.fallback}
+	status := Status{Fallback: a.failState.fallback}
 	for _, e := range a.endpoints {
 		if e.local() {
 			continue

@@ -1,0 +1,72 @@
+package ofagent
+
+import (
+	"bytes"
+	"cmp"
+	"time"
+
+	"tagway/flow"
+	"tagway/internal/format/ofwire"
+)
+
+func (a *Agent) packetIn(in *flow.PacketIn) {
+	sent := false
+	for _, c := range a.connections() {
+		sent = c.packetIn(in) || sent
+	}
+	if sent {
+		a.journal().PacketIn(a.sw.Name(), in)
+	}
+}
+
+func (c *conn) packetIn(in *flow.PacketIn) (sent bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	reason := c.codec.Version.PacketInReason(in.Reason)
+	switch v10 := c.codec.Version == ofwire.V10; {
+	case in.Unmatched && !v10, in.ControllerID != c.controllerID:
+		return false
+	case v10 && !in.Unmatched && !in.Stated && reason == flow.PacketInNoMatch: // 1.0 knows no table-miss entry
+		reason = flow.PacketInAction
+	}
+	if !c.wants(c.async.PacketIn, uint8(reason)) {
+		return false
+	}
+	now, settings := time.Now(), c.agent.settings.Load()
+	rate := settings.PacketInRate
+	if c.queue.load[packetIns] >= maxPacketInBytes || rate > 0 && !c.rate.take(now, rate, cmp.Or(settings.PacketInBurst, rate)) {
+		c.from.packetInsDropped.Add(1)
+		return false
+	}
+
+	m := &ofwire.PacketIn{PacketIn: *in, BufferID: ofwire.Unbuffered, TotalLen: uint16(min(len(in.Frame), 0xffff))}
+	m.Reason = reason
+	// A controller whose entry misses the packet that it releases would pass it
+	// back and forth for ever, so the second time it gets no id.
+	if settings.Buffers.keeps(in) && in.Continuation == nil && !bytes.Equal(in.Frame, c.releasing) {
+		m.BufferID = c.buffers.put(in, now)
+	}
+	if c.packetIn2 {
+		c.post(packetIns, &ofwire.PacketIn2{PacketIn: *m, Paused: formatContinuation(in.Continuation)})
+	} else {
+		c.post(packetIns, m)
+	}
+	c.from.packetIns.Add(1)
+	return true
+}
+
+// A bucket limits a rate. The zero value is full.
+type bucket struct {
+	spent float64
+	last  time.Time
+}
+
+func (b *bucket) take(now time.Time, perSecond, burst int) bool {
+	b.spent = max(0, min(b.spent, float64(burst))-now.Sub(b.last).Seconds()*float64(perSecond))
+	b.last = now
+	if b.spent+1 > float64(burst) {
+		return false
+	}
+	b.spent++
+	return true
+}
