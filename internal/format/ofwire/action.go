@@ -122,7 +122,7 @@ func (c *coder) getAction(tail *flow.Instructions) flow.Action {
 	c.pad(2)
 	switch {
 	case typ == actionOutput:
-		var a flow.Output
+		var a flow.Output // walked would cost the commonest action an allocation
 		c.output(&a)
 		return a
 	case typ == actionExperimenter:
@@ -138,9 +138,7 @@ func (c *coder) getAction(tail *flow.Instructions) flow.Action {
 			return nil
 		}
 	case c.old() && typ == actionEnqueue10:
-		var a flow.Enqueue
-		c.enqueue(&a)
-		return a
+		return walked(c.enqueue)
 	case !c.old():
 		if a := c.getAction13(typ); a != nil {
 			return a
@@ -197,14 +195,6 @@ func (c *coder) getONFAction(subtype uint16) flow.Action {
 	}
 	c.pad(2)
 	return c.getAction15(actionCopyField)
-}
-
-func (c *coder) putMove(a flow.Move) {
-	if c.Version >= V15 {
-		c.putTLV(actionCopyField, func() { c.move(&a, 2) })
-	} else {
-		c.putNicira(nxMove, func() { c.move(&a, 0) })
-	}
 }
 
 // getListed reads the verb or modifier that is spelt so, after a header of so many bytes, or returns nil.
@@ -313,7 +303,7 @@ func (c *coder) putAction(action flow.Action, m *flow.Match) {
 	default:
 		if i := slices.IndexFunc(verbs, func(v verb) bool { return v.Verb == action }); i >= 0 {
 			written = c.putSpelt(verbs[i].spelling, func() {})
-		} else if !c.putNiciraAction(action) && !c.putPipelineAction(action, m) && !c.putExtension(action) {
+		} else if !c.putNiciraAction(action, m) && !c.putExtension(action) {
 			c.fail(flow.ErrBadAction, "there is no action %#v", action)
 		}
 	}

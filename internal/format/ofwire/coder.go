@@ -277,3 +277,43 @@ func list[T any](c *coder, items *[]T, walk func(*T)) {
 type empty struct{}
 
 func (empty) walk(*coder) {}
+
+// walked returns what walk reads.
+func walked[T any](walk func(*T)) (a T) {
+	walk(&a)
+	return a
+}
+
+// padded passes over what fills an action up to a multiple of 8 bytes. Writing adds that by itself.
+func (c *coder) padded() { c.pad(when(c.reading, len(c.b)&7)) }
+
+func (c *coder) restAsString(s *string) {
+	b := []byte(*s)
+	c.rest(&b)
+	set(c, s, string(b))
+}
+
+// several walks as many items as n says, and the padding after them.
+func several[T any](c *coder, n int, items *[]T, walk func(*T)) {
+	if c.reading && n > 0 {
+		*items = make([]T, min(n, len(c.b)+1)) // one too many is enough to fail
+	}
+	for i := range *items {
+		walk(&(*items)[i])
+	}
+	c.pad(when(c.reading, len(c.b)))
+}
+
+// bitSet walks n bytes that hold booleans from the lowest bit up, and refuses other bits.
+func (c *coder) bitSet(n int, what string, flags ...*bool) {
+	var bits uint32
+	for i, flag := range flags {
+		bits |= when(*flag, uint32(1)<<i)
+	}
+	if bits = via(c, n, bits); bits>>len(flags) != 0 {
+		c.fail(flow.ErrBadArgument, "%s has unknown flags in %#x", what, bits)
+	}
+	for i, flag := range flags {
+		set(c, flag, bits>>i&1 != 0)
+	}
+}

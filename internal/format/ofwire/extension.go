@@ -44,20 +44,14 @@ func (c *coder) putNext(next flow.Next) {
 func (c *coder) getExtension(subtype uint16, tail *flow.Instructions) flow.Action {
 	switch subtype {
 	case extEncPath:
-		var a flow.EncPath
-		c.encPath(&a)
-		return a
+		return walked(c.encPath)
 	case extPushTF:
-		var a flow.PushTF
-		c.pushTF(&a)
-		return a
+		return walked(c.pushTF)
 	case extTFForward:
 		c.pad(6)
 		return flow.TFForward
 	case extInsertFlow:
-		var a flow.InsertFlow
-		c.insertFlow(&a)
-		return a
+		return walked(c.insertFlow)
 	}
 	tail.Next = c.getNext(subtype, flow.ErrBadActionExperimenterType)
 	return nil

@@ -26,17 +26,23 @@ func (m *FlowMod) walk(c *coder) {
 	}
 }
 
-func (m *FlowMod) walk13(c *coder) {
-	num(c, 8, &m.Cookie)
-	num(c, 8, &m.CookieMask)
-	num(c, 1, &m.Table)
+// walkShared walks what every version has in the same order, from the command
+// to the flags. It writes only the known flags, and returns those on the wire.
+func (m *FlowMod) walkShared(c *coder, known flow.Flags) flow.Flags {
 	num(c, 1, &m.Command)
 	num(c, 2, &m.IdleTimeout)
 	num(c, 2, &m.HardTimeout)
 	num(c, 2, &m.Priority)
 	num(c, 4, &m.BufferID)
 	c.using(&m.Using)
-	flags := via(c, 2, m.Flags&flags13)
+	return via(c, 2, m.Flags&known)
+}
+
+func (m *FlowMod) walk13(c *coder) {
+	num(c, 8, &m.Cookie)
+	num(c, 8, &m.CookieMask)
+	num(c, 1, &m.Table)
+	flags := m.walkShared(c, flags13)
 	set(c, &m.Flags, flags)
 	since(c, V14, 2, &m.Importance)
 	c.match13(&m.Match)
@@ -66,13 +72,7 @@ func (m *FlowMod) walk10(c *coder) {
 	}
 	num(c, 8, &given)
 	table := via(c, 1, when(c.TableIDs, m.Table))
-	num(c, 1, &m.Command)
-	num(c, 2, &m.IdleTimeout)
-	num(c, 2, &m.HardTimeout)
-	num(c, 2, &m.Priority)
-	num(c, 4, &m.BufferID)
-	c.using(&m.Using)
-	flags := via(c, 2, m.Flags&flags10)
+	flags := m.walkShared(c, flags10)
 	if c.nicira {
 		l := c.length()
 		c.pad(6)
@@ -132,59 +132,4 @@ func (c *coder) outPort(u *flow.Using) {
 	port := u.Port | when(u.Port == 0, uint32(flow.PortAny))
 	c.port(&port)
 	set(c, &u.Port, when(port != flow.PortAny, port))
-}
-
-// RemovedReason returns the reason that the version gives for r: those that it lacks are deletes.
-func (v Version) RemovedReason(r flow.RemovedReason) flow.RemovedReason {
-	if v == V10 && r > flow.RemovedDelete || v == V13 && r > flow.RemovedGroupDelete {
-		return flow.RemovedDelete
-	}
-	return r
-}
-
-func (c *coder) removedReason(n int, r *flow.RemovedReason) {
-	set(c, r, via(c, n, c.Version.RemovedReason(*r)))
-}
-
-func (m *FlowRemoved) walk(c *coder) {
-	if c.lossy = true; c.Version >= V15 {
-		num(c, 1, &m.Table)
-		c.removedReason(1, &m.Reason)
-		num(c, 2, &m.Priority)
-		num(c, 2, &m.IdleTimeout)
-		num(c, 2, &m.HardTimeout)
-		num(c, 8, &m.Cookie)
-		c.match13(&m.Match)
-		c.entryStatistics(&m.Stats)
-		return
-	}
-	if c.old() && !c.nicira {
-		c.match10(&m.Match, &m.Flags)
-	}
-	num(c, 8, &m.Cookie)
-	num(c, 2, &m.Priority)
-	c.removedReason(1, &m.Reason)
-	switch {
-	case c.nicira:
-		set(c, &m.Table, via(c, 1, m.Table+1)-1) // 0 stands for an unknown table
-	case c.old():
-		c.pad(1)
-	default:
-		num(c, 1, &m.Table)
-	}
-	c.age(&m.Age)
-	num(c, 2, &m.IdleTimeout)
-	switch {
-	case c.nicira:
-		l := c.length()
-		c.count(&m.Count)
-		c.matchNX(l, &m.Match, nil)
-	case c.old():
-		c.pad(2)
-		c.count(&m.Count)
-	default:
-		num(c, 2, &m.HardTimeout)
-		c.count(&m.Count)
-		c.match13(&m.Match)
-	}
 }

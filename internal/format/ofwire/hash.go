@@ -6,6 +6,8 @@ import (
 	"tagway/flow"
 )
 
+// All that names a hash: a select group's method, multipath and bundle.
+
 var selectionMethods = []string{flow.SelectByFields: "hash", flow.SelectByFlow: "dp_hash"}
 
 // groupProperties walks the only one that there is: Netronome's, for how a select group hashes.
@@ -50,4 +52,35 @@ func (c *coder) maskedField(f *flow.MaskedField) {
 	default:
 		*f = flow.MaskedField{Field: t.info.Field, Mask: t.value.And(flow.Ones(t.info.Field.Bits()))}
 	}
+}
+
+func (c *coder) hash(h *flow.Hash) {
+	num(c, 2, &h.Fields)
+	num(c, 2, &h.Basis)
+}
+
+func (c *coder) multipath(a *flow.Multipath) {
+	c.hash(&a.Hash)
+	c.pad(2)
+	num(c, 2, &a.Algorithm)
+	set(c, &a.Links, via(c, 2, a.Links-1)+1)
+	num(c, 4, &a.Arg)
+	c.pad(2)
+	c.packedSubfield(&a.Dst)
+}
+
+func (c *coder) bundleAction(a *flow.Bundle, load bool) {
+	c.flag(2, &a.Spread, flow.ErrBadArgument, "a bundle's algorithm")
+	c.hash(&a.Hash)
+	if via(c, 4, header16BitPort) != header16BitPort {
+		c.fail(flow.ErrBadArgument, "a bundle's members must be ports")
+	}
+	n := via(c, 2, len(a.Members))
+	if load {
+		c.packedSubfield(&a.Dst)
+	} else if via(c, 6, uint64(0)) != 0 {
+		c.fail(flow.ErrBadArgument, "only bundle_load has a destination")
+	}
+	c.pad(4)
+	several(c, n, &a.Members, c.port16)
 }

@@ -67,8 +67,8 @@ func statsONF(subtype uint32) id {
 // The ids of each message type, and back. Where a type has two in one version
 // the second is written only when [coder.prefersSecond].
 var (
-	idsOf  = map[reflect.Type][]id{}
-	typeOf = map[id]reflect.Type{}
+	idsOf  map[reflect.Type][]id
+	typeOf map[id]reflect.Type
 )
 
 func kind(m Message, ids ...id) {
@@ -95,6 +95,7 @@ func multipart(request, reply Message, ids ...id) {
 var registered sync.Once
 
 func registerKinds() {
+	idsOf, typeOf = map[reflect.Type][]id{}, map[id]reflect.Type{}
 	kind(&Hello{}, of10(typeHello), of13(typeHello))
 	kind(&Error{}, of10(typeError), of13(typeError))
 	kind(&EchoRequest{}, of10(2), of13(2))
@@ -209,8 +210,8 @@ func (i id) name() string {
 	if i.multipart() {
 		names = lackedStatistics
 	}
-	if i.vendor == vendorNicira && names[i.subtype] != "" {
-		return "the Nicira message " + names[i.subtype]
+	if name := names.name(i.subtype); i.vendor == vendorNicira && name != "" {
+		return "the Nicira message " + name
 	}
 	return fmt.Sprintf("message %d of experimenter %#x", i.subtype, i.vendor)
 }

@@ -27,9 +27,10 @@ const (
 
 // match10 is OpenFlow 1.0's match: its wildcards, and the values in wire order.
 type match10 struct {
-	wild                                uint32
-	inPort, ethSrc, ethDst, vlan, pcp   uint64
-	ethType, tos, proto, src, dst, a, b uint64 // a and b are tp_src and tp_dst
+	wild                              uint32
+	inPort, ethSrc, ethDst, vlan, pcp uint64
+	ethType, tos, proto, src, dst     uint64
+	tpSrc, tpDst                      uint64
 }
 
 func (w *match10) walk(c *coder) {
@@ -46,8 +47,8 @@ func (w *match10) walk(c *coder) {
 	c.pad(2)
 	num(c, 4, &w.src)
 	num(c, 4, &w.dst)
-	num(c, 2, &w.a)
-	num(c, 2, &w.b)
+	num(c, 2, &w.tpSrc)
+	num(c, 2, &w.tpDst)
 }
 
 // protoField returns the field that nw_proto stands for in m, or 0.
@@ -115,8 +116,8 @@ func (w *match10) into(c *coder, m *flow.Match) {
 	prefix(wildDstAt, dst, w.dst)
 	src, dst = transportFields(m)
 	low := flow.Ones(src.Bits()).Lo // ICMP's type and code are the ports' low bytes
-	exact(wildTPSrc, src, w.a&low)
-	exact(wildTPDst, dst, w.b&low)
+	exact(wildTPSrc, src, w.tpSrc&low)
+	exact(wildTPDst, dst, w.tpDst&low)
 }
 
 // from describes as much of m as 1.0 can.
@@ -146,7 +147,7 @@ func (w *match10) from(m *flow.Match) {
 	src, dst := addressFields(m)
 	w.src, w.dst = prefix(wildSrcAt, src), prefix(wildDstAt, dst)
 	src, dst = transportFields(m)
-	w.a, w.b = exact(wildTPSrc, src), exact(wildTPDst, dst)
+	w.tpSrc, w.tpDst = exact(wildTPSrc, src), exact(wildTPDst, dst)
 }
 
 // match10 walks a 1.0 match. One with no wildcard at all has Outranks in flags.

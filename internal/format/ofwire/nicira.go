@@ -4,23 +4,42 @@ import "tagway/flow"
 
 // Subtypes of Nicira's actions, but for those among the verbs and modifiers.
 const (
-	nxResubmit      = 1
-	nxSetTunnel     = 2
-	nxSetQueue      = 4
-	nxMove          = 6
-	nxLoad          = 7
-	nxNote          = 8
-	nxSetTunnel64   = 9
-	nxResubmitTable = 14
-	nxOutputField   = 15
-	nxLearn         = 16
-	nxWriteMetadata = 22
-	nxPushMPLS      = 23
-	nxPopMPLS       = 24
-	nxSetMPLSLabel  = 30
-	nxSetMPLSTC     = 31
-	nxLoad2         = 33
-	nxGroup         = 40
+	nxResubmit         = 1
+	nxSetTunnel        = 2
+	nxSetQueue         = 4
+	nxMove             = 6
+	nxLoad             = 7
+	nxNote             = 8
+	nxSetTunnel64      = 9
+	nxMultipath        = 10
+	nxBundle           = 12
+	nxBundleLoad       = 13
+	nxResubmitTable    = 14
+	nxOutputField      = 15
+	nxLearn            = 16
+	nxFinTimeout       = 19
+	nxController       = 20
+	nxDecTTLFor        = 21
+	nxWriteMetadata    = 22
+	nxPushMPLS         = 23
+	nxPopMPLS          = 24
+	nxPush             = 27
+	nxPop              = 28
+	nxSetMPLSLabel     = 30
+	nxSetMPLSTC        = 31
+	nxLoad2            = 33
+	nxConjunction      = 34
+	nxTrack            = 35
+	nxNAT              = 36 // only inside ct
+	nxController2      = 37
+	nxTruncate         = 39
+	nxGroup            = 40
+	nxClone            = 42
+	nxUntrack          = 43
+	nxResubmitOriginal = 44
+	nxLearn2           = 45
+	nxCheckLarger      = 49
+	nxDebugSlow        = 254
 )
 
 // getNicira reads the rest of a Nicira action, as getAction does.
@@ -64,21 +83,15 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	case nxLoad2:
 		return c.getSetField(true)
 	case nxLoad:
-		var a flow.Load
-		c.load(&a)
-		return a
+		return walked(c.load)
 	case nxMove:
 		var a flow.Move
 		c.move(&a, 0)
 		return a
 	case nxOutputField:
-		var a flow.OutputField
-		c.outputField(&a)
-		return a
+		return walked(c.outputField)
 	case nxTrack:
-		a := new(flow.Track)
-		c.track(a)
-		return a
+		return new(walked(c.track))
 	case nxUntrack:
 		c.pad(6)
 		return flow.Untrack{}
@@ -86,12 +99,40 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 		a := new(flow.Learn)
 		c.learn(a, subtype == nxLearn2)
 		return a
-	}
-	if a := c.getPipelineAction(subtype); a != nil {
+	case nxMultipath:
+		return walked(c.multipath)
+	case nxBundle, nxBundleLoad:
+		return new(walked(func(a *flow.Bundle) { c.bundleAction(a, subtype == nxBundleLoad) }))
+	case nxFinTimeout:
+		a := walked(c.finTimeout)
+		c.pad(2)
 		return a
+	case nxController:
+		return walked(c.controller)
+	case nxController2:
+		return walked(c.controller2)
+	case nxDecTTLFor:
+		return new(walked(c.decTTLFor))
+	case nxPush:
+		return flow.Push{Src: walked(c.stacked)}
+	case nxPop:
+		return flow.Pop{Dst: walked(c.stacked)}
+	case nxConjunction:
+		return walked(c.conjunction)
+	case nxTruncate:
+		return walked(c.truncate)
+	case nxClone:
+		return new(walked(c.clone))
+	case nxResubmitOriginal:
+		return walked(c.resubmitOriginal)
+	case nxDebugSlow:
+		c.pad(6)
+		return flow.Note{Bytes: flow.StayInDaemon}
+	case nxCheckLarger:
+		return walked(c.checkLarger)
 	}
 	a := c.getListed(10, func(s spelling) bool { return s.nicira == subtype && subtype != 0 })
-	if name := lackedActions[subtype]; name != "" {
+	if name := lackedActions.name(uint32(subtype)); name != "" {
 		c.fail(flow.ErrBadActionExperimenterType, "the Nicira action %s is not supported", name)
 	} else if a == nil {
 		c.fail(flow.ErrBadActionExperimenterType, "Nicira action %d is not supported", subtype)
@@ -102,7 +143,7 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 func (c *coder) putNicira(subtype uint16, body func()) { c.putVendor(vendorNicira, subtype, body) }
 
 // putNiciraAction writes an action that only Nicira has, and reports whether it is one.
-func (c *coder) putNiciraAction(action flow.Action) bool {
+func (c *coder) putNiciraAction(action flow.Action, m *flow.Match) bool {
 	switch a := action.(type) {
 	case flow.Resubmit:
 		if a.Table == flow.TableAll {
@@ -126,166 +167,93 @@ func (c *coder) putNiciraAction(action flow.Action) bool {
 		} else {
 			c.putNicira(nxLearn2, func() { c.learn(a, true) })
 		}
+	case flow.Multipath:
+		c.putNicira(nxMultipath, func() { c.multipath(&a) })
+	case *flow.Bundle:
+		load := a.Dst.Field != 0
+		c.putNicira(nxBundle+when(load, uint16(1)), func() { c.bundleAction(a, load) })
+	case flow.FinTimeout:
+		c.putNicira(nxFinTimeout, func() { c.finTimeout(&a) })
+	case flow.Controller:
+		if a.Userdata == "" && a.Meter == 0 && !a.Pause {
+			c.putNicira(nxController, func() { c.controller(&a) })
+		} else {
+			c.putNicira(nxController2, func() { c.controller2(&a) })
+		}
+	case *flow.DecTTLFor:
+		c.putNicira(nxDecTTLFor, func() { c.decTTLFor(a) })
+	case flow.Push:
+		c.putNicira(nxPush, func() { c.stacked(&a.Src) })
+	case flow.Pop:
+		c.putNicira(nxPop, func() { c.stacked(&a.Dst) })
+	case flow.Conjunction:
+		c.putNicira(nxConjunction, func() { c.conjunction(&a) })
+	case flow.OutputTruncated:
+		c.putNicira(nxTruncate, func() { c.truncate(&a) })
+	case *flow.Clone:
+		c.putNicira(nxClone, func() { c.pad(6); c.putActions(a.Actions, m) })
+	case flow.ResubmitOriginal:
+		c.putNicira(nxResubmitOriginal, func() { c.resubmitOriginal(&a) })
+	case flow.CheckLarger:
+		c.putNicira(nxCheckLarger, func() { c.checkLarger(&a) })
 	default:
 		return false
 	}
 	return true
 }
 
-// putLoad writes a load in pieces of 64 bits, which is all that one holds.
-// Open vSwitch knows no load in 1.5, where a set-field can have a mask.
-func (c *coder) putLoad(a flow.Load) {
-	if c.Version >= V15 {
-		c.putSetField(flow.SetField{Field: a.Dst.Field, Value: a.Value.Shift(a.Dst.Offset), Mask: a.Dst.Mask()})
-		return
-	}
-	for done := 0; done < a.Dst.Bits; done += 64 {
-		piece := flow.Load{
-			Dst:   flow.Subfield{Field: a.Dst.Field, Offset: a.Dst.Offset + done, Bits: min(a.Dst.Bits-done, 64)},
-			Value: flow.Value{Lo: a.Value.Shift(-done).Lo},
-		}
-		c.putNicira(nxLoad, func() { c.load(&piece) })
-	}
-}
-
-func (c *coder) load(a *flow.Load) {
-	c.bitRange(&a.Dst)
-	c.subfieldHeader(&a.Dst)
-	c.within(a.Dst)
-	num(c, 8, &a.Value.Lo)
-	if a.Value.And(flow.Ones(a.Dst.Bits)) != a.Value {
-		c.fail(flow.ErrBadArgument, "%#x is too large for a load of %d bits", a.Value.Lo, a.Dst.Bits)
-	}
-}
-
-// move walks Nicira's move or, with two bytes of padding, 1.5's copy_field.
-func (c *coder) move(a *flow.Move, padding int) {
-	num(c, 2, &a.Src.Bits)
-	set(c, &a.Dst.Bits, a.Src.Bits)
-	num(c, 2, &a.Src.Offset)
-	num(c, 2, &a.Dst.Offset)
-	c.pad(padding)
-	for _, s := range []*flow.Subfield{&a.Src, &a.Dst} {
-		// ovs-ofctl reads in_port only by Nicira's name, if that is wide enough.
-		if c.reading || c.Version < V15 || s.Field == flow.InPort {
-			c.subfieldHeader(s)
-		} else {
-			c.put32(c.fieldHeader(c.infoOf(s.Field)))
-		}
-	}
-	c.pad(when(c.reading, len(c.b)&7)) // after an experimenter's longer header
-	c.within(a.Src)
-	c.within(a.Dst)
-}
-
-func (c *coder) outputField(a *flow.OutputField) {
-	c.bitRange(&a.Src)
-	c.subfieldHeader(&a.Src)
-	c.within(a.Src)
-	num(c, 2, &a.MaxLen)
+func (c *coder) clone(a *flow.Clone) {
 	c.pad(6)
+	c.actions(&a.Actions)
 }
 
-// bitRange walks an offset and a width of at most 64, packed into 16 bits.
-func (c *coder) bitRange(s *flow.Subfield) {
-	packed := via(c, 2, s.Offset<<6|(s.Bits-1)&63)
-	set(c, &s.Offset, packed>>6)
-	set(c, &s.Bits, packed&63+1)
-}
-
-// subfieldHeader walks the name of a subfield's field: Nicira's in every version, if it has one.
-func (c *coder) subfieldHeader(s *flow.Subfield) {
-	if c.reading {
-		header := c.get32()
-		if header>>16 == classExperimenter && c.get32() == vendorONF {
-			header -= 4
-		}
-		if info := fieldOf[header]; info != nil {
-			s.Field = info.Field
-		} else {
-			c.noField(header, flow.ErrBadSetField, flow.ErrBadSetLength)
-		}
-		return
-	}
-	info := c.infoOf(s.Field)
-	if s.Offset+s.Bits <= 8*int(info.NXM&0xff) {
-		c.put32(info.NXM)
-	} else {
-		c.put32(info.OXM)
-	}
-}
-
-// within refuses a subfield that does not lie in its field.
-func (c *coder) within(s flow.Subfield) {
-	if s.Bits < 1 || s.Offset+s.Bits > s.Field.Bits() {
-		c.fail(flow.ErrBadSetLength, "%s has %d bits, so no %d from bit %d on", s.Field, s.Field.Bits(), s.Bits, s.Offset)
-	}
-}
-
-// learn walks a learn action, whose second form has a limit and may have a result.
-func (c *coder) learn(a *flow.Learn, second bool) {
-	const sendRemoved, deleteLearned, result = 1, 2, 4
-	num(c, 2, &a.IdleTimeout)
-	num(c, 2, &a.HardTimeout)
-	num(c, 2, &a.Priority)
-	num(c, 8, &a.Cookie)
-	flags := via(c, 2, when(a.SendRemoved, sendRemoved)|when(a.DeleteLearned, deleteLearned)|when(a.Result.Field != 0, result))
-	if flags&^(sendRemoved|deleteLearned|when(second, result)) != 0 {
-		c.fail(flow.ErrBadArgument, "learn has unknown flags in %#x", flags)
-	}
-	set(c, &a.SendRemoved, flags&sendRemoved != 0)
-	set(c, &a.DeleteLearned, flags&deleteLearned != 0)
+func (c *coder) resubmitOriginal(a *flow.ResubmitOriginal) {
+	c.port16(&a.Port)
 	num(c, 1, &a.Table)
-	c.pad(1)
-	if c.finTimeout(&a.Fin); second {
-		num(c, 4, &a.Limit)
-		offset := via(c, 2, a.Result.Offset)
-		if c.pad(2); flags&result != 0 {
-			set(c, &a.Result, flow.Subfield{Offset: offset, Bits: 1})
-			c.subfieldHeader(&a.Result)
-			c.within(a.Result)
-		}
-	}
-	if !c.reading {
-		list(c, &a.Specs, c.learnSpec)
-		return
-	}
-	for c.left() && len(c.b) >= 2 && be.Uint16(c.b) != 0 {
-		a.Specs = append(a.Specs, flow.LearnSpec{})
-		c.learnSpec(&a.Specs[len(a.Specs)-1])
-	}
-	for c.left() {
-		if c.get8() != 0 {
-			c.fail(flow.ErrBadArgument, "learn has more after the end of its list")
-		}
-	}
+	c.pad(3)
 }
 
-func (c *coder) learnSpec(s *flow.LearnSpec) {
-	const immediate, kindAt, widthMask = 1 << 13, 11, 1<<10 - 1
-	header := via(c, 2, when(s.Src.Field == 0, immediate)|int(s.Kind)<<kindAt|s.Src.Bits)
-	kind, bits := flow.LearnKind(header>>kindAt&3), header&widthMask
-	if kind > flow.LearnOutput || bits < 1 || bits > 128 || header&^(immediate|3<<kindAt|widthMask) != 0 {
-		c.fail(flow.ErrBadArgument, "%#04x starts no part of a learn action", header)
-		return
-	}
-	set(c, &s.Kind, kind)
-	set(c, &s.Src.Bits, bits)
-	subfield := func(f *flow.Subfield) {
-		set(c, &f.Bits, bits)
-		c.subfieldHeader(f)
-		num(c, 2, &f.Offset)
-		c.within(*f)
-	}
-	switch size := (bits + 15) / 16 * 2; {
-	case header&immediate == 0:
-		subfield(&s.Src)
-	case c.reading:
-		s.Value = c.getValue(size).And(flow.Ones(bits))
-	default:
-		c.putValue(size, s.Value)
-	}
-	if kind != flow.LearnOutput {
-		subfield(&s.Dst)
+func (c *coder) conjunction(a *flow.Conjunction) {
+	num(c, 1, &a.Clause)
+	num(c, 1, &a.Clauses)
+	num(c, 4, &a.ID)
+}
+
+func (c *coder) truncate(a *flow.OutputTruncated) {
+	c.port16(&a.Port)
+	num(c, 4, &a.MaxLen)
+}
+
+func (c *coder) finTimeout(a *flow.FinTimeout) {
+	num(c, 2, &a.Idle)
+	num(c, 2, &a.Hard)
+}
+
+func (c *coder) controller(a *flow.Controller) {
+	num(c, 2, &a.MaxLen)
+	num(c, 2, &a.ID)
+	num(c, 1, &a.Reason)
+	c.pad(1)
+}
+
+func (c *coder) controller2(a *flow.Controller) {
+	const maxLen, id, reason, userdata, pause, meter = 0, 1, 2, 3, 4, 5
+	c.pad(6)
+	set(c, a, flow.Controller{Reason: flow.PacketInAction, MaxLen: flow.NoBuffer})
+	c.properties(
+		property{maxLen, a.MaxLen != flow.NoBuffer, func() { num(c, 2, &a.MaxLen) }},
+		property{id, a.ID != 0, func() { num(c, 2, &a.ID) }},
+		property{reason, a.Reason != flow.PacketInAction, func() { num(c, 1, &a.Reason) }},
+		property{userdata, a.Userdata != "", func() { c.restAsString(&a.Userdata) }},
+		property{pause, a.Pause, func() { set(c, &a.Pause, true) }},
+		property{meter, a.Meter != 0, func() { num(c, 4, &a.Meter) }},
+	)
+}
+
+func (c *coder) decTTLFor(a *flow.DecTTLFor) {
+	n := via(c, 2, len(a.IDs))
+	c.pad(4)
+	if several(c, n, &a.IDs, func(id *uint16) { num(c, 2, id) }); n == 0 {
+		c.fail(flow.ErrBadArgument, "dec_ttl has a list of controllers with none in it")
 	}
 }

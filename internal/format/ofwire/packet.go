@@ -2,6 +2,7 @@ package ofwire
 
 import (
 	"slices"
+	"sync"
 
 	"tagway/flow"
 )
@@ -70,7 +71,7 @@ func (m *PacketIn) context(c *coder) {
 	if !c.reading {
 		m.Context(&key)
 		c.putField(flow.InPort.Info().OXM, flow.Value{Lo: uint64(m.InPort)})
-		for _, info := range contextFields {
+		for _, info := range contextFields() {
 			if v := key.Get(info.Field); v != (flow.Value{}) {
 				c.putField(c.fieldHeader(info), v)
 			}
@@ -87,8 +88,10 @@ func (m *PacketIn) context(c *coder) {
 }
 
 // contextFields are those that a packet-in can have besides the port.
-var contextFields = slices.DeleteFunc(slices.Collect(flow.Fields()), func(info *flow.FieldInfo) bool {
-	return info.Header != flow.HeaderNone || info.View || info.Format == flow.FormatPort
+var contextFields = sync.OnceValue(func() []*flow.FieldInfo {
+	return slices.DeleteFunc(slices.Collect(flow.Fields()), func(info *flow.FieldInfo) bool {
+		return info.Header != flow.HeaderNone || info.View || info.Format == flow.FormatPort
+	})
 })
 
 func (m *PacketOut) walk(c *coder) {
@@ -111,7 +114,7 @@ func (m *PacketOut) walk(c *coder) {
 func (m *PacketOut) context(c *coder) {
 	var given flow.Match
 	if !c.reading {
-		for _, info := range contextFields {
+		for _, info := range contextFields() {
 			if m.Context != nil && m.Context.Get(info.Field) != (flow.Value{}) {
 				given.Set(info.Field, m.Context.Get(info.Field), flow.Ones(info.Field.Bits()))
 			}

@@ -97,11 +97,7 @@ func (m *ControllerStatus) walk(c *coder) {
 		num(c, 1, &m.Reason)
 		c.flag(1, &m.Down, flow.ErrBadValue, "a channel's status")
 		c.pad(6)
-		c.descriptions(property{0, true, func() {
-			uri := []byte(m.URI)
-			c.rest(&uri)
-			set(c, &m.URI, string(uri))
-		}})
+		c.descriptions(property{0, true, func() { c.restAsString(&m.URI) }})
 	})
 }
 

@@ -6,7 +6,7 @@ import "tagway/flow"
 func (c *coder) getSetField(mayMask bool) flow.Action {
 	c.scope = scope{flow.ErrBadSetLength, "a set_field action"}
 	t := c.getField()
-	c.pad(len(c.b) & 7)
+	c.padded()
 	if c.err != nil {
 		return flow.SetField{}
 	}
@@ -46,15 +46,6 @@ func (c *coder) putSetField(a flow.SetField) {
 	default:
 		c.putLoad(flow.Load{Dst: flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, Value: a.Value})
 	}
-}
-
-// infoOf returns the row of a field that is being written, and fails if it has none.
-func (c *coder) infoOf(f flow.Field) *flow.FieldInfo {
-	if f.Info() == nil {
-		c.fail(flow.ErrBadSetField, "an action names no field")
-		f = flow.Metadata
-	}
-	return f.Info()
 }
 
 // asModField returns the nearest that 1.0's actions come to a.

@@ -6,27 +6,6 @@ import (
 	"tagway/flow"
 )
 
-// Nicira's actions for connection tracking. nat is an action too, but only inside ct.
-const (
-	nxTrack   = 35
-	nxNAT     = 36
-	nxUntrack = 43
-)
-
-// bitSet walks n bytes that hold booleans from the lowest bit up, and refuses other bits.
-func (c *coder) bitSet(n int, what string, flags ...*bool) {
-	var bits uint32
-	for i, flag := range flags {
-		bits |= when(*flag, uint32(1)<<i)
-	}
-	if bits = via(c, n, bits); bits>>len(flags) != 0 {
-		c.fail(flow.ErrBadArgument, "%s has unknown flags in %#x", what, bits)
-	}
-	for i, flag := range flags {
-		set(c, flag, bits>>i&1 != 0)
-	}
-}
-
 func (c *coder) track(a *flow.Track) {
 	const noTable = 0xff
 	c.bitSet(2, "ct", &a.Commit, &a.Force)
@@ -68,7 +47,7 @@ func (c *coder) getTrackActions(a *flow.Track) {
 			c.record(2, actionScope, func() {
 				c.pad(header)
 				c.nat(&a.NAT)
-				c.pad(len(c.b) & 7)
+				c.padded()
 			})
 		case len(c.b) >= 4:
 			c.span(max(int(be.Uint16(c.b[2:])), 4), actionScope, func() { a.Exec = append(a.Exec, c.getActions(nil)...) })
