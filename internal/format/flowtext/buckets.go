@@ -1,8 +1,6 @@
 package flowtext
 
-import (
-	"tagway/flow"
-)
+import "tagway/flow"
 
 // A BucketChange is what insert-buckets or remove-buckets is to do to a group.
 type BucketChange struct {
@@ -20,12 +18,9 @@ func ParseBucketChange(text string, insert bool, ports Ports) (BucketChange, err
 		head, buckets := p.split(list, "bucket")
 		var seen []string
 		for it := range p.items(head) {
-			switch p.once(&seen, it); it.key {
-			case "group_id":
-				change.ID = uint32(p.number(it.value, it.key, flow.GroupMax))
-			case "type":
-				change.Type = p.groupType(it)
-			case "command_bucket_id":
+			switch p.once(&seen, it); {
+			case p.groupHead(it, &change.Group):
+			case it.key == "command_bucket_id":
 				if change.At = bucketPlaces[it.value.lower()]; change.At == 0 {
 					change.At = uint32(p.number(it.value, it.key, flow.BucketMax))
 				} else if change.At == flow.BucketAll && insert {

@@ -64,7 +64,7 @@ func (a *attribute) format(m *flow.Match) string {
 	if items == nil {
 		return ""
 	}
-	return a.name + "(" + strings.Join(items, ",") + ")"
+	return formatCall(a.name, items...)
 }
 
 // datapathValue differs from formatValue in having no prefix lengths.

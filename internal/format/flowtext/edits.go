@@ -20,19 +20,18 @@ type peeled struct {
 func peel(frame []byte) (f peeled) {
 	frame = append(slices.Clip(frame), make([]byte, max(14-len(frame), 0))...)
 	f.macs, f.ethType, f.body = frame[:12], uint16(toNumber(frame[12:14])), frame[14:]
-	for {
-		i := slices.IndexFunc(tagKinds, func(k tagKind) bool { return k.ethType == f.ethType })
-		if i < 0 || len(f.body) < tagKinds[i].size+2 {
-			return f
+	for kind := kindOfTag(f.ethType); kind != nil; kind = kindOfTag(f.ethType) {
+		t, next, rest, ok := kind.cut(f.body)
+		if !ok {
+			break
 		}
-		t := tag{&tagKinds[i], toNumber(f.body[:tagKinds[i].size])}
-		if f.body = f.body[t.size:]; !t.isLabel() {
-			f.tags, f.ethType, f.body = append(f.tags, t), uint16(toNumber(f.body[:2])), f.body[2:]
-		} else if f.labels = append(f.labels, t); t.bits>>8&1 != 0 {
-			f.ethType = underLabels(f.body[0])
-			return f
+		if f.ethType, f.body = next, rest; t.isLabel() {
+			f.labels = append(f.labels, t)
+		} else {
+			f.tags = append(f.tags, t)
 		}
 	}
+	return f
 }
 
 // fields returns all the fields of the frame without its tags and labels.
@@ -69,11 +68,11 @@ func edits(from, to peeled) (actions []string) {
 		gone, come = nil, nil
 	}
 	for i, t := range gone {
-		if next := t.ethType; i == len(from.labels)-1 {
-			actions = append(actions, fmt.Sprintf("pop_mpls(eth_type=%#x)", inner))
-		} else {
-			actions = append(actions, fmt.Sprintf("pop_mpls(eth_type=%#x)", next))
+		under := t.ethType
+		if i == len(from.labels)-1 {
+			under = inner
 		}
+		actions = append(actions, fmt.Sprintf("pop_mpls(eth_type=%#x)", under))
 	}
 	actions = appendSets(actions, innerAttributes, &was, &is)
 	for _, t := range slices.Backward(come) {

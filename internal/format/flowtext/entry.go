@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"tagway/flow"
 )
@@ -125,104 +124,6 @@ func (p *reader) setting(m *flow.Mod, it item) {
 	}
 }
 
-// instructionWords are in the order in which instructions run. The last three
-// are the ways on, of which an entry has one.
-var instructionWords = []string{"meter", "clear_actions", "write_actions", "write_metadata", "goto_table", "goto_label_table", "read_output"}
-
-func (p *reader) instructions(list span) (in flow.Instructions) {
-	var apply actionList
-	var last item // the latest instruction that actions cannot follow
-	var seen []string
-	for it := range p.items(list) {
-		rank := slices.Index(instructionWords, it.key)
-		if it.key == "meter" && (apply.actions != nil || in.Meter != 0) {
-			rank = -1 // only at the start is it the instruction
-		}
-		if rank < slices.Index(instructionWords, last.key) {
-			if rank < 0 && it.key != "drop" {
-				p.action(it) // a misspelling is the likelier cause
-			}
-			p.fail(it.name, "%s would run before %s: put it first", it.key, last.key)
-		} else if in.Next != flow.End {
-			p.fail(it.name, "an entry has one way on: remove %s or %s", last.key, it.key)
-		}
-		if rank < 0 {
-			apply.add(p, it)
-			continue
-		}
-		if p.once(&seen, it); rank > 0 {
-			last = it
-		}
-		p.instruction(&in, it)
-	}
-	if apply.drop && last.key != "" {
-		p.fail(last.name, "drop means that nothing else is done: remove it or %s", last.key)
-	}
-	in.Apply = apply.actions
-	return in
-}
-
-func (p *reader) instruction(in *flow.Instructions, it item) {
-	switch it.key {
-	case "meter":
-		in.Meter = p.meterNumber(it)
-	case "clear_actions":
-		p.bare(it)
-		in.Clear = true
-	case "write_actions":
-		in.Write = p.actions(it.value)
-	case "write_metadata":
-		in.Metadata, in.MetadataMask, _ = p.maskedNumber(it)
-	case "goto_table":
-		in.Next, in.NextTable = flow.GotoTable, p.table(it.value)
-	case "goto_label_table":
-		if in.Next = flow.GotoLabel; it.value.s != "" {
-			in.Next = flow.GotoLabelStacked + flow.Next(p.choice(it.value, "mode", "stacked", "full"))
-		}
-	case "read_output":
-		p.bare(it)
-		in.Next = flow.ReadOutput
-	}
-}
-
-func (p *reader) meterNumber(it item) uint32 {
-	id := unsigned[uint32](p, it)
-	if id == 0 {
-		p.fail(it.value, "there is no meter 0: meters count from 1")
-	}
-	return id
-}
-
-var waysOn = []string{
-	flow.GotoLabel: "goto_label_table", flow.GotoLabelStacked: "goto_label_table(stacked)",
-	flow.GotoLabelFull: "goto_label_table(full)", flow.ReadOutput: "read_output",
-}
-
-func formatInstructions(in *flow.Instructions) string {
-	items := appendSet(nil, "meter:%d", in.Meter, 0)
-	if len(in.Apply) > 0 {
-		items = append(items, FormatActions(in.Apply...))
-	}
-	if in.Clear {
-		items = append(items, "clear_actions")
-	}
-	if len(in.Write) > 0 {
-		items = append(items, "write_actions("+FormatActions(in.Write...)+")")
-	}
-	if in.MetadataMask != 0 {
-		items = append(items, "write_metadata:"+formatValue(flow.Metadata.Info(), flow.Value{Lo: in.Metadata}, flow.Value{Lo: in.MetadataMask}))
-	}
-	if in.Next == flow.GotoTable {
-		items = append(items, fmt.Sprint("goto_table:", in.NextTable))
-	} else if in.Next != flow.End {
-		items = append(items, nameOf(waysOn, in.Next))
-	}
-	if len(items) == 0 {
-		return "drop"
-	}
-	return strings.Join(items, ",")
-}
-
 // FormatEntry prints an entry as dump-flows --no-stats does, less the space that starts a line.
 func FormatEntry(e *flow.Entry) string {
 	head := appendSet(nil, "cookie=%#x, ", e.Cookie, 0)
@@ -243,13 +144,5 @@ func formatEntry(parts []string, e *flow.Entry) string {
 	if match := matchItems(appendSet(nil, "priority=%d", e.Priority, flow.DefaultPriority), &e.Match); len(match) > 0 {
 		parts = append(parts, strings.Join(match, ","), " ")
 	}
-	return strings.Join(append(parts, "actions=", formatInstructions(&e.Instructions)), "")
-}
-
-func formatAge(age time.Duration) string {
-	ms := max(age.Milliseconds(), 0)
-	if ms%1000 == 0 {
-		return fmt.Sprintf("%ds", ms/1000)
-	}
-	return fmt.Sprintf("%d.%03ds", ms/1000, ms%1000)
+	return strings.Join(append(parts, "actions=", FormatInstructions(&e.Instructions)), "")
 }

@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"slices"
-
-	"tagway/flow"
 )
 
 // A File is text with an entry, a group, a meter or a gate on each line. It may
@@ -22,37 +19,6 @@ type File[T any] struct {
 // Read returns the file in r, whose lines parse will read.
 func Read[T any](r io.Reader, parse func(line string) (T, error)) *File[T] {
 	return &File[T]{r: r, parse: parse}
-}
-
-var commands = []string{
-	flow.Add: "add", flow.Modify: "modify", flow.ModifyStrict: "modify_strict", flow.Delete: "delete", flow.DeleteStrict: "delete_strict",
-}
-
-// ReadMods returns the flow file in r. Where the command is flow.Add, a line may
-// start with another: modify, modify_strict, delete or delete_strict.
-func ReadMods(r io.Reader, command flow.Command, ports Ports) *File[*flow.Mod] {
-	return Read(r, func(line string) (*flow.Mod, error) {
-		return parse(line, ports, func(p *reader, list span) *flow.Mod {
-			if command != flow.Add {
-				return p.mod(list, command)
-			}
-			named, rest := leadingCommand(list, "flow", commands)
-			return p.mod(rest, flow.Command(named))
-		})
-	})
-}
-
-// leadingCommand returns the index of the word that a line starts with, or 0,
-// and the rest. In ovs-ofctl's bundle files, the kind of line comes before it.
-func leadingCommand(list span, kind string, words []string) (index int, rest span) {
-	if word := list.until(spaces); word.lower() == kind {
-		list = list.from(len(word.s)).skip(spaces)
-	}
-	word := list.until(separators)
-	if i := slices.Index(words, word.lower()); i >= 0 {
-		return i, list.from(len(word.s))
-	}
-	return 0, list
 }
 
 // All yields the values as it reads them, once, and stops after an error.

@@ -73,16 +73,12 @@ func (p *reader) group(list span) (g flow.Group) {
 	head, buckets := p.split(list, "bucket")
 	var seen []string
 	for it := range p.items(head) {
-		switch p.once(&seen, it); it.key {
-		case "group_id":
-			g.ID = uint32(p.number(it.value, it.key, flow.GroupMax))
-		case "type":
-			g.Type = p.groupType(it)
-		default:
-			if !slices.Contains(selectionWords, it.key) {
-				p.unknown(it.name, "part of a group", append([]string{"group_id", "type", "bucket"}, selectionWords...)...)
-			}
+		switch p.once(&seen, it); {
+		case p.groupHead(it, &g):
+		case slices.Contains(selectionWords, it.key):
 			p.selection(it, &g.Selection)
+		default:
+			p.unknown(it.name, "part of a group", append([]string{"group_id", "type", "bucket"}, selectionWords...)...)
 		}
 	}
 	p.need(head, seen, "group_id=1,type=all,bucket=output:2", "group_id", "type")
@@ -90,11 +86,19 @@ func (p *reader) group(list span) (g flow.Group) {
 	return g
 }
 
-func (p *reader) groupType(it item) flow.GroupType {
-	if it.value.lower() == "fast_failover" {
-		return flow.GroupTypeFailover
+// groupHead reads a group's id or type, and reports whether the item is either.
+func (p *reader) groupHead(it item, g *flow.Group) bool {
+	switch {
+	case it.key == "group_id":
+		g.ID = uint32(p.number(it.value, it.key, flow.GroupMax))
+	case it.key != "type":
+		return false
+	case it.value.lower() == "fast_failover":
+		g.Type = flow.GroupTypeFailover
+	default:
+		g.Type = flow.GroupType(p.choice(it.value, "group type", groupTypes...))
 	}
-	return flow.GroupType(p.choice(it.value, "group type", groupTypes...))
+	return true
 }
 
 // buckets reads a group's buckets. Those that name no id get the lowest that are free.

@@ -3,7 +3,6 @@ package flowtext
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"tagway/flow"
 )
@@ -66,11 +65,6 @@ func (p *reader) learn(action item) flow.Action {
 	return l
 }
 
-func namesField(t span) bool {
-	name, _, _ := t.cut("[")
-	return fieldsByName()[name.lower()] != nil
-}
-
 func (p *reader) learnSpec(kind flow.LearnKind, from, to span) flow.LearnSpec {
 	spec := flow.LearnSpec{Kind: kind, Dst: p.subfield(to)}
 	if namesField(from) {
@@ -89,12 +83,8 @@ func formatLearn(l *flow.Learn) string {
 	items = appendSet(items, "fin_idle_timeout=%d", l.Fin.Idle, 0)
 	items = appendSet(items, "fin_hard_timeout=%d", l.Fin.Hard, 0)
 	items = appendSet(items, "priority=%d", l.Priority, flow.DefaultPriority)
-	if l.SendRemoved {
-		items = append(items, "send_flow_rem")
-	}
-	if l.DeleteLearned {
-		items = append(items, "delete_learned")
-	}
+	items = appendIf(items, l.SendRemoved, "send_flow_rem")
+	items = appendIf(items, l.DeleteLearned, "delete_learned")
 	items = appendSet(items, "cookie=%#x", l.Cookie, 0)
 	items = appendSet(items, "limit=%d", l.Limit, 0)
 	if l.Result.Field != 0 {
@@ -103,15 +93,7 @@ func formatLearn(l *flow.Learn) string {
 	for _, spec := range l.Specs {
 		items = append(items, formatLearnSpec(spec))
 	}
-	return "learn(" + strings.Join(items, ",") + ")"
-}
-
-// appendSet adds an item unless its value is the usual one.
-func appendSet[T comparable](items []string, format string, value, usual T) []string {
-	if value == usual {
-		return items
-	}
-	return append(items, fmt.Sprintf(format, value))
+	return formatCall("learn", items...)
 }
 
 func formatLearnSpec(s flow.LearnSpec) string {

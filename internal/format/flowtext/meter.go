@@ -129,3 +129,11 @@ func FormatMeterStats(s flow.MeterStats) string {
 	}
 	return string(text)
 }
+
+func (p *reader) meterNumber(it item) uint32 {
+	id := unsigned[uint32](p, it)
+	if id == 0 {
+		p.fail(it.value, "there is no meter 0: meters count from 1")
+	}
+	return id
+}

@@ -20,34 +20,6 @@ func init() { // clone's actions lead back to this table
 	actionParsers["pop"] = func(p *reader, it item) flow.Action { return flow.Pop{Dst: p.destination(it.value)} }
 }
 
-// destination reads a subfield that can be written.
-func (p *reader) destination(t span) flow.Subfield {
-	dst := p.subfield(t)
-	p.writable(t, dst.Field)
-	return dst
-}
-
-func (p *reader) bit(t span, what string) flow.Subfield {
-	dst := p.destination(t)
-	if dst.Bits != 1 {
-		p.fail(t, "%s writes one bit: name it, as in reg0[0]", what)
-	}
-	return dst
-}
-
-// words cuts a list of values that have no names. It refuses fewer than the example has.
-func (p *reader) words(it item, least int, example string) (words []span) {
-	for rest := it.value.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
-		n := p.scan(rest, separators)
-		words, rest = append(words, rest.slice(0, n)), rest.from(n)
-	}
-	if len(words) < least {
-		p.fail(it.name, "%s needs more arguments, as in %s", it.key, example)
-		return make([]span, least)
-	}
-	return words
-}
-
 func (p *reader) clone(it item) flow.Action {
 	if p.clones++; p.clones > flow.MaxClones {
 		p.fail(it.name, "clones can be nested at most %d deep", flow.MaxClones)
@@ -162,9 +134,7 @@ func formatController(a flow.Controller) string {
 	items = appendSet(items, "max_len=%d", a.MaxLen, flow.NoBuffer)
 	items = appendSet(items, "id=%d", a.ID, 0)
 	items = appendSet(items, "userdata=%s", formatOctets(a.Userdata), "")
-	if a.Pause {
-		items = append(items, "pause")
-	}
+	items = appendIf(items, a.Pause, "pause")
 	return formatCall("controller", appendSet(items, "meter_id=%d", a.Meter, 0)...)
 }
 
@@ -174,17 +144,6 @@ func (p *reader) decTTLFor(it item) flow.Action {
 		a.IDs = append(a.IDs, uint16(p.number(word, "controller id", math.MaxUint16)))
 	}
 	return a
-}
-
-func formatCall(name string, arguments ...string) string {
-	return name + "(" + strings.Join(arguments, ",") + ")"
-}
-
-func formatEach[T any](values []T, format func(T) string) (texts []string) {
-	for _, v := range values {
-		texts = append(texts, format(v))
-	}
-	return texts
 }
 
 // formatNicira is formatAction for the actions of this file and of hash.go.

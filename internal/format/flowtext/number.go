@@ -2,7 +2,6 @@ package flowtext
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -93,60 +92,4 @@ func (p *reader) table(t span) uint8 {
 		p.fail(t, "bad table %s: give a number from 0 to %d, or label", t, flow.TableLabel)
 	}
 	return uint8(n)
-}
-
-// reservedPorts are the names of the ports from flow.PortIn up.
-var reservedPorts = []string{"IN_PORT", "TABLE", "NORMAL", "FLOOD", "ALL", "CONTROLLER", "LOCAL", "ANY"}
-
-// ParsePort reads a port's number or name.
-func ParsePort(text string, ports Ports) (uint32, error) { return parse(text, ports, (*reader).port) }
-
-// FormatPort prints a port's number, or a reserved port's name.
-func FormatPort(port uint32) string {
-	if port >= flow.PortIn {
-		return reservedPorts[port-flow.PortIn]
-	}
-	return strconv.FormatUint(uint64(port), 10)
-}
-
-// widePort turns OpenFlow 1.0's numbers for the reserved ports into 1.3's.
-func widePort(n uint64) uint32 {
-	if n >= flow.PortIn&0xffff && n <= 0xffff {
-		n |= 0xffff0000
-	}
-	return uint32(n)
-}
-
-func (p *reader) findPort(t span) (uint32, bool) {
-	if n, err := strconv.ParseUint(t.s, 10, 32); err == nil {
-		return widePort(n), true
-	}
-	if i := slices.Index(reservedPorts, strings.ToUpper(t.s)); i >= 0 {
-		return flow.PortIn + uint32(i), true
-	}
-	name := t.unquote().s
-	for i := range p.ports {
-		if p.ports[i].Name == name {
-			return p.ports[i].Number, true
-		}
-	}
-	if n, err := toUint(name); err == nil && n>>32 == 0 {
-		return widePort(n), true
-	}
-	return flow.PortAny, t.lower() == "none"
-}
-
-func (p *reader) port(t span) uint32 {
-	port, ok := p.findPort(t)
-	if !ok {
-		known := slices.Clone(reservedPorts)
-		for _, port := range p.ports {
-			known = append(known, port.Name)
-		}
-		if near := nearest(t.unquote().lower(), known); near != "" {
-			p.fail(t, "unknown port %s: did you mean %s?", t, near)
-		}
-		p.fail(t, "unknown port %s: give the number or the name of one of the switch's ports", t)
-	}
-	return port
 }

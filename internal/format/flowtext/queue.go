@@ -89,12 +89,3 @@ func FormatQueueStats(s flow.QueueStats) string {
 	return fmt.Sprintf("  port %s queue %d: bytes=%d, pkts=%d, errors=%d, duration=%s",
 		FormatPort(s.Port), s.ID, s.Tx.Bytes, s.Tx.Packets, s.Dropped, formatAge(s.Age))
 }
-
-// FormatPortStats prints a port's three lines of dump-ports, with their indents.
-func FormatPortStats(s flow.PortStats) string {
-	return fmt.Sprintf("  port %2s: rx pkts=%d, bytes=%d, drop=%d, errs=%d, frame=0, over=0, crc=0\n"+
-		"           tx pkts=%d, bytes=%d, drop=%d, errs=%d, coll=0\n"+
-		"           duration=%s",
-		FormatPort(s.Number), s.Rx.Packets, s.Rx.Bytes, s.RxDropped, s.RxErrors,
-		s.Tx.Packets, s.Tx.Bytes, s.TxDropped, s.TxErrors, formatAge(s.Age))
-}

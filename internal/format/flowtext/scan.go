@@ -13,12 +13,7 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"tagway/flow"
 )
-
-// Ports are the ports that text may call by name. With none, it needs numbers.
-type Ports []flow.Port
 
 // A span is a piece of the text, with its offset for error messages.
 type span struct {
@@ -238,4 +233,17 @@ func (p *reader) choice(t span, what string, names ...string) int {
 		return 0
 	}
 	return i
+}
+
+// words cuts a list of values that have no names. It refuses fewer than the example has.
+func (p *reader) words(it item, least int, example string) (words []span) {
+	for rest := it.value.skip(separators); rest.s != "" && p.err == nil; rest = rest.skip(separators) {
+		n := p.scan(rest, separators)
+		words, rest = append(words, rest.slice(0, n)), rest.from(n)
+	}
+	if len(words) < least {
+		p.fail(it.name, "%s needs more arguments, as in %s", it.key, example)
+		return make([]span, least)
+	}
+	return words
 }

@@ -2,8 +2,6 @@ package flowtext
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 
 	"tagway/flow"
 )
@@ -35,10 +33,8 @@ func formatEncPath(a flow.EncPath) string {
 		items[0] = "mac"
 	}
 	items = appendSet(items, "base=%d", a.Base, 255)
-	if a.MissToController {
-		items = append(items, "miss=controller")
-	}
-	return "encpath(" + strings.Join(items, ",") + ")"
+	items = appendIf(items, a.MissToController, "miss=controller")
+	return formatCall("encpath", items...)
 }
 
 func (p *reader) pushTF(action item) flow.Action {
@@ -88,67 +84,5 @@ func formatInsertFlow(a flow.InsertFlow) string {
 	items := []string{fmt.Sprintf("table=%d,idle_timeout=%d", a.Table, a.IdleTimeout)}
 	items = appendSet(items, "priority=%d", a.Priority, flow.DefaultPriority)
 	items = appendSet(items, "key=%s", nameOf(insertKeys, a.Key), insertKeys[flow.InsertFiveTuple])
-	return "insert_flow(" + strings.Join(items, ",") + ")"
-}
-
-var gateFlags = []string{"srv", "ass", "ext"}
-
-const gateExample = "port=3,gate=48,d=8,dir=up"
-
-// ParseGate reads a Tag-and-Forward gate, such as port=3,gate=48,d=8,dir=up,flags=ext.
-func ParseGate(text string, ports Ports) (flow.Gate, error) {
-	return parse(text, ports, (*reader).wholeGate)
-}
-
-func (p *reader) wholeGate(list span) flow.Gate {
-	gate, seen := p.gate(list)
-	p.need(list, seen, gateExample, "port", "gate", "d", "dir")
-	return gate
-}
-
-// ParseGateFilter reads any part of a gate, and returns a test for the gates
-// that agree with it. Empty text picks them all.
-func ParseGateFilter(text string, ports Ports) (func(flow.Gate) bool, error) {
-	return parse(text, ports, func(p *reader, list span) func(flow.Gate) bool {
-		want, seen := p.gate(list)
-		return func(g flow.Gate) bool {
-			differs := map[string]bool{
-				"port": g.Port != want.Port, "gate": g.Number != want.Number, "d": g.D != want.D,
-				"dir": g.Up != want.Up, "flags": g.Flags != want.Flags,
-			}
-			return !slices.ContainsFunc(seen, func(key string) bool { return differs[key] })
-		}
-	})
-}
-
-func (p *reader) gate(list span) (g flow.Gate, seen []string) {
-	for it := range p.items(list) {
-		switch p.once(&seen, it); it.key {
-		case "port":
-			g.Port = p.port(it.value)
-		case "gate":
-			g.Number = unsigned[uint32](p, it)
-		case "d":
-			g.D = unsigned[uint32](p, it)
-		case "dir":
-			g.Up = p.choice(it.value, "direction", "down", "up") == 1
-		case "flags":
-			if it.value.s != "" && it.value.lower() != "none" {
-				g.Flags = flow.GateFlags(p.flags(it.value, "gate flag", gateFlags...))
-			}
-		default:
-			p.unknown(it.name, "part of a gate", "port", "gate", "d", "dir", "flags")
-		}
-	}
-	return g, seen
-}
-
-// FormatGate prints a line of dump-gates.
-func FormatGate(g flow.Gate) string {
-	dir := "down"
-	if g.Up {
-		dir = "up"
-	}
-	items := []string{fmt.Sprintf("port=%s,gate=%d,d=%d,dir=%s", FormatPort(g.Port), g.Number, g.D, dir)}
-	return strings.Join(appendSet(items, "flags=%s", formatFlags(uint64(g.Flags), "+", gateFlags), ""), ",")
+	return formatCall("insert_flow", items...)
 }

@@ -3,7 +3,6 @@ package flowtext
 import (
 	"encoding/binary"
 	"fmt"
-	"slices"
 	"strings"
 
 	"tagway/flow"
@@ -27,47 +26,21 @@ func headers(words []string, frame []byte) []string {
 	words = append(words, mac(frame[6:12]), ">", mac(frame[:6]))
 	ethType, rest := binary.BigEndian.Uint16(frame[12:]), frame[14:]
 	for len(words) < 64 {
-		i := slices.IndexFunc(tagKinds, func(k tagKind) bool { return k.ethType == ethType })
+		kind := kindOfTag(ethType)
 		if ethType == flow.EthTypePBB && len(rest) >= 4 {
 			return headers(append(words, fmt.Sprintf("pbb(isid=%d)", toNumber(rest[1:4]))), rest[4:])
-		} else if i < 0 {
+		} else if kind == nil {
 			return append(words, innermost(ethType, rest))
-		} else if len(rest) < tagKinds[i].size+2 {
-			return append(words, "short "+tagKinds[i].name)
 		}
-		t := tag{&tagKinds[i], toNumber(rest[:tagKinds[i].size])}
-		if words, rest = append(words, t.String()), rest[t.size:]; !t.isLabel() {
-			ethType, rest = binary.BigEndian.Uint16(rest), rest[2:]
-		} else if t.bits>>8&1 != 0 {
-			if ethType = underLabels(rest[0]); ethType == 0 {
-				return words
-			}
+		t, next, after, ok := kind.cut(rest)
+		if !ok {
+			return append(words, "short "+kind.name)
+		}
+		if words, ethType, rest = append(words, t.String()), next, after; t.isLastLabel() && ethType == 0 {
+			return words
 		}
 	}
 	return append(words, "...")
-}
-
-// underLabels guesses the ethertype of what follows the last label, which nothing says, by its first byte.
-func underLabels(first byte) uint16 {
-	return map[byte]uint16{0: flow.EthTypeARP, 4: flow.EthTypeIPv4, 6: flow.EthTypeIPv6}[first>>4]
-}
-
-func toNumber(b []byte) (n uint64) {
-	for _, octet := range b {
-		n = n<<8 | uint64(octet)
-	}
-	return n
-}
-
-// String leaves out a priority of 0, which nearly every tag has.
-func (t tag) String() string {
-	var items []string
-	for _, part := range t.parts {
-		if n := t.bits >> part.shift & (1<<part.bits - 1); n != 0 || part.name != "pcp" && part.name != "tc" {
-			items = append(items, fmt.Sprint(part.name, "=", n))
-		}
-	}
-	return t.name + "(" + strings.Join(items, ",") + ")"
 }
 
 // innermost describes what lies under the tags, as the switch's parser sees it.

@@ -133,14 +133,7 @@ func formatTrack(a *flow.Track) string {
 	}
 	items = appendIf(items, a.NAT.Kind != flow.NATNone, formatNAT(&a.NAT))
 	items = appendIf(items, len(a.Exec) > 0, "exec("+FormatActions(a.Exec...)+")")
-	return "ct(" + strings.Join(items, ",") + ")"
-}
-
-func appendIf(items []string, wanted bool, item string) []string {
-	if wanted {
-		return append(items, item)
-	}
-	return items
+	return formatCall("ct", items...)
 }
 
 func formatNAT(n *flow.NAT) string {
@@ -161,7 +154,7 @@ func formatNAT(n *flow.NAT) string {
 		text += ":" + formatRange("%d", n.FirstPort, n.LastPort)
 	}
 	items := appendIf(appendIf(appendIf([]string{text}, n.Persistent, "persistent"), n.Hash, "hash"), n.Random, "random")
-	return "nat(" + strings.Join(items, ",") + ")"
+	return formatCall("nat", items...)
 }
 
 func formatRange[T comparable](format string, first, last T) string {

@@ -176,16 +176,6 @@ func (p *reader) flags(t span, what string, names ...string) (set uint64) {
 	}
 }
 
-func formatFlags(set uint64, separator string, names []string) string {
-	var chosen []string
-	for i, name := range names {
-		if set>>i&1 != 0 {
-			chosen = append(chosen, name)
-		}
-	}
-	return strings.Join(chosen, separator)
-}
-
 // formatValue prints a field's value, and its mask unless that is whole.
 func formatValue(info *flow.FieldInfo, value, mask flow.Value) string {
 	width := info.Field.Bits()
@@ -241,66 +231,4 @@ func formatScalar(format flow.Format, v flow.Value) string {
 		return formatFlags(v.Lo, "|", flagSets[format].names)
 	}
 	return strconv.FormatUint(v.Lo, 10)
-}
-
-// wholeBits is the width of name[]. Open vSwitch counts two fields short:
-// in_port is OpenFlow 1.0's, and vlan_vid lacks the bit that says there is a tag.
-func wholeBits(f flow.Field, name string) int {
-	switch {
-	case f == flow.InPort && !strings.Contains(strings.ToLower(name), "oxm"):
-		return 16
-	case f == flow.VLANVID:
-		return 12
-	}
-	return f.Bits()
-}
-
-// subfield reads name, name[], name[bit] or name[first..last].
-func (p *reader) subfield(t span) flow.Subfield {
-	name, inner, ranged := t.cut("[")
-	f := p.field(name).Field
-	whole := flow.Subfield{Field: f, Bits: wholeBits(f, name.s)}
-	inner, after, closed := inner.cut("]")
-	if ranged && (!closed || after.s != "") {
-		p.fail(t, "bad subfield %s: write it as in reg0[] or reg0[0..15]", t)
-	}
-	if inner.s == "" {
-		return whole
-	}
-	from, to, isRange := inner.cut("..")
-	if !isRange {
-		to = from
-	}
-	top := uint64(f.Bits() - 1)
-	first, last := int(p.number(from, "bit of "+f.String(), top)), int(p.number(to, "bit of "+f.String(), top))
-	if first > last {
-		p.fail(inner, "the bits run backwards: write %d..%d", last, first)
-		return whole
-	}
-	return flow.Subfield{Field: f, Offset: first, Bits: last - first + 1}
-}
-
-func subfieldName(s flow.Subfield) string {
-	info := s.Field.Info()
-	switch {
-	case info == nil:
-		return s.Field.String()
-	case info.NXMName == "" || s.Field == flow.InPort && s.Offset+s.Bits > 16:
-		return info.OXMName
-	}
-	return info.NXMName
-}
-
-func isWhole(s flow.Subfield) bool {
-	return s.Offset == 0 && s.Bits == wholeBits(s.Field, subfieldName(s))
-}
-
-func formatSubfield(s flow.Subfield) string {
-	switch {
-	case isWhole(s):
-		return subfieldName(s) + "[]"
-	case s.Bits == 1:
-		return fmt.Sprintf("%s[%d]", subfieldName(s), s.Offset)
-	}
-	return fmt.Sprintf("%s[%d..%d]", subfieldName(s), s.Offset, s.Offset+s.Bits-1)
 }
