@@ -1,6 +1,9 @@
 package ofwire
 
-import "tagway/flow"
+import (
+	"tagway/flow"
+	"tagway/internal/format/legacy"
+)
 
 // Subtypes of Nicira's actions, but for those among the verbs and modifiers.
 const (
@@ -53,10 +56,10 @@ func (c *coder) getNicira(subtype uint16, tail *flow.Instructions) flow.Action {
 	}
 	switch subtype {
 	case nxResubmit:
-		return flow.Resubmit{Port: widen(uint16(first(2))), Table: flow.TableAll}
+		return flow.Resubmit{Port: legacy.Port(uint16(first(2))), Table: flow.TableAll}
 	case nxResubmitTable:
 		both := first(3)
-		return flow.Resubmit{Port: widen(uint16(both >> 8)), Table: uint8(both)}
+		return flow.Resubmit{Port: legacy.Port(uint16(both >> 8)), Table: uint8(both)}
 	case nxSetQueue:
 		return flow.SetQueue{Queue: last32()}
 	case nxGroup:

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"tagway/flow"
+	"tagway/internal/format/legacy"
 )
 
 // An OXM or NXM header is a class (16 bits), a field (7), whether a mask
@@ -94,7 +95,7 @@ func (c *coder) getField() tlv {
 		t.value.Lo ^= numberUCA
 	}
 	if t.header == header16BitPort && (!t.masked || t.mask.Lo == 0xffff) {
-		t.value.Lo, t.mask = uint64(widen(uint16(t.value.Lo))), flow.Ones(32)
+		t.value.Lo, t.mask = uint64(legacy.Port(uint16(t.value.Lo))), flow.Ones(32)
 	}
 	return t
 }

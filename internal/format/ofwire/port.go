@@ -4,10 +4,8 @@ import (
 	"cmp"
 
 	"tagway/flow"
+	"tagway/internal/format/legacy"
 )
-
-// widen returns OpenFlow 1.3's number for a port of 1.0.
-func widen(port uint16) uint32 { return uint32(port) | when(port > flow.PortMax, uint32(0xffff0000)) }
 
 // port walks a port number at the version's width.
 func (c *coder) port(p *uint32) {
@@ -19,10 +17,10 @@ func (c *coder) port(p *uint32) {
 }
 
 func (c *coder) port16(p *uint32) {
-	if !c.reading && widen(uint16(*p)) != *p {
+	if !c.reading && legacy.Port(uint16(*p)) != *p {
 		c.lacks(flow.ErrBadOutPort, "a port number above 65279")
 	}
-	set(c, p, widen(via(c, 2, uint16(*p))))
+	set(c, p, legacy.Port(via(c, 2, uint16(*p))))
 }
 
 // portPadded walks a port number in 8 bytes.

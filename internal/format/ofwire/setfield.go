@@ -1,6 +1,9 @@
 package ofwire
 
-import "tagway/flow"
+import (
+	"tagway/flow"
+	"tagway/internal/format/legacy"
+)
 
 // getSetField reads the field of a set-field action, which in 1.5 and Nicira's form may have a mask.
 func (c *coder) getSetField(mayMask bool) flow.Action {
@@ -32,36 +35,21 @@ func (c *coder) getSetField(mayMask bool) flow.Action {
 func (c *coder) putSetField(a flow.SetField) {
 	info := c.infoOf(a.Field)
 	header := c.fieldHeader(info)
-	if a.Field == flow.InPort && uint64(widen(uint16(a.Value.Lo))) == a.Value.Lo {
+	if a.Field == flow.InPort && uint64(legacy.Port(uint16(a.Value.Lo))) == a.Value.Lo {
 		header = header16BitPort // ovs-ofctl will not read the wider one here
 	}
+	sctp := a.Field == flow.SCTPSrc || a.Field == flow.SCTPDst // 1.0's actions name only TCP's and UDP's ports
 	switch {
 	case a.Mask != flow.Value{} && a.Mask != flow.Ones(a.Field.Bits()):
 		c.putSpelt(spelling{of13: when(c.Version >= V15, uint16(actionSetField)), nicira: nxLoad2}, func() { c.putField(header, a.Value.And(a.Mask), a.Mask) })
 	case !c.old():
 		c.putTLV(actionSetField, func() { c.putField(header, a.Value) })
-	case c.putModifier(asModField(a)):
+	case !sctp && c.putModifier(legacy.ModField(a.Field, a.Value.Lo)):
 	case a.Field.Bits() > 64 || a.Field == flow.InPort:
 		c.putNicira(nxLoad2, func() { c.putField(header, a.Value) })
 	default:
 		c.putLoad(flow.Load{Dst: flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, Value: a.Value})
 	}
-}
-
-// asModField returns the nearest that 1.0's actions come to a.
-func asModField(a flow.SetField) flow.ModField {
-	mod := flow.ModField{Field: a.Field, Value: a.Value.Lo}
-	switch a.Field {
-	case flow.VLANVID:
-		mod.Value &^= flow.VLANPresent
-	case flow.IPDSCP:
-		mod = flow.ModField{Field: flow.IPTOS, Value: mod.Value << 2}
-	case flow.UDPSrc:
-		mod.Field = flow.TCPSrc
-	case flow.UDPDst:
-		mod.Field = flow.TCPDst
-	}
-	return mod
 }
 
 // putModifier writes a as an action of its own, if the version has one.
@@ -116,19 +104,5 @@ func (c *coder) putModField(a flow.ModField, m *flow.Match) {
 	if c.putModifier(a) || c.old() && c.putNiciraModifier(a) || !c.old() && c.forOfctl && c.putDeprecated(a) {
 		return
 	}
-	src, dst := flow.TCPSrc, flow.TCPDst
-	if m != nil && (m.Meets(flow.NeedsUDP) || m.Meets(flow.NeedsSCTP)) {
-		src, dst = transportFields(m)
-	}
-	switch a.Field {
-	case flow.VLANVID:
-		a.Value |= flow.VLANPresent
-	case flow.IPTOS:
-		a = flow.ModField{Field: flow.IPDSCP, Value: a.Value >> 2}
-	case flow.TCPSrc:
-		a.Field = src
-	case flow.TCPDst:
-		a.Field = dst
-	}
-	c.putSetField(flow.SetField{Field: a.Field, Value: flow.Value{Lo: a.Value}})
+	c.putSetField(legacy.SetField(a, m))
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"tagway/flow"
+	"tagway/internal/format/legacy"
 )
 
 // ofctl reports whether the reader is ovs-ofctl.
@@ -41,17 +42,10 @@ func (w *writer) load(a flow.Load) bool {
 	}
 	value, mask := a.Value.Shift(a.Dst.Offset), a.Dst.Mask()
 	if a.Dst.Field == flow.InPort && a.Dst.Bits >= 16 && a.Dst.Offset == 0 {
-		value.Lo, mask = widePort(value.Lo), flow.Ones(32)
+		value.Lo, mask = uint64(legacy.Port(uint16(value.Lo))), flow.Ones(32)
 	}
 	w.write(a.Dst.Field, value, mask, w.Reader != Ofctl15)
 	return true
-}
-
-func widePort(n uint64) uint64 {
-	if n &= 0xffff; n >= flow.PortIn&0xffff {
-		return n | 0xffff0000
-	}
-	return n
 }
 
 // write puts a write to some bits of a field in one of ovs-ofctl's two forms.
@@ -101,49 +95,24 @@ var modifiable = []flow.Field{
 // unchecked puts the action that sets a field where a packet has it, if the
 // match lacks the field's prerequisite and there is such an action.
 func (w *writer) unchecked(f flow.Field, value uint64) bool {
-	if w.meets(f) {
+	a := legacy.ModField(f, value)
+	if w.meets(f) || !slices.Contains(modifiable, a.Field) {
 		return false
 	}
-	switch f {
-	case flow.IPDSCP:
-		f, value = flow.IPTOS, value<<2
-	case flow.IPTOS:
-		value &^= 3
-	case flow.UDPSrc, flow.SCTPSrc:
-		f = flow.TCPSrc
-	case flow.UDPDst, flow.SCTPDst:
-		f = flow.TCPDst
-	}
-	if !slices.Contains(modifiable, f) {
-		return false
-	}
-	w.put(flow.ModField{Field: f, Value: value})
+	w.put(a)
 	return true
 }
 
 // modField turns one of the older actions into a set-field, from 1.3 on, where the match allows one.
 func (w *writer) modField(a flow.ModField) bool {
-	f, value := a.Field, a.Value
-	switch {
-	case f == flow.VLANVID:
-		value |= flow.VLANPresent
-	case f == flow.IPTOS:
-		f, value = flow.IPDSCP, value>>2
-	case f == flow.TCPSrc && w.known.Meets(flow.NeedsUDP):
-		f = flow.UDPSrc
-	case f == flow.TCPDst && w.known.Meets(flow.NeedsUDP):
-		f = flow.UDPDst
-	case f == flow.TCPSrc && w.known.Meets(flow.NeedsSCTP):
-		f = flow.SCTPSrc
-	case f == flow.TCPDst && w.known.Meets(flow.NeedsSCTP):
-		f = flow.SCTPDst
-	}
+	set := legacy.SetField(a, &w.known)
+	f := set.Field
 	if w.Reader < Ofctl13 && f.Info().Header == flow.HeaderVLAN {
 		w.tags |= 1
 	}
 	if w.Reader < Ofctl13 || f == flow.IPTTL || f == flow.MPLSTTL || !w.meets(f) {
 		return false
 	}
-	w.write(f, flow.Value{Lo: value}, flow.Ones(f.Bits()), false)
+	w.write(f, set.Value, flow.Ones(f.Bits()), false)
 	return true
 }
