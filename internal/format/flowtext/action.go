@@ -1,11 +1,13 @@
 package flowtext
 
 import (
+	"cmp"
 	hexbytes "encoding/hex"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"tagway/flow"
 )
@@ -16,37 +18,51 @@ var verbs = []string{
 	flow.TFForward: "tf_forward",
 }
 
-var synonyms = map[string]string{
-	"strip_vlan": "pop_vlan", "dec_nw_ttl": "dec_ttl", "set_nw_ttl": "mod_nw_ttl",
-	"set_vlan_vid": "mod_vlan_vid", "set_vlan_pcp": "mod_vlan_pcp",
+var synonyms = glossary[string]{
+	{"strip_vlan", "pop_vlan"}, {"dec_nw_ttl", "dec_ttl"}, {"set_nw_ttl", "mod_nw_ttl"},
+	{"set_vlan_vid", "mod_vlan_vid"}, {"set_vlan_pcp", "mod_vlan_pcp"},
 }
 
-// actionParsers read the other actions.
-var actionParsers = map[string]func(*reader, item) flow.Action{
-	"output": (*reader).output, "controller": (*reader).controller, "enqueue": (*reader).enqueue,
-	"set_field": (*reader).setField, "load": (*reader).load, "move": (*reader).move,
-	"resubmit": (*reader).resubmit, "note": (*reader).note, "learn": (*reader).learn,
-	"encpath": (*reader).encPath, "push_tf": (*reader).pushTF, "insert_flow": (*reader).insertFlow,
+// parsers is filled at first use. An initializer could not name clone and ct, whose actions lead back to it.
+var parsers struct {
+	sync.Once
+	byName map[string]actionParser
+}
 
-	"group":     func(p *reader, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
-	"meter":     func(p *reader, it item) flow.Action { return flow.ToMeter{Meter: p.meterNumber(it)} },
-	"set_queue": func(p *reader, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
-	"push_vlan": func(p *reader, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
-	"push_mpls": func(p *reader, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
-	"push_pbb":  func(p *reader, it item) flow.Action { return flow.PushPBB{EthType: p.ethType(it, flow.EthTypePBB)} },
-	"pop_mpls": func(p *reader, it item) flow.Action {
-		if it.value.s == "" {
-			p.fail(it.name, "pop_mpls needs the ethertype of what lies under the label, as in pop_mpls:0x0800")
-		}
-		return flow.PopMPLS{EthType: unsigned[uint16](p, it)}
-	},
-	"set_tunnel": (*reader).setTunnel, "set_tunnel64": (*reader).setTunnel,
+type actionParser func(*reader, item) flow.Action
+
+// actionParsers read the actions that are neither verbs nor modFields.
+func actionParsers() map[string]actionParser {
+	parsers.Do(listParsers)
+	return parsers.byName
+}
+
+func listParsers() {
+	parsers.byName = map[string]actionParser{
+		"output": (*reader).output, "controller": (*reader).controller, "enqueue": (*reader).enqueue,
+		"set_field": (*reader).setField, "load": (*reader).load, "move": (*reader).move,
+		"set_tunnel": (*reader).setTunnel, "set_tunnel64": (*reader).setTunnel, "pop_mpls": (*reader).popMPLS,
+		"resubmit": (*reader).resubmit, "note": (*reader).note, "learn": (*reader).learn, "ct": (*reader).track,
+		"clone": (*reader).clone, "conjunction": (*reader).conjunction, "check_pkt_larger": (*reader).checkLarger,
+		"fin_timeout": (*reader).finTimeout, "multipath": (*reader).multipath, "bundle": (*reader).bundle, "bundle_load": (*reader).bundle,
+		"encpath": (*reader).encPath, "push_tf": (*reader).pushTF, "insert_flow": (*reader).insertFlow,
+
+		"group":      func(p *reader, it item) flow.Action { return flow.ToGroup{Group: unsigned[uint32](p, it)} },
+		"meter":      func(p *reader, it item) flow.Action { return flow.ToMeter{Meter: p.meterNumber(it)} },
+		"set_queue":  func(p *reader, it item) flow.Action { return flow.SetQueue{Queue: unsigned[uint32](p, it)} },
+		"push_vlan":  func(p *reader, it item) flow.Action { return flow.PushVLAN{EthType: p.ethType(it, flow.EthTypeVLAN)} },
+		"push_mpls":  func(p *reader, it item) flow.Action { return flow.PushMPLS{EthType: p.ethType(it, flow.EthTypeMPLS)} },
+		"push_pbb":   func(p *reader, it item) flow.Action { return flow.PushPBB{EthType: p.ethType(it, flow.EthTypePBB)} },
+		"push":       func(p *reader, it item) flow.Action { return flow.Push{Src: p.subfield(it.value)} },
+		"pop":        func(p *reader, it item) flow.Action { return flow.Pop{Dst: p.destination(it.value)} },
+		"ct_clear":   func(p *reader, it item) flow.Action { p.bare(it); return flow.Untrack{} },
+		"debug_slow": func(p *reader, it item) flow.Action { p.bare(it); return flow.Note{Bytes: flow.StayInDaemon} },
+	}
 }
 
 func actionWords() []string {
-	words := slices.AppendSeq(slices.Concat(verbs, instructionWords), maps.Keys(actionParsers))
-	words = slices.AppendSeq(slices.AppendSeq(words, maps.Keys(modFields)), maps.Keys(synonyms))
-	return append(words, "drop", "normal", "flood", "all", "local", "in_port")
+	words := slices.Concat(verbs, instructionWords, modFields.words(), synonyms.words())
+	return append(slices.AppendSeq(words, maps.Keys(actionParsers())), "drop", "normal", "flood", "all", "local", "in_port")
 }
 
 // ParseActions reads a list of actions without instructions, as a packet-out has.
@@ -88,10 +104,8 @@ func (l *actionList) add(p *reader, it item) {
 }
 
 func (p *reader) action(it item) flow.Action {
-	if key, ok := synonyms[it.key]; ok {
-		it.key = key
-	}
-	if parse := actionParsers[it.key]; parse != nil {
+	it.key = cmp.Or(synonyms.meaning(it.key), it.key)
+	if parse := actionParsers()[it.key]; parse != nil {
 		return parse(p, it)
 	}
 	if it.key == "dec_ttl" && it.value.s != "" {
@@ -101,7 +115,7 @@ func (p *reader) action(it item) flow.Action {
 		p.bare(it)
 		return flow.Verb(i)
 	}
-	if f, ok := modFields[it.key]; ok {
+	if f := modFields.meaning(it.key); f != 0 {
 		return p.modField(it, f)
 	}
 	if port, ok := p.findPort(it.name); ok && !it.hasValue {
@@ -154,6 +168,13 @@ func (p *reader) ethType(it item, usual uint16) uint16 {
 		return usual
 	}
 	return unsigned[uint16](p, it)
+}
+
+func (p *reader) popMPLS(it item) flow.Action {
+	if it.value.s == "" {
+		p.fail(it.name, "pop_mpls needs the ethertype of what lies under the label, as in pop_mpls:0x0800")
+	}
+	return flow.PopMPLS{EthType: unsigned[uint16](p, it)}
 }
 
 func (p *reader) resubmit(it item) flow.Action {

@@ -8,7 +8,7 @@ type BucketChange struct {
 	At         uint32 // a bucket's id, flow.BucketFirst, flow.BucketLast or flow.BucketAll
 }
 
-var bucketPlaces = map[string]uint32{"first": flow.BucketFirst, "last": flow.BucketLast, "all": flow.BucketAll}
+var bucketPlaces = glossary[uint32]{{"first", flow.BucketFirst}, {"last", flow.BucketLast}, {"all", flow.BucketAll}}
 
 // ParseBucketChange reads the text of insert-buckets, such as
 // group_id=1,command_bucket_id=last,bucket=bucket_id:5,output:2, or without
@@ -21,7 +21,7 @@ func ParseBucketChange(text string, insert bool, ports Ports) (BucketChange, err
 			switch p.once(&seen, it); {
 			case p.groupHead(it, &change.Group):
 			case it.key == "command_bucket_id":
-				if change.At = bucketPlaces[it.value.lower()]; change.At == 0 {
+				if change.At = bucketPlaces.meaning(it.value.lower()); change.At == 0 {
 					change.At = uint32(p.number(it.value, it.key, flow.BucketMax))
 				} else if change.At == flow.BucketAll && insert {
 					p.fail(it.value, "buckets cannot go after all: write first, last or a bucket's id")

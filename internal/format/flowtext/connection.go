@@ -1,18 +1,18 @@
 package flowtext
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"tagway/flow"
 )
 
-var protocolNames = map[uint8]string{
+var protocolNames = []string{
 	flow.ProtoICMPv4: "icmp", 2: "igmp", flow.ProtoTCP: "tcp", flow.ProtoUDP: "udp", 33: "dccp",
 	flow.ProtoICMPv6: "icmpv6", flow.ProtoSCTP: "sctp", 136: "udplite",
 }
@@ -32,7 +32,7 @@ func FormatConnection(c *flow.Connection, withTimeout bool) string {
 		}
 		return fmt.Sprintf("(src=%s,dst=%s,sport=%d,dport=%d)", t.Src, t.Dst, t.SrcPort, t.DstPort)
 	}
-	items := []string{cmp.Or(protocolNames[c.Proto], fmt.Sprint(c.Proto)), "orig=" + tuple(&c.Original), "reply=" + tuple(&c.Reply)}
+	items := []string{nameOf(protocolNames, c.Proto), "orig=" + tuple(&c.Original), "reply=" + tuple(&c.Reply)}
 	items = appendSet(items, "zone=%d", c.Zone, 0)
 	items = appendIf(items, withTimeout, fmt.Sprintf("timeout=%d", c.Left/time.Second))
 	items = appendSet(items, "mark=%d", c.Mark, 0)
@@ -45,20 +45,22 @@ func FormatConnection(c *flow.Connection, withTimeout bool) string {
 type connectionTest func(*flow.Connection, *flow.Tuple) bool
 
 // connectionTests read a filter's items.
-var connectionTests = map[string]func(*reader, item) connectionTest{
-	"zone":        numberTest(func(c *flow.Connection, _ *flow.Tuple) uint16 { return c.Zone }),
-	"mark":        numberTest(func(c *flow.Connection, _ *flow.Tuple) uint32 { return c.Mark }),
-	"ct_nw_proto": numberTest(func(c *flow.Connection, _ *flow.Tuple) uint8 { return c.Proto }),
-	"ct_tp_src":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.SrcPort }),
-	"ct_tp_dst":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.DstPort }),
-	"icmp_id":     numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.ID }),
-	"icmp_type":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint8 { return t.Type }),
-	"icmp_code":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint8 { return t.Code }),
-	"ct_nw_src":   addressTest(func(t *flow.Tuple) netip.Addr { return t.Src }),
-	"ct_nw_dst":   addressTest(func(t *flow.Tuple) netip.Addr { return t.Dst }),
-	"ct_ipv6_src": addressTest(func(t *flow.Tuple) netip.Addr { return t.Src }),
-	"ct_ipv6_dst": addressTest(func(t *flow.Tuple) netip.Addr { return t.Dst }),
-}
+var connectionTests = sync.OnceValue(func() map[string]func(*reader, item) connectionTest {
+	return map[string]func(*reader, item) connectionTest{
+		"zone":        numberTest(func(c *flow.Connection, _ *flow.Tuple) uint16 { return c.Zone }),
+		"mark":        numberTest(func(c *flow.Connection, _ *flow.Tuple) uint32 { return c.Mark }),
+		"ct_nw_proto": numberTest(func(c *flow.Connection, _ *flow.Tuple) uint8 { return c.Proto }),
+		"ct_tp_src":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.SrcPort }),
+		"ct_tp_dst":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.DstPort }),
+		"icmp_id":     numberTest(func(_ *flow.Connection, t *flow.Tuple) uint16 { return t.ID }),
+		"icmp_type":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint8 { return t.Type }),
+		"icmp_code":   numberTest(func(_ *flow.Connection, t *flow.Tuple) uint8 { return t.Code }),
+		"ct_nw_src":   addressTest(func(t *flow.Tuple) netip.Addr { return t.Src }),
+		"ct_nw_dst":   addressTest(func(t *flow.Tuple) netip.Addr { return t.Dst }),
+		"ct_ipv6_src": addressTest(func(t *flow.Tuple) netip.Addr { return t.Src }),
+		"ct_ipv6_dst": addressTest(func(t *flow.Tuple) netip.Addr { return t.Dst }),
+	}
+})
 
 func numberTest[T uint8 | uint16 | uint32](get func(*flow.Connection, *flow.Tuple) T) func(*reader, item) connectionTest {
 	return func(p *reader, it item) connectionTest {
@@ -92,11 +94,11 @@ func (p *reader) connectionFilter(list span) connectionTest {
 	var tests []connectionTest
 	var seen []string
 	for it := range p.items(list) {
-		if p.once(&seen, it); connectionTests[it.key] == nil {
-			p.unknown(it.name, "part of a connection", slices.Sorted(maps.Keys(connectionTests))...)
+		if p.once(&seen, it); connectionTests()[it.key] == nil {
+			p.unknown(it.name, "part of a connection", slices.Sorted(maps.Keys(connectionTests()))...)
 			break
 		}
-		tests = append(tests, connectionTests[it.key](p, it))
+		tests = append(tests, connectionTests()[it.key](p, it))
 	}
 	return func(c *flow.Connection, t *flow.Tuple) bool {
 		return !slices.ContainsFunc(tests, func(test connectionTest) bool { return !test(c, t) })

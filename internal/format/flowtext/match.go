@@ -26,13 +26,22 @@ var protocols = []protocol{
 	{"ipv4", flow.EthTypeIPv4, 0}, {"ip6", flow.EthTypeIPv6, 0},
 }
 
-// standsFor gives the other meanings of OpenFlow 1.0's fields, among which the
-// protocol chooses.
-var standsFor = map[flow.Field][]flow.Field{
-	flow.IPProto: {flow.ARPOp}, flow.IPv4Src: {flow.ARPSPA}, flow.IPv4Dst: {flow.ARPTPA},
-	flow.TCPSrc:     {flow.UDPSrc, flow.SCTPSrc, flow.ICMPv4Type, flow.ICMPv6Type},
-	flow.TCPDst:     {flow.UDPDst, flow.SCTPDst, flow.ICMPv4Code, flow.ICMPv6Code},
-	flow.ICMPv4Type: {flow.ICMPv6Type}, flow.ICMPv4Code: {flow.ICMPv6Code},
+// standsFor gives the other meanings of one of OpenFlow 1.0's fields, among
+// which the protocol chooses.
+func standsFor(f flow.Field) []flow.Field {
+	for _, alike := range twins {
+		if alike[0] == f {
+			return alike[1:]
+		}
+	}
+	return nil
+}
+
+var twins = [][]flow.Field{
+	{flow.IPProto, flow.ARPOp}, {flow.IPv4Src, flow.ARPSPA}, {flow.IPv4Dst, flow.ARPTPA},
+	{flow.TCPSrc, flow.UDPSrc, flow.SCTPSrc, flow.ICMPv4Type, flow.ICMPv6Type},
+	{flow.TCPDst, flow.UDPDst, flow.SCTPDst, flow.ICMPv4Code, flow.ICMPv6Code},
+	{flow.ICMPv4Type, flow.ICMPv6Type}, {flow.ICMPv4Code, flow.ICMPv6Code},
 }
 
 // meaning returns the field that info stands for under m.
@@ -40,7 +49,7 @@ func meaning(m *flow.Match, info *flow.FieldInfo) (_ *flow.FieldInfo, met bool) 
 	if m.Meets(info.Needs) {
 		return info, true
 	}
-	for _, f := range standsFor[info.Field] {
+	for _, f := range standsFor(info.Field) {
 		if m.Meets(f.Info().Needs) {
 			return f.Info(), true
 		}
@@ -193,7 +202,7 @@ var columns = sync.OnceValue(func() (list []column) {
 		nw_frag icmp_type icmp_code tp_src tp_dst nd_target nd_sll nd_tll tcp_flags`) {
 		f := fieldsByName()[name].Field
 		add(f, name)
-		for _, twin := range standsFor[f] {
+		for _, twin := range standsFor(f) {
 			add(twin, name)
 		}
 	}

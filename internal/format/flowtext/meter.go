@@ -1,6 +1,7 @@
 package flowtext
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,16 +14,9 @@ var (
 	bandTypes  = []string{flow.BandDrop: "drop", flow.BandRemark: "dscp_remark"}
 )
 
-var meterNames = map[string]uint32{"controller": flow.MeterController, "slowpath": flow.MeterSlowPath}
+var meterNames = glossary[uint32]{{"controller", flow.MeterController}, {"slowpath", flow.MeterSlowPath}}
 
-func formatMeterID(id uint32) string {
-	for name, named := range meterNames {
-		if named == id {
-			return name
-		}
-	}
-	return fmt.Sprint(id)
-}
+func formatMeterID(id uint32) string { return cmp.Or(meterNames.word(id), fmt.Sprint(id)) }
 
 const meterExample = "meter=1,kbps,band=type=drop,rate=1000"
 
@@ -35,7 +29,7 @@ func ParseMeterID(text string) (uint32, error) {
 		if strings.Contains(list.lower(), "band") {
 			return p.meter(list).ID
 		}
-		if id := meterNames[strings.TrimPrefix(list.lower(), "meter=")]; id != 0 {
+		if id := meterNames.meaning(strings.TrimPrefix(list.lower(), "meter=")); id != 0 {
 			return id
 		}
 		return p.onlyID(list, "meter", flow.MeterAll)
@@ -47,7 +41,7 @@ func (p *reader) meter(list span) (m flow.Meter) {
 	var seen []string
 	for it := range p.items(head) {
 		if p.once(&seen, it); it.key == "meter" {
-			if m.ID = meterNames[it.value.lower()]; m.ID == 0 {
+			if m.ID = meterNames.meaning(it.value.lower()); m.ID == 0 {
 				m.ID = uint32(p.number(it.value, it.key, flow.MeterMax))
 			}
 		} else if i := slices.Index(meterFlags, it.key); i >= 0 {

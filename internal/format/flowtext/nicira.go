@@ -8,18 +8,6 @@ import (
 	"tagway/flow"
 )
 
-func init() { // clone's actions lead back to this table
-	actionParsers["clone"] = (*reader).clone
-	actionParsers["conjunction"] = (*reader).conjunction
-	actionParsers["check_pkt_larger"] = (*reader).checkLarger
-	actionParsers["fin_timeout"] = (*reader).finTimeout
-	actionParsers["multipath"] = (*reader).multipath
-	actionParsers["bundle"], actionParsers["bundle_load"] = (*reader).bundle, (*reader).bundle
-	actionParsers["debug_slow"] = func(p *reader, it item) flow.Action { p.bare(it); return flow.Note{Bytes: flow.StayInDaemon} }
-	actionParsers["push"] = func(p *reader, it item) flow.Action { return flow.Push{Src: p.subfield(it.value)} }
-	actionParsers["pop"] = func(p *reader, it item) flow.Action { return flow.Pop{Dst: p.destination(it.value)} }
-}
-
 func (p *reader) clone(it item) flow.Action {
 	if p.clones++; p.clones > flow.MaxClones {
 		p.fail(it.name, "clones can be nested at most %d deep", flow.MaxClones)

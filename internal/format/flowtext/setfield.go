@@ -7,11 +7,11 @@ import (
 )
 
 // modFields are the actions that set one field where a packet has it.
-var modFields = map[string]flow.Field{
-	"mod_dl_src": flow.EthSrc, "mod_dl_dst": flow.EthDst, "mod_vlan_vid": flow.VLANVID, "mod_vlan_pcp": flow.VLANPCP,
-	"mod_nw_src": flow.IPv4Src, "mod_nw_dst": flow.IPv4Dst, "mod_nw_tos": flow.IPTOS, "mod_nw_ecn": flow.IPECN,
-	"mod_nw_ttl": flow.IPTTL, "mod_tp_src": flow.TCPSrc, "mod_tp_dst": flow.TCPDst,
-	"set_mpls_label": flow.MPLSLabel, "set_mpls_tc": flow.MPLSTC, "set_mpls_ttl": flow.MPLSTTL,
+var modFields = glossary[flow.Field]{
+	{"mod_dl_src", flow.EthSrc}, {"mod_dl_dst", flow.EthDst}, {"mod_vlan_vid", flow.VLANVID}, {"mod_vlan_pcp", flow.VLANPCP},
+	{"mod_nw_src", flow.IPv4Src}, {"mod_nw_dst", flow.IPv4Dst}, {"mod_nw_tos", flow.IPTOS}, {"mod_nw_ecn", flow.IPECN},
+	{"mod_nw_ttl", flow.IPTTL}, {"mod_tp_src", flow.TCPSrc}, {"mod_tp_dst", flow.TCPDst},
+	{"set_mpls_label", flow.MPLSLabel}, {"set_mpls_tc", flow.MPLSTC}, {"set_mpls_ttl", flow.MPLSTTL},
 }
 
 func (p *reader) modField(it item, f flow.Field) flow.Action {
@@ -38,14 +38,15 @@ func formatModField(a flow.ModField) string {
 	case a.Field == flow.TunnelID:
 		return "set_tunnel:" + hex(value)
 	}
-	for name, f := range modFields {
-		if text := formatScalar(f.Info().Format, value); f == a.Field && f.Info().Header == flow.HeaderShim {
-			return name + "(" + text + ")"
-		} else if f == a.Field {
-			return name + ":" + text
-		}
+	name := modFields.word(a.Field)
+	if name == "" {
+		return formatSetField(flow.SetField{Field: a.Field, Value: value})
 	}
-	return formatSetField(flow.SetField{Field: a.Field, Value: value})
+	text := formatScalar(a.Field.Info().Format, value)
+	if a.Field.Info().Header == flow.HeaderShim {
+		return formatCall(name, text)
+	}
+	return name + ":" + text
 }
 
 func (p *reader) arrow(it item, example string) (from, to span) {

@@ -5,15 +5,15 @@ import (
 	"strings"
 )
 
-// lacking names what Open vSwitch has and tagway has not. A key that ends in _
+// lacking names what Open vSwitch has and tagway has not. A word that ends in _
 // stands for every word that starts so.
-var lacking = map[string]string{
-	"nat":  "nat outside ct (write ct(commit,nat(...)))",
-	"tun_": "tunnel metadata but tun_id, tun_src and tun_dst", "nxm_nx_tun_": "tunnel metadata but tun_id, tun_src and tun_dst",
-	"nsh_": "NSH", "dec_nsh_ttl": "NSH", "encap": "generic encapsulation", "decap": "generic encapsulation",
-	"skb_priority": "socket priorities (set_queue picks a queue)",
-	"recirc_id":    "datapath recirculation", "dp_hash": "datapath recirculation",
-	"sample": "sampling by flow", "delete_field": "tunnel options to delete",
+var lacking = glossary[string]{
+	{"nat", "nat outside ct (write ct(commit,nat(...)))"},
+	{"tun_", "tunnel metadata but tun_id, tun_src and tun_dst"}, {"nxm_nx_tun_", "tunnel metadata but tun_id, tun_src and tun_dst"},
+	{"nsh_", "NSH"}, {"dec_nsh_ttl", "NSH"}, {"encap", "generic encapsulation"}, {"decap", "generic encapsulation"},
+	{"skb_priority", "socket priorities (set_queue picks a queue)"},
+	{"recirc_id", "datapath recirculation"}, {"dp_hash", "datapath recirculation"},
+	{"sample", "sampling by flow"}, {"delete_field", "tunnel options to delete"},
 }
 
 // unknown refuses a word, and says what the user may have meant.
@@ -32,9 +32,9 @@ func (p *reader) unknown(t span, what string, known ...string) {
 }
 
 func lacks(word string) string {
-	for key, feature := range lacking {
-		if word == key || strings.HasSuffix(key, "_") && strings.HasPrefix(word, key) {
-			return feature
+	for _, entry := range lacking {
+		if word == entry.word || strings.HasSuffix(entry.word, "_") && strings.HasPrefix(word, entry.word) {
+			return entry.meaning
 		}
 	}
 	return ""

@@ -8,15 +8,6 @@ import (
 	"tagway/flow"
 )
 
-// ct holds actions, so it joins the parsers late, as a literal would refer to itself.
-func init() {
-	actionParsers["ct"] = (*reader).track
-	actionParsers["ct_clear"] = func(p *reader, it item) flow.Action {
-		p.bare(it)
-		return flow.Untrack{}
-	}
-}
-
 func (p *reader) track(action item) flow.Action {
 	a := new(flow.Track)
 	var seen []string

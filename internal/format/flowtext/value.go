@@ -49,9 +49,17 @@ var fragKinds = []struct {
 }
 
 // flagSets name the bits of the fields that are sets of flags, from the lowest.
-var flagSets = map[flow.Format]flagSet{
+var flagSets = [...]flagSet{
 	flow.FormatTCPFlags: {"TCP flag", []string{"fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"}},
 	flow.FormatCTState:  {"connection state", []string{"new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat"}},
+}
+
+// flagsOf returns a set without names for any other format.
+func flagsOf(format flow.Format) flagSet {
+	if int(format) < len(flagSets) {
+		return flagSets[format]
+	}
+	return flagSet{}
 }
 
 type flagSet struct {
@@ -75,8 +83,8 @@ func (p *reader) value(t span, info *flow.FieldInfo) (value, mask flow.Value) {
 	case info.Format == flow.FormatFrag && !numeric:
 		kind := fragKinds[p.choice(t, "kind of fragment", "no", "first", "later", "yes", "not_later")]
 		return flow.Value{Lo: kind.value}, flow.Value{Lo: kind.mask}
-	case !numeric && flagSets[info.Format].names != nil:
-		return p.flagSet(t, flagSets[info.Format], all)
+	case !numeric && flagsOf(info.Format).names != nil:
+		return p.flagSet(t, flagsOf(info.Format), all)
 	}
 	v, m, masked := t.unquote().cut("/")
 	value, mask = p.scalar(v, info, info.Name), all
@@ -101,7 +109,7 @@ func (p *reader) mask(t span, info *flow.FieldInfo) flow.Value {
 	if t.s == "-1" {
 		return flow.Ones(width)
 	}
-	if info.Format == flow.FormatDecimal || info.Format == flow.FormatHex || flagSets[info.Format].names != nil {
+	if info.Format == flow.FormatDecimal || info.Format == flow.FormatHex || flagsOf(info.Format).names != nil {
 		// People fill a mask out to whole bytes.
 		return p.bits(t, info.Name+" mask", (width+7)&^7).And(flow.Ones(width))
 	}
@@ -198,7 +206,7 @@ func formatValue(info *flow.FieldInfo, value, mask flow.Value) string {
 	case flow.FormatMAC:
 		return formatScalar(info.Format, value) + "/" + formatScalar(info.Format, mask)
 	}
-	if set := flagSets[info.Format]; set.covers(mask) {
+	if set := flagsOf(info.Format); set.covers(mask) {
 		var s string
 		for i, name := range set.names {
 			if mask.Lo>>i&1 != 0 {
@@ -227,8 +235,8 @@ func formatScalar(format flow.Format, v flow.Value) string {
 		return netip.AddrFrom4([4]byte(b[12:])).String()
 	case format == flow.FormatIPv6:
 		return netip.AddrFrom16(b).String()
-	case v.Lo != 0 && flagSets[format].covers(v):
-		return formatFlags(v.Lo, "|", flagSets[format].names)
+	case v.Lo != 0 && flagsOf(format).covers(v):
+		return formatFlags(v.Lo, "|", flagsOf(format).names)
 	}
 	return strconv.FormatUint(v.Lo, 10)
 }

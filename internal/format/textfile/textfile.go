@@ -10,6 +10,7 @@ import (
 	"io"
 	"iter"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -115,12 +116,12 @@ func splitLine(data []byte, atEOF bool) (int, []byte, error) {
 // ligatures, and spaces that are wide or invisible.
 func Plain(s string) string {
 	if strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf }) {
-		return typeset.Replace(s)
+		return typeset().Replace(s)
 	}
 	return s
 }
 
-var typeset = func() *strings.Replacer {
+var typeset = sync.OnceValue(func() *strings.Replacer {
 	var pairs []string
 	for plain, forms := range map[string]string{
 		`"`: "“”„‟″«»", "'": "‘’‚‛′", "-": "‐‑‒–—―−", "->": "→⟶", "x": "×", "..": "‥", ",": "，", ":": "：", "=": "＝",
@@ -132,4 +133,4 @@ var typeset = func() *strings.Replacer {
 		}
 	}
 	return strings.NewReplacer(pairs...)
-}()
+})
