@@ -9,7 +9,6 @@ import (
 
 	"tagway/dataplane"
 	"tagway/flow"
-	"tagway/internal/format/flowtext"
 	"tagway/pipeline"
 )
 
@@ -18,8 +17,7 @@ type specs = []dataplane.PortSpec
 func TestPacketInAndOut(t *testing.T) {
 	var out tray[[]byte]
 	s := newRig(t, dataplane.Options{}).add("s1", specs{memory("a", nil), memory("b", &out)}, "cookie=7,actions=controller")
-	actions, err := flowtext.ParseActions("output:2", nil)
-	check(t, err)
+	actions := []flow.Action{flow.Output{Port: 2}}
 	s.SetListener(dataplane.Listener{PacketIn: func(in *flow.PacketIn) {
 		same(t, "cookie", in.Cookie, 7)
 		_, err := s.AddPorts(memory("c", nil)) // a listener may call back

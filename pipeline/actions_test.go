@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"tagway/flow"
-	"tagway/internal/format/flowtext"
 	"tagway/packet"
 	"tagway/parser"
 )
@@ -236,7 +235,7 @@ func TestFragmentModes(t *testing.T) {
 func TestPacketOut(t *testing.T) {
 	r := newRig(t, "in_port=CONTROLLER,metadata=3,ip,actions=dec_ttl,write_actions(output:2)")
 	in := flow.PacketIn{Frame: frame("ip/udp"), InPort: flow.PortController, Metadata: 3}
-	if err := r.Execute(&r.batch, &in, must(flowtext.ParseActions("table,enqueue:3:7", nil)), r.now); err != nil {
+	if err := r.Execute(&r.batch, &in, []flow.Action{flow.Output{Port: flow.PortTable}, flow.Enqueue{Port: 3, Queue: 7}}, r.now); err != nil {
 		t.Fatal(err)
 	}
 	same(t, "by the table", r.batch.Out[0].Packet.Bytes(), frame("ip ttl=63/udp"))
@@ -244,7 +243,7 @@ func TestPacketOut(t *testing.T) {
 	same(t, "queue", r.batch.Out[1].Queue, 7)
 	same(t, "the caller's frame", in.Frame, frame("ip/udp"))
 	r.batch.Reset()
-	same(t, "error", r.Execute(&r.batch, &in, must(flowtext.ParseActions("resubmit(,0)", nil)), r.now), nil)
+	same(t, "error", r.Execute(&r.batch, &in, []flow.Action{flow.Resubmit{Port: flow.PortIn}}, r.now), nil)
 	same(t, "outputs of an action set that a resubmit wrote", len(r.batch.Out), 1)
 	refused(t, "a group", r.Execute(&r.batch, &in, []flow.Action{flow.ToGroup{Group: 1}}, r.now), flow.ErrBadOutGroup)
 	refused(t, "no frame", r.Execute(&r.batch, &flow.PacketIn{}, nil, r.now), flow.ErrBadPacket)
