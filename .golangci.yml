@@ -21,7 +21,7 @@ linters:
       # reach up, to write their tables as flow text and to build networks.
       rules:
         leaves:
-          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/metrics/*.go", "**/internal/system/parallel/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
+          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/inert/*.go", "**/internal/format/metrics/*.go", "**/internal/system/parallel/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
@@ -77,7 +77,7 @@ linters:
         ui:
           files: ["**/internal/ui/*.go", "**/cmd/tagway/internal/top/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/parser, tagway/internal/format/flowtext, tagway/internal/live, tagway/internal/daemon]
+          allow: [tagway/flow, tagway/parser, tagway/internal/format/flowtext, tagway/internal/format/inert, tagway/internal/live, tagway/internal/daemon]
           deny: *upwards
         ovsdb:
           files: ["**/internal/ovs/ovsdb/*.go", "!$test"]

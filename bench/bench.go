@@ -12,6 +12,8 @@ import (
 	"io"
 	"regexp"
 	"time"
+
+	"tagway/internal/format/inert"
 )
 
 // Options adjust a benchmark. A zero field takes the benchmark's default.
@@ -25,7 +27,6 @@ type Options struct {
 	Flows, Pcap string   // micro: measure this file on this capture, and nothing else; ClassBench rules need no capture
 	InPort      uint32   // micro: the port by which the capture comes in
 	ClassBench  []string // micro: files of ClassBench rules to measure among the other cases
-	Binary      string   // micro: the tagway command, to time its start
 
 	Hops  []int // wire, setup: the path lengths, in switches
 	Sizes []int // wire: the frame sizes for round trips, in bytes with the FCS
@@ -44,15 +45,15 @@ type Options struct {
 	MeasureInterval time.Duration // multipath: between readings of the ports' counters
 }
 
-var benchmarks = map[string]func(*run) error{
-	"micro": micro, "wire": wire, "rules": rules, "setup": setup, "multipath": multipath,
+func benchmarks() map[string]func(*run) error {
+	return map[string]func(*run) error{"micro": micro, "wire": wire, "rules": rules, "setup": setup, "multipath": multipath}
 }
 
 // Run runs the benchmark micro, wire, rules, setup or multipath, and writes its
 // results to w. Those that build networks (wire, setup and multipath) work only
 // within the tagway command, which gives them namespaces of their own.
 func Run(w io.Writer, name string, o Options) error {
-	benchmark, write := benchmarks[name], formats[o.Format]
+	benchmark, write := benchmarks()[name], formats()[o.Format]
 	only, err := regexp.Compile("(?i)" + o.Only)
 	switch {
 	case benchmark == nil:
@@ -102,7 +103,7 @@ func (r *run) begin(name string, round int) bool {
 
 func (r *run) progress(format string, args ...any) {
 	if r.Progress != nil {
-		fmt.Fprintf(r.Progress, "%4.0f s  %s: %s\n", time.Since(r.start).Seconds(), r.Benchmark, printable(fmt.Sprintf(format, args...)))
+		fmt.Fprintf(r.Progress, "%4.0f s  %s: %s\n", time.Since(r.start).Seconds(), r.Benchmark, inert.Text(fmt.Sprintf(format, args...)))
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"tagway/internal/format/inert"
 )
 
 const (
@@ -65,7 +67,7 @@ func (c *canvas) across(x scale, top, bottom float64, title string) {
 		c.line(x.at(tick), top, x.at(tick), bottom, gridInk, 1)
 		c.text(x.at(tick), bottom+0.7*lineHeight, "middle", number(tick))
 	}
-	c.text((x.from+x.to)/2, bottom+1.7*lineHeight, "middle", printable(title))
+	c.text((x.from+x.to)/2, bottom+1.7*lineHeight, "middle", inert.Text(title))
 }
 
 // upwards draws a vertical axis, with its grid from left to right.
@@ -75,7 +77,7 @@ func (c *canvas) upwards(y scale, left, right float64, title string) {
 		c.text(left-6, y.at(tick), "end", number(tick))
 	}
 	c.shapes.WriteString(`<g transform="rotate(-90)">`)
-	c.text(-(y.from+y.to)/2, lineHeight/2, "middle", printable(title))
+	c.text(-(y.from+y.to)/2, lineHeight/2, "middle", inert.Text(title))
 	c.shapes.WriteString("</g>")
 }
 

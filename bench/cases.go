@@ -26,8 +26,8 @@ type microCase struct {
 func (c microCase) String() string { return c.group + "/" + c.name }
 
 const (
-	spread   = 1024 // flows in the parser's and the schemes' traffic
-	baseline = 40_000
+	spread     = 1024   // flows in the parser's and the schemes' traffic
+	largeTable = 40_000 // entries, as in the Tag-and-Forward paper's switches
 )
 
 var microPorts = []uint32{1, 2, 3, 4, 5, 6, 7, 8, 9}
@@ -50,7 +50,7 @@ func microCases(files ...string) []microCase {
 		}
 	}
 	for _, masks := range []int{1, 8, 64} {
-		for _, entries := range []int{1, 100, 1000, 10_000, baseline, 100_000, 1_000_000} {
+		for _, entries := range []int{1, 100, 1000, 10_000, largeTable, 100_000, 1_000_000} {
 			if masks == 1 || entries == 100 || entries == 10_000 || entries == 1_000_000 {
 				cases = append(cases, microCase{"table", tableName(entries, masks), fmt.Sprint("masks=", masks), entries,
 					timed(func() (*load, error) { return tableLoad(entries, masks) })})

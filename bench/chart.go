@@ -5,6 +5,8 @@ import (
 	"html/template"
 	"slices"
 	"unicode/utf8"
+
+	"tagway/internal/format/inert"
 )
 
 // A chart goes into the page as an image, where nothing in it can act on the page.
@@ -45,7 +47,7 @@ func (c *canvas) bars(rows []*row, column string) {
 	var names []string
 	var left, most, highest float64
 	for _, r := range rows {
-		name := printable(r.Name)
+		name := inert.Text(r.Name)
 		if utf8.RuneCountInString(name) > 40 {
 			name = fmt.Sprintf("%.39s…", name)
 		}
@@ -85,7 +87,7 @@ func (c *canvas) lines(rows []*row, column, axis string) {
 	for i, name := range names {
 		colour, legend := palette[i%len(palette)], lineHeight*(float64(i)+0.5)
 		c.line(left, legend, left+20, legend, colour, 2)
-		c.text(left+28, legend, "start", printable(name))
+		c.text(left+28, legend, "start", inert.Text(name))
 		points := slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.Series != name })
 		for n, r := range points {
 			cell, before := r.cell(column), points[max(n-1, 0)]

@@ -9,10 +9,13 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"tagway/internal/format/inert"
 )
 
-var formats = map[string]func(io.Writer, *result) error{"": writeText, "json": writeJSON, "csv": writeCSV}
+func formats() map[string]func(io.Writer, *result) error {
+	return map[string]func(io.Writer, *result) error{"": writeText, "json": writeJSON, "csv": writeCSV}
+}
 
 const spreadNote = "A figure is the median of its samples, ± half their range."
 
@@ -20,13 +23,13 @@ func writeText(w io.Writer, r *result) error {
 	out := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(out, "tagway bench %s, on %s\n%s\n", r.Benchmark, r.Machine, spreadNote)
 	for _, t := range r.Tables {
-		fmt.Fprintf(out, "\n%s\n", printable(t.Title))
+		fmt.Fprintf(out, "\n%s\n", inert.Text(t.Title))
 		if t.Note != "" {
-			fmt.Fprintln(out, printable(t.Note))
+			fmt.Fprintln(out, inert.Text(t.Note))
 		}
 		for _, line := range t.grid() {
 			for i := range line {
-				line[i] = printable(line[i])
+				line[i] = inert.Text(line[i])
 			}
 			fmt.Fprintln(out, "  "+strings.Join(line, "\t"))
 		}
@@ -81,14 +84,6 @@ func number(v float64) string {
 	return s
 }
 
-// printable keeps a file's name from moving a terminal's cursor.
-func printable(s string) string {
-	if strings.ContainsFunc(s, unicode.IsControl) {
-		return strconv.Quote(s)
-	}
-	return s
-}
-
 func writeJSON(w io.Writer, r *result) error {
 	out := json.NewEncoder(w)
 	out.SetIndent("", " ")
@@ -103,9 +98,7 @@ func writeCSV(w io.Writer, r *result) error {
 			for _, c := range row.Cells {
 				line := []string{r.Benchmark, t.Title, row.Name, c.Column, c.Unit, c.Text, "", "", "", strconv.Itoa(len(c.Samples))}
 				for i, text := range line[:6] {
-					if text = strings.TrimSpace(text); text != "" && strings.ContainsRune("=+-@", rune(text[0])) {
-						line[i] = "'" + line[i] // or a spreadsheet would run it as a formula
-					}
+					line[i] = inert.Cell(text)
 				}
 				for i, v := range []float64{c.Median, c.Min, c.Max} {
 					if len(c.Samples) > 0 {

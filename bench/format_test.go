@@ -91,6 +91,16 @@ func TestReportRefusesOtherFiles(t *testing.T) {
 	}
 }
 
+func TestReportLosesNoResultOfALongFile(t *testing.T) {
+	var one bytes.Buffer
+	labtest.Check(t, writeJSON(&one, sample()))
+	blank := bytes.Repeat([]byte(strings.Repeat(" ", 1023)+"\n"), maxResults<<10)
+	err := Report(&bytes.Buffer{}, write(t, "long", slices.Concat(one.Bytes(), blank, one.Bytes())))
+	if err == nil || !strings.Contains(err.Error(), "long: such a file may have at most 16 MiB") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestBarLabelsEndBeforeTheirBars(t *testing.T) {
 	var c canvas
 	c.bars([]*row{new(row).add("time", "ns", 10), (&row{Name: strings.Repeat("W", 90)}).add("time", "ns", 20)}, "time")

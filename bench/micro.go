@@ -7,17 +7,20 @@ import (
 	"time"
 )
 
-var microTables = map[string]table{
-	"parser": {Title: "Parser", Plot: []string{"time"},
-		Note: "TCP and UDP over IPv4, 1,024 flows, beside gopacket's DecodingLayerParser."},
-	"scheme": {Title: "One hop of each scheme", Plot: []string{"time"},
-		Note: "Parsing, lookup, actions and counters, over 1,024 routes of 5 hops. Plain has an entry for each destination."},
-	"table": {Title: "One hop through ordinary entries", Plot: []string{"time"}, Axis: "entries",
-		Note: "Every entry gets the same share of the traffic, in random order."},
-	"rules": {Title: "One hop through a rule set", Plot: []string{"time"},
-		Note: "A frame for each rule, beside as many entries of one mask. The routes and the firewall are made at random."},
-	"start":  {Title: "Starting a command", Note: "From the start of the process to its exit."},
-	"insert": {Title: "Self-insertion", Note: "Every packet is the first of its flow, and makes an entry."},
+// microTable returns the table of a group of cases.
+func (r *run) microTable(group string) *table {
+	return r.add(map[string]table{
+		"parser": {Title: "Parser", Plot: []string{"time"},
+			Note: "TCP and UDP over IPv4, 1,024 flows, beside gopacket's DecodingLayerParser."},
+		"scheme": {Title: "One hop of each scheme", Plot: []string{"time"},
+			Note: "Parsing, lookup, actions and counters, over 1,024 routes of 5 hops. Plain has an entry for each destination."},
+		"table": {Title: "One hop through ordinary entries", Plot: []string{"time"}, Axis: "entries",
+			Note: "Every entry gets the same share of the traffic, in random order."},
+		"rules": {Title: "One hop through a rule set", Plot: []string{"time"},
+			Note: "A frame for each rule, beside as many entries of one mask. The routes and the firewall are made at random."},
+		"start":  {Title: "Starting a command", Note: "From the start of the process to its exit."},
+		"insert": {Title: "Self-insertion", Note: "Every packet is the first of its flow, and makes an entry."},
+	}[group])
 }
 
 func micro(r *run) error {
@@ -37,7 +40,7 @@ func micro(r *run) error {
 		}
 		work, err := c.build()
 		if err == nil {
-			row := r.add(microTables[c.group]).point(c.name, c.series, c.entries)
+			row := r.microTable(c.group).point(c.name, c.series, c.entries)
 			if err = r.measure(row, work); c.group != "insert" && row.Name != "gopacket" {
 				allocations = append(allocations, row.cell("allocations").Median)
 			}

@@ -6,19 +6,19 @@ const ruleSetTarget = "slowest rule set, times one mask"
 
 // microTargets holds whichever cases have run to the project's targets.
 func (r *run) microTargets() {
-	samples := func(group, name, column string) []float64 { return r.add(microTables[group]).samples(name, column) }
+	samples := func(group, name, column string) []float64 { return r.microTable(group).samples(name, column) }
 	times := func(group, name, other string) []float64 {
 		return ratios(samples(group, name, "time"), samples(group, other, "time"))
 	}
 	r.atLeast(4, "parser, times as fast as gopacket", times("parser", "gopacket", "tagway"))
 	for _, s := range []string{"pathls", "pathls-stacked", "encpath-ip", "encpath-mac", "tf"} {
 		r.atLeast(3, s+" core hop, times as fast as 40,000 entries",
-			ratios(samples("table", tableName(baseline, 1), "time"), samples("scheme", s+"/core", "time")))
+			ratios(samples("table", tableName(largeTable, 1), "time"), samples("scheme", s+"/core", "time")))
 		r.atLeast(30, s+" core hop, Mpps", samples("scheme", s+"/core", "rate"))
 	}
 
 	var worst worstCase
-	for _, row := range r.add(microTables["rules"]).Rows {
+	for _, row := range r.microTable("rules").Rows {
 		ratio := times("rules", row.Name, row.Name+oneMask)
 		row.add("times one mask", "", ratio...)
 		worst.meet(row.Name, ratio)
@@ -27,7 +27,7 @@ func (r *run) microTargets() {
 	r.atMost(2, "64 masks, times 1 mask, at 10,000 entries", times("table", tableName(10_000, 64), tableName(10_000, 1)))
 	r.atMost(3, "100,000 entries, times 100, with one mask", times("table", tableName(100_000, 1), tableName(100, 1)))
 	worst = worstCase{}
-	for _, row := range r.add(microTables["scheme"]).Rows {
+	for _, row := range r.microTable("scheme").Rows {
 		if !strings.HasSuffix(row.Name, "/core") && !strings.HasPrefix(row.Name, plain.name) {
 			worst.meet(row.Name, times("scheme", row.Name, plain.name+"/core"))
 		}

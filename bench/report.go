@@ -9,7 +9,6 @@ import (
 	"html/template"
 	"io"
 	"math"
-	"os"
 	"slices"
 	"strings"
 
@@ -19,8 +18,8 @@ import (
 //go:embed report.html
 var reportPage string
 
-// maxResults bounds a results file, far above any that a benchmark writes.
-const maxResults = 16 << 20
+// maxResults bounds a results file, in MiB, far above any that a benchmark writes.
+const maxResults = 16
 
 // Report writes one HTML page, with tables and charts and no outside
 // resource, from files of results in JSON.
@@ -44,19 +43,15 @@ func Report(w io.Writer, files ...string) error {
 
 // readResults reads one run's results, or several that were appended to one file.
 func readResults(path string) (results []*result, err error) {
-	f, err := os.Open(path)
+	data, err := textfile.Load(path, maxResults)
 	if err != nil {
-		return nil, errors.Unwrap(err)
+		return nil, err
 	}
-	defer f.Close()
-	var text strings.Builder
-	for line, err := range textfile.Lines(io.LimitReader(f, maxResults)) {
-		if err != nil {
-			return nil, err
-		}
-		text.WriteString(line.Text + "\n")
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
 	}
-	for in := json.NewDecoder(strings.NewReader(text.String())); ; {
+	for in := json.NewDecoder(strings.NewReader(text)); ; {
 		r := &result{}
 		switch err := in.Decode(r); {
 		case errors.Is(err, io.EOF) && len(results) > 0:

@@ -104,7 +104,7 @@ func TestTargetsAreRatiosOfTheirCases(t *testing.T) {
 		"start":  {startOurs: 3, startTheirs: 2},
 	} {
 		for name, took := range times {
-			r.add(microTables[group]).row(name).add("time", "ns", took)
+			r.microTable(group).row(name).add("time", "ns", took)
 		}
 	}
 	r.microTargets()

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"os/exec"
+	"runtime/debug"
 	"time"
 )
 
@@ -11,13 +12,14 @@ const (
 	startTheirs = "ovs-ofctl --version"
 )
 
-// startup times a command from its start to its exit, in turns with ovs-ofctl's.
+// startup times the tagway command from its start to its exit, in turns with
+// ovs-ofctl. Any other program that calls Run has no such case.
 func (r *run) startup() error {
-	if r.Binary == "" || !r.begin("start/version", 0) {
+	if info, ok := debug.ReadBuildInfo(); !ok || info.Path != "tagway/cmd/tagway" || !r.begin("start/version", 0) {
 		return nil
 	}
-	t := r.add(microTables["start"])
-	commands := [][]string{{startOurs, r.Binary, "version"}}
+	t := r.microTable("start")
+	commands := [][]string{{startOurs, "/proc/self/exe", "version"}}
 	if theirs, err := exec.LookPath("ovs-ofctl"); err == nil {
 		commands = append(commands, []string{startTheirs, theirs, "--version"})
 	} else {

@@ -2,9 +2,7 @@ package bench
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -12,8 +10,12 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/format/flowtext"
+	"tagway/internal/format/textfile"
 	"tagway/pipeline"
 )
+
+// maxTables bounds a user's file, in MiB: a kB for each entry that a switch can hold.
+const maxTables = 1024
 
 // A tableFile is a user's file: ClassBench rules, or flow text with entries,
 // groups, meters and gates in any order.
@@ -26,8 +28,8 @@ type tableFile struct {
 
 func readTables(path string) (f tableFile, err error) {
 	f.path = path
-	if f.text, err = os.ReadFile(path); err != nil {
-		return f, fmt.Errorf("%s: %w", path, errors.Unwrap(err))
+	if f.text, err = textfile.Load(path, maxTables); err != nil {
+		return f, f.blame(err)
 	}
 	for first, unread := range flowtext.Read(bytes.NewReader(f.text), func(line string) (string, error) { return line, nil }).All() {
 		if err = unread; strings.HasPrefix(strings.TrimSpace(first), "@") {

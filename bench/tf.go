@@ -31,7 +31,7 @@ func tfExperiment(r *run, all []subject, absent map[string]bool) error {
 			if s.gated && hop == 0 {
 				actions = route{out: 2}.pushTF()
 			}
-			for i := range baseline {
+			for i := range largeTable {
 				entries = append(entries, fmt.Sprintf("priority=300,udp,nw_dst=%s,tp_src=%d,tp_dst=%d,actions=%s", nobody.IP, 1+i, discard, actions))
 			}
 			return entries
@@ -51,7 +51,7 @@ func (r *run) sampleTF(a, b *lab.Host, results *row) error {
 	const flows = 8000
 	frames := func(size int) [][]byte {
 		return shuffled(flows, func(i int) []byte {
-			return sizedFrame(topo.NumberedHost(1), nobody, layers.IPProtocolUDP, 1+i*baseline/flows, discard, size)
+			return sizedFrame(topo.NumberedHost(1), nobody, layers.IPProtocolUDP, 1+i*largeTable/flows, discard, size)
 		})
 	}
 	small := frames(64)

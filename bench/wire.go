@@ -64,14 +64,7 @@ func wire(r *run) error {
 			}
 		}
 	}
-	tcp := func(name string, hops int) []float64 { return rates.samples(hopsName("tagway "+name, hops), "TCP") }
-	for _, s := range schemes[1:] {
-		r.atLeast(0.8, s.name+" TCP over 5 hops, as a share of untagged", ratios(tcp(s.name, 5), tcp("plain", 5)))
-	}
-	r.atLeast(0.8, "TCP over 5 hops of patch links, as a share of 1 hop", ratios(tcp("plain, patch links", 5), tcp("plain", 1)))
-	if noFastPath == nil {
-		fastPathTargets(r, rates)
-	}
+	r.wireTargets(rates, noFastPath == nil)
 	if err := tfExperiment(r, all, absent); err != nil {
 		return err
 	}

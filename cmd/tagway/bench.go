@@ -31,7 +31,6 @@ func init() {
 	flags.StringVar(&o.Flows, "flows", "", "measure the entries, groups, meters and gates in this `FILE`, or its ClassBench rules")
 	flags.StringVar(&o.Pcap, "pcap", "", "the capture `FILE` for --flows; ClassBench rules can do without")
 	flags.Var(repeated(&o.ClassBench), "classbench", "a `FILE` of ClassBench rules to measure among the other cases, as often as wanted")
-	o.Binary = "/proc/self/exe"
 	flags.Uint32Var(&o.InPort, "in-port", 1, "the `PORT` by which the capture comes in")
 
 	o, flags = addBenchmark(&cobra.Command{

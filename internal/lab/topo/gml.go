@@ -15,14 +15,11 @@ import (
 // parseFile takes GML or GraphML, which it first puts in GML's terms. It knows
 // nodes by their ids, since published files repeat labels, and keeps parallel links.
 func parseFile(data []byte) (*Topology, error) {
-	var lines strings.Builder
-	for line, err := range textfile.Lines(bytes.NewReader(data)) {
-		if err != nil {
-			return nil, err
-		}
-		lines.WriteString(line.Text + "\n")
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
 	}
-	text, scan := lines.String(), scanGML
+	scan := scanGML
 	if strings.HasPrefix(strings.TrimSpace(text), "<") {
 		scan = scanGraphML
 	}

@@ -3,12 +3,12 @@ package topo
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
+
+	"tagway/internal/format/textfile"
 )
 
 // What [Parse] will describe. Within these, every interface name fits the kernel's 15 bytes.
@@ -16,20 +16,18 @@ const (
 	maxSwitches = 10_000
 	maxPorts    = 4096    // on one switch
 	maxLinks    = 1 << 16 // the hosts' too
-	maxFile     = 32 << 20
+	maxFile     = 32      // MiB
 )
 
 // Usage lists what [Parse] takes.
 const Usage = "fattree,K[,HOSTS] | leafspine,SPINES,LEAVES,HOSTS | linear,N[,HOSTS] | ring,N[,HOSTS] | FILE.gml | FILE.graphml"
 
-// defaults are the numbers that may follow each shape's name.
-var defaults = map[string][]int{"fattree": {4, 0}, "leafspine": {2, 4, 2}, "linear": {2, 1}, "ring": {3, 1}}
-
 // Parse returns the topology that a user names, as in [Usage].
 func Parse(spec string) (*Topology, error) {
 	words := strings.Split(spec, ",")
 	shape := strings.ToLower(strings.TrimSpace(words[0]))
-	n, known := defaults[shape]
+	// The numbers that may follow each shape's name, with their defaults.
+	n, known := map[string][]int{"fattree": {4, 0}, "leafspine": {2, 4, 2}, "linear": {2, 1}, "ring": {3, 1}}[shape]
 	if path := File(spec); path != spec {
 		return Read(path)
 	}
@@ -40,7 +38,6 @@ func Parse(spec string) (*Topology, error) {
 	if !known || len(words)-1 > len(n) {
 		return nil, fmt.Errorf("unknown topology %q: use %s", spec, Usage)
 	}
-	n = slices.Clone(n)
 	for i, word := range words[1:] {
 		var err error
 		if n[i], err = strconv.Atoi(strings.TrimSpace(word)); err != nil || n[i] < 1 || n[i] > maxSwitches {
@@ -103,17 +100,9 @@ func (t *Topology) checkSize() error {
 // Read reads a GML or GraphML file, whatever its name. Each node becomes a
 // switch, s1 onwards in the file's order, with one host on port 1.
 func Read(path string) (*Topology, error) {
-	f, err := os.Open(path)
+	data, err := textfile.Load(path, maxFile)
 	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > maxFile {
-		return nil, fmt.Errorf("%s: a network's file may have at most %d MiB", path, maxFile>>20)
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	t, err := parseFile(data)
 	if err != nil {

@@ -3,7 +3,6 @@ package bench
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"slices"
@@ -11,77 +10,10 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"tagway/internal/daemon"
 	"tagway/internal/lab"
 	"tagway/internal/lab/fabric"
 	"tagway/internal/lab/topo"
 )
-
-// A subject is a kind of switch, with the scheme that it is given.
-type subject struct {
-	name string
-	recipe
-	// run calls use while a row of its switches, holding these entries, joins two hosts.
-	run func(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error
-	// foreign marks a switch that is not ours, and that this machine may not be able to run.
-	foreign bool
-}
-
-// subjects has tagway on both of its paths if fast, and otherwise on the daemon's, under the plain names.
-func subjects(fast bool) (all []subject) {
-	paths := []string{""}
-	if fast {
-		paths = append(paths, daemonOnly)
-	}
-	for _, path := range paths {
-		for _, s := range schemes {
-			all = append(all, onTagway(s.name+path, s, false))
-		}
-		all = append(all, onTagway("plain, patch links"+path, plain, true))
-	}
-	all = append(all, onTagway("plain"+churning, plain, false), subject{"Linux bridge", plain, onBridges, true})
-	for _, kind := range []string{"userspace", "userspace TSO", "AF_XDP", "kernel"} {
-		all = append(all, subject{"Open vSwitch " + kind, plain, openVSwitch(kind).run, true})
-	}
-	return all
-}
-
-func onTagway(name string, s recipe, patched bool) subject {
-	var flags []string
-	if strings.HasSuffix(name, daemonOnly) {
-		flags = append(flags, "--fast-path=off")
-	}
-	return subject{name: "tagway " + name, recipe: s, run: func(t *topo.Topology, entries [][]string, use func([]*lab.Host) error) error {
-		return fabric.With(t, patched, func(f *fabric.Fabric) error {
-			err := f.Attach("secure")
-			for i := 0; i < len(t.Switches) && err == nil; i++ {
-				name := t.Switches[i].Name
-				if err = f.AddFlows(name, entries[i]...); err == nil && s.gated {
-					gates := gate(1, i == 0) + "\n" + gate(2, i == len(t.Switches)-1)
-					err = f.Run(daemon.Command{Verb: "add-gates", Switch: name, Text: gates}, io.Discard)
-				}
-			}
-			if err != nil {
-				return err
-			}
-			if strings.HasSuffix(name, churning) {
-				return whileChurning(f, func() error { return use(f.Hosts) })
-			}
-			return use(f.Hosts)
-		}, flags...)
-	}}
-}
-
-func onBridges(t *topo.Topology, _ [][]string, use func([]*lab.Host) error) error {
-	return lab.With(t, false, func(hosts []*lab.Host) error {
-		for i, s := range t.Switches {
-			if err := lab.Bridge(s.Name, t.Interface(topo.End{Switch: i, Port: 1}), t.Interface(topo.End{Switch: i, Port: 2})); err != nil {
-				return err
-			}
-		}
-		return use(hosts)
-	})
-}
 
 // openVSwitch is one of that switch's datapaths.
 type openVSwitch string

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"fmt"
-	"time"
 
 	"tagway/internal/controller/scheme"
 	"tagway/internal/lab/fabric"
@@ -96,12 +95,4 @@ func entriesByPlace(f *fabric.Fabric) (network, servers int, err error) {
 		}
 	}
 	return network, servers, nil
-}
-
-func microseconds(times []time.Duration) []float64 {
-	micros := make([]float64, len(times))
-	for i, t := range times {
-		micros[i] = t.Seconds() * 1e6
-	}
-	return micros
 }
