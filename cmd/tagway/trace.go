@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -27,21 +28,25 @@ in hex, or a capture file. Without in_port it comes from the controller.`,
   tagway trace s1 in_port=1 ffffffffffff02000000000188b5 --follow
   tagway trace s1 in_port=1 capture.pcap --frame 3`,
 		Args: arguments(2, many),
-		RunE: func(_ *cobra.Command, args []string) (err error) {
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			var words []string
 			for _, arg := range args[1:] {
 				if frame, err := hex.DecodeString(arg); err == nil && len(frame) > 0 && len(args) == 3 {
 					words = append(words, "packet="+arg)
-				} else if isCapture(arg) {
-					file = arg
-				} else {
+				} else if !isCapture(arg) {
 					words = append(words, arg)
+				} else if file != "" {
+					return fmt.Errorf("%s and %s are both capture files: give one", file, arg)
+				} else {
+					file = arg
 				}
 			}
 			if file != "" {
 				if command.Frame, err = capturedFrame(file, number); err != nil {
 					return err
 				}
+			} else if cmd.Flags().Changed("frame") {
+				return errors.New("--frame picks a frame of a capture file, and none is given")
 			}
 			command.Switch, command.Text = args[0], strings.Join(words, " ")
 			return client.Run(command, os.Stdout)

@@ -217,6 +217,8 @@ func TestTraceFollowsLinks(t *testing.T) {
 		contains(t, cli(t, "trace s1 "+packet), "02:00:00:00:00:01 > ff:ff:ff:ff:ff:ff", "drop: table_miss")
 	}
 	refused(t, "no frame 2", "trace", "s1", capture, "--frame", "2")
+	refused(t, "both capture files", "trace", "s1", capture, capture)
+	refused(t, "--frame picks a frame of a capture file", "trace", "s1", "tcp", "--frame", "2")
 	if s := s1Status(t); s.Received != 0 || strings.Count(cli(t, "dump-flows s1"), "n_packets=0,") != 3 {
 		t.Errorf("tracing changed counters: %+v", s)
 	}
