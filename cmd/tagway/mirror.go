@@ -5,14 +5,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/spf13/cobra"
 
 	"tagway/flow"
 	"tagway/internal/daemon"
+	"tagway/internal/format/inert"
 )
 
 func init() {
@@ -114,8 +113,5 @@ func showMirror(out io.Writer, m daemon.MirrorStatus) {
 	say(true, "frames %d", m.Packets)
 	say(true, "bytes %d", m.Bytes)
 	say(m.Unsent > 0, "not sent for want of a port %d", m.Unsent)
-	if strings.ContainsFunc(m.Name, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		m.Name = strconv.Quote(m.Name)
-	}
-	fmt.Fprintf(out, "  mirror %s: %s; its flows stay off the fast path\n", m.Name, strings.Join(words, ", "))
+	fmt.Fprintf(out, "  mirror %s: %s; its flows stay off the fast path\n", inert.Text(m.Name), inert.Text(strings.Join(words, ", ")))
 }

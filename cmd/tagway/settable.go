@@ -10,6 +10,7 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/daemon"
+	"tagway/internal/format/inert"
 )
 
 func init() {
@@ -52,5 +53,5 @@ func showTable(out io.Writer, t daemon.TableStatus) {
 	if len(t.Groups) > 0 {
 		line += ", grouped by " + strings.Join(t.Groups, " ")
 	}
-	fmt.Fprintln(out, " ", line)
+	fmt.Fprintln(out, " ", inert.Text(line))
 }

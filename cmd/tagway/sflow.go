@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tagway/internal/daemon"
+	"tagway/internal/format/inert"
 )
 
 func init() {
@@ -50,7 +51,7 @@ func showSFlow(out io.Writer, s *daemon.SFlowStatus) {
 	for _, c := range s.Collectors {
 		fmt.Fprintf(out, "  collector %s: datagrams %d, errors %d", c.Address, c.Sent, c.Errors)
 		if c.LastError != "" {
-			fmt.Fprintf(out, " (%s)", c.LastError)
+			fmt.Fprintf(out, " (%s)", inert.Text(c.LastError))
 		}
 		fmt.Fprintln(out)
 	}

@@ -15,6 +15,7 @@ import (
 
 	"tagway/flow"
 	"tagway/internal/daemon"
+	"tagway/internal/format/inert"
 )
 
 func init() {
@@ -62,10 +63,10 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 	}
 	showSFlow(out, s.SFlow)
 	for _, c := range s.Controllers {
-		fmt.Fprintf(out, "  controller %s: %s\n", c.Target, connectionState(c))
+		fmt.Fprintf(out, "  controller %s: %s\n", inert.Text(c.Target), inert.Text(connectionState(c)))
 	}
 	for _, c := range s.Listeners {
-		fmt.Fprintf(out, "  listener %s: %s\n", c.Target, connectionState(c))
+		fmt.Fprintf(out, "  listener %s: %s\n", inert.Text(c.Target), inert.Text(connectionState(c)))
 	}
 	for i := range s.Ports {
 		p := &s.Ports[i]
@@ -73,7 +74,7 @@ func showSwitch(out io.Writer, s *daemon.SwitchStatus) {
 		if p.Number == flow.PortLocal {
 			number = "LOCAL"
 		}
-		fmt.Fprintf(out, "  port %s\t%s\t%s\trx %d\ttx %d\n", number, p.Name, portState(p), p.RxPackets, p.TxPackets)
+		fmt.Fprintf(out, "  port %s\t%s\t%s\trx %d\ttx %d\n", number, inert.Text(p.Name), inert.Text(portState(p)), p.RxPackets, p.TxPackets)
 	}
 	fmt.Fprintf(out, "  received %d, forwarded %d, dropped %d\n", s.Received, s.Forwarded, s.Received-s.Forwarded)
 	if why := s.FastPath.WhyNone(); why != "" {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -30,7 +31,7 @@ func init() {
 			case lines < 1 || lines > live.MaxRows:
 				return fmt.Errorf("--lines %d: give 1 to %d", lines, live.MaxRows)
 			case asJSON && asCSV:
-				return fmt.Errorf("give --json or --csv, not both")
+				return errors.New("give --json or --csv, not both")
 			case asJSON:
 				printer = top.JSON(os.Stdout)
 			case asCSV:

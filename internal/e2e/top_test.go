@@ -47,7 +47,7 @@ func TestTop(t *testing.T) {
 	if err != nil || len(rows) != 1+2*10 || rows[0][6] != "bits_per_second" {
 		t.Fatalf("want a heading and two reports of 5 links, got %v: %q", err, rows)
 	}
-	contains(t, strings.Join(rows[8], " ")+strings.Join(rows[7], " "), " '=1+1?[2J eth0 ")
+	contains(t, strings.Join(rows[8], " ")+strings.Join(rows[7], " "), ` '=1+1\x1b[2J eth0 `)
 
 	type link struct {
 		From  string

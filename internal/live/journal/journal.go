@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// Kept is how many events of each kind there can be.
-	Kept = 100
+	// kept is how many events of each kind there can be.
+	kept = 100
 	// attention is how long after a read the frequent kinds are still kept.
 	attention = 15 * time.Second
 )
@@ -62,10 +62,10 @@ func put[T interface{ words() string }](j *Journal, r *ring[T], kind, sw string,
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if r.slots == nil {
-		r.slots = make([]slot[T], Kept)
+		r.slots = make([]slot[T], kept)
 	}
 	j.serial++
-	r.slots[r.count%Kept] = slot[T]{Event{Serial: j.serial, Time: time.Now(), Kind: kind, Switch: sw}, what}
+	r.slots[r.count%kept] = slot[T]{Event{Serial: j.serial, Time: time.Now(), Kind: kind, Switch: sw}, what}
 	r.count++
 }
 

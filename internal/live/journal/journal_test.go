@@ -21,14 +21,14 @@ func TestAFloodOfPacketInsIsBoundedAndFree(t *testing.T) {
 	if got := j.Since(0); len(got) != 1 || got[0].Text != "add: the table is full" {
 		t.Fatalf("with no reader, only the refusal is kept: got %v", got)
 	}
-	if n := testing.AllocsPerRun(10*Kept, func() { j.PacketIn("s1", in) }); n != 0 {
+	if n := testing.AllocsPerRun(10*kept, func() { j.PacketIn("s1", in) }); n != 0 {
 		t.Errorf("a packet-in allocates %v times", n)
 	}
 	got := j.Since(0)
-	if len(got) != 1+Kept || got[0].Kind != "refusal" {
-		t.Fatalf("want the refusal and %d packet-ins, got %d events from %v", Kept, len(got), got[0])
+	if len(got) != 1+kept || got[0].Kind != "refusal" {
+		t.Fatalf("want the refusal and %d packet-ins, got %d events from %v", kept, len(got), got[0])
 	}
-	last := got[Kept]
+	last := got[kept]
 	if !strings.HasPrefix(last.Text, "from port 3, on a miss in table 0: ") || !strings.HasSuffix(last.Text, "10.0.0.9:53 ttl=64, 1000 bytes") {
 		t.Errorf("the packet-in reads %q", last.Text)
 	}

@@ -28,10 +28,10 @@ let crowded = false, arranged = 0;
 cy.on("dragfree", "node", ({ target }) => places.set(target.data("name"), { ...target.position() }));
 
 /** @param {string} name */
-export const nodeOf = (name) => cy.getElementById(`node ${name}`);
+const nodeOf = (name) => cy.getElementById(`node ${name}`);
 
 /** @param {Link} link */
-export const loadOf = (link) => Math.max(link.a.bps ?? 0, link.b.bps ?? 0);
+const loadOf = (link) => Math.max(link.a.bps ?? 0, link.b.bps ?? 0);
 
 export function fit() {
   cy.resize().fit(undefined, MARGIN / 2);

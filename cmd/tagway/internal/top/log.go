@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 
+	"tagway/internal/format/inert"
 	"tagway/internal/live"
 )
 
@@ -45,20 +45,4 @@ func CSV(out io.Writer) Printer {
 	}
 }
 
-// cell keeps a spreadsheet from taking a name for a formula.
-func cell(name string) string {
-	if name = plain(name); strings.IndexAny(strings.TrimSpace(name), "=+-@") == 0 {
-		return "'" + name
-	}
-	return name
-}
-
-// plain keeps a terminal from taking a name for a command.
-func plain(name string) string {
-	return strings.Map(func(r rune) rune {
-		if !strconv.IsPrint(r) {
-			return '?'
-		}
-		return r
-	}, name)
-}
+func cell(name string) string { return inert.Cell(inert.Text(name)) }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tagway/internal/daemon"
+	"tagway/internal/format/inert"
 	"tagway/internal/live"
 )
 
@@ -75,7 +76,7 @@ func busyLinks(n *live.Network) (lines []line) {
 		if d.BPS > 0 || d.State != "up" {
 			from, to := cmp.Or(d.FromInterface, d.From), cmp.Or(d.ToInterface, d.To)
 			lines = append(lines, line{d.BPS, 0, fmt.Sprintf("%s\t%s\t%s\t%s", short(d.BPS), short(d.PPS), d.State,
-				plain(fmt.Sprintf("%s > %s (%s > %s)", d.From, d.To, from, to)))})
+				inert.Text(fmt.Sprintf("%s > %s (%s > %s)", d.From, d.To, from, to)))})
 		}
 	}
 	return lines
@@ -90,7 +91,7 @@ func busyEntries(client daemon.Client, n *live.Network, most int) (lines []line)
 			}
 			for _, r := range page.Rows {
 				if r.BPS > 0 {
-					lines = append(lines, line{r.BPS, 0, fmt.Sprintf("%s\t%s\t%s\t%s", short(r.BPS), short(r.PPS), s.Name, plain(r.Text))})
+					lines = append(lines, line{r.BPS, 0, fmt.Sprintf("%s\t%s\t%s\t%s", short(r.BPS), short(r.PPS), s.Name, inert.Text(r.Text))})
 				}
 			}
 		}

@@ -11,16 +11,16 @@ import (
 	"tagway/internal/live"
 )
 
-// MinInterval is the least time between two reports.
-const MinInterval = 100 * time.Millisecond
+// minInterval is the least time between two reports.
+const minInterval = 100 * time.Millisecond
 
 // A Printer reports on the network. It is first shown one that has no rates yet, which it does not print.
 type Printer func(n *live.Network, rated bool) error
 
 // Run prints count reports, or with 0 goes on until ctx ends.
 func Run(ctx context.Context, client daemon.Client, interval time.Duration, count int, print Printer) error {
-	if interval < MinInterval {
-		return fmt.Errorf("--interval %v: give %v or more", interval, MinInterval)
+	if interval < minInterval {
+		return fmt.Errorf("--interval %v: give %v or more", interval, minInterval)
 	} else if count < 0 {
 		return fmt.Errorf("--count %d: give 1 or more, or 0 for no end", count)
 	}
