@@ -41,6 +41,15 @@ func TestText(t *testing.T) {
 	}
 }
 
+func TestAFailedFirstRowLeavesTheFiguresInFront(t *testing.T) {
+	var counts table
+	counts.row("pathls").say("note", "no label is left")
+	counts.row("tf").add("core", "", 0).add("edge", "", 30)
+	if got := counts.grid()[0]; !slices.Equal(got, []string{"", "core", "edge", "note"}) {
+		t.Errorf("headings %q", got)
+	}
+}
+
 func TestCSVKeepsTextAsText(t *testing.T) {
 	var out bytes.Buffer
 	labtest.Check(t, writeCSV(&out, sample()))

@@ -82,13 +82,14 @@ func (t *table) point(name, series string, x int) *row {
 	return r
 }
 
-// columns returns one cell of each column, in order.
+// columns returns one cell of each column, in order, with figures before words.
 func (t *table) columns() (columns []*cell) {
 	for _, r := range t.Rows {
 		for _, c := range r.Cells {
 			findOrAdd(&columns, c, func(c *cell) string { return c.Column })
 		}
 	}
+	slices.SortStableFunc(columns, func(a, b *cell) int { return min(len(b.Samples), 1) - min(len(a.Samples), 1) })
 	return columns
 }
 
