@@ -168,13 +168,14 @@ func (x *run) restOnReceive() {
 	}
 }
 
-// dryLookup is lookup in a dry run.
-func (x *run) dryLookup(table uint8) *entry {
+// dryLookup notes what the answer of a lookup rests on.
+func (x *run) dryLookup(best *entry) {
 	var rested flow.WideKey
-	e := x.explain(table, &rested)
-	x.draft().noteLookup(table, e, &x.key, &rested)
-	x.restOn(&rested)
-	return e
+	x.explain(best, &rested)
+	x.draft().noteLookup(x.table, best, &x.key, &rested)
+	if x.restOn(&rested); best != nil && best.prog.clause {
+		x.decline("it matches a clause of a conjunction")
+	}
 }
 
 // noteLabel notes a lookup in the label table, whose entries match the index as their label.

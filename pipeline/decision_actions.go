@@ -88,8 +88,6 @@ func (x *run) restOnNicira(action flow.Action) {
 		if a.Dst.Field != 0 {
 			x.restOnWrite(a.Dst.Field.Info(), a.Dst.Mask())
 		}
-	case flow.Conjunction:
-		x.decline("it matches a clause of a conjunction")
 	default:
 		x.decline("it has an action that only the daemon runs")
 	}

@@ -91,10 +91,11 @@ func TestWhatStaysWithTheDaemon(t *testing.T) {
 		"insert_flow(table=0),output:2": "it adds an entry; the frames that hit that one can be in the kernel",
 	} {
 		r := newRig(t, "meter=1,pktps,band=type=drop,rate=5", "actions="+actions)
-		before := r.Counters()
+		before, tables := r.Counters(), r.Tables()
 		_, why := r.decide(packet.New(frame("ip/udp")), new(Decision))
 		same(t, actions, why, want)
 		same(t, "counters", r.Counters(), before)
+		same(t, "tables' counters", r.Tables(), tables)
 		same(t, "entries", len(r.dump()), 1)
 		var d Decision
 		var draft decision.Draft

@@ -8,17 +8,14 @@ import (
 	"tagway/flow"
 )
 
-// explain returns what lookup would, and counts nothing. It adds to rested the
-// bits of the key that the answer rested on: every key that agrees in them gets
-// the same entry.
+// explain adds to rested the bits of the key that made best, which may be nil,
+// the answer of the latest lookup: every key that agrees in them gets the same.
 //
 // Those are the entry's own mask and, for each entry that would have beaten it,
 // a field in which that one differs from the packet. Fields that are in rested
 // already come first, and then the outermost.
-func (x *run) explain(number uint8, rested *flow.WideKey) *entry {
-	t := &x.p.tables[number]
-	best := x.classify(&t.classifier)
-	x.table = number
+func (x *run) explain(best *entry, rested *flow.WideKey) {
+	t := &x.p.tables[x.table]
 	var needed uint64
 	if best != nil {
 		best.sub.addTo(rested)
@@ -31,7 +28,6 @@ func (x *run) explain(number uint8, rested *flow.WideKey) *entry {
 			x.ruleOut(u, needed, rested)
 		}
 	}
-	return best
 }
 
 // maxExamined is the most buckets that a tuple may have for explain to go through all of them.

@@ -21,10 +21,9 @@ func TestKeysThatAgreeInTheRestedBitsGetTheSameEntry(t *testing.T) {
 			for range 60 {
 				var rested flow.WideKey
 				key := keyNear(random, new(oneOf(random, rules(random), oneOf(random, matches...))))
-				want := r.withKey(&key).lookup(0)
-				if r.withKey(&key).explain(0, &rested) != want {
-					t.Fatal("explain and lookup disagree")
-				}
+				x := r.withKey(&key)
+				want := x.lookup(0)
+				x.explain(want, &rested)
 				// Whatever else the key may do, make it fit each entry as far as it can.
 				for i := range matches {
 					other := *matches[i].Values()
@@ -73,9 +72,10 @@ func TestExplainRestsOnLittle(t *testing.T) {
 		want.SetUint(c.field, c.bits)
 		x := r.begin(&r.batch, 1, r.now)
 		x.start(new(packet.New(frame(c.packet))))
-		same(t, "priority", x.explain(0, &rested).priority(), 2)
+		best := x.lookup(0)
+		x.explain(best, &rested)
+		same(t, "priority", best.priority(), 2)
 		same(t, fmt.Sprint("bits under ", c.above[:min(len(c.above), 1)]), rested, want)
-		same(t, "allocations", testing.AllocsPerRun(3, func() { x.explain(0, &rested) }), 0)
-		same(t, "lookups counted", r.tables[0].lookups, 0)
+		same(t, "allocations", testing.AllocsPerRun(3, func() { x.explain(best, &rested) }), 0)
 	}
 }

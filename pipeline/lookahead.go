@@ -81,8 +81,9 @@ func (a *lookahead) handOver(x *run, i int) {
 	a.current, x.layout, x.parsed = i, a.layouts[i], parsedAll
 }
 
-// recall is classify for the table that was looked ahead in.
-func (x *run) recall(t *table) *entry {
+// recall ends a lookup in t with the answer that was found ahead, if that holds
+// for the packet as it is now.
+func (x *run) recall(t *table) (best *entry, ok bool) {
 	a, s := x.b.ahead, t.span
 	x.parse(s.parse)
 	then := &a.keys[a.current]
@@ -92,11 +93,14 @@ func (x *run) recall(t *table) *entry {
 	for _, w := range s.more {
 		differs |= (x.key[w.at] ^ then[w.at]) & w.bits
 	}
-	if differs != 0 || t.changes != a.changes {
-		return x.classify(&t.classifier)
+	best = a.best[a.current]
+	if differs != 0 || t.changes != a.changes || best != nil && best.prog.clause {
+		return nil, false
 	}
-	a.used++
-	return a.best[a.current]
+	if a.used++; best != nil {
+		t.matches += x.count.Packets
+	}
+	return best, true
 }
 
 func (a *lookahead) look(t *table, inPort uint32, packets []packet.Packet) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"tagway/flow"
@@ -14,17 +15,19 @@ import (
 // it never looks ahead for.
 func TestLookingAheadChangesNothing(t *testing.T) {
 	for name, c := range map[string]struct {
-		first  string // in table 0; the large table is 1
+		first  string // entries besides those of the large table, which is 1
 		wasted bool
 	}{
 		"as they came":   {"ip,actions=goto_table:1", false},
 		"some rewritten": {"udp,udp_src=1,actions=mod_nw_src:200.0.0.1,goto_table:1", false},
 		"all rewritten":  {"ip,actions=mod_nw_src:200.0.0.1,goto_table:1", true},
+		"conjunctions":   {"table=1,priority=60000,ip,actions=conjunction(1,1/2) | table=1,priority=60000,udp,udp_src=1,actions=conjunction(1,2/2) | table=1,priority=60000,conj_id=1,actions=output:3", true},
 		"learning":       {"udp,actions=learn(table=1,priority=60000,eth_type=0x800,ip_dst,output:udp_src[0..2]),goto_table:1", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(1, 1))
-			whole, single := newRig(t, "priority=0,actions=goto_table:1", c.first), newRig(t, "priority=0,actions=goto_table:1", c.first)
+			lines := append(strings.Split(c.first, " | "), "priority=0,actions=goto_table:1")
+			whole, single := newRig(t, lines...), newRig(t, lines...)
 			var packets []packet.Packet
 			for n := range minAheadTable + 1000 {
 				m := flow.Mod{Entry: flow.Entry{Table: 1, Match: accessList(random)}}

@@ -1,36 +1,22 @@
 package pipeline
 
-// lookup returns the best entry of a table for the packet, or nil.
+// lookup returns the best entry of a table for the packet, or nil. It probes the
+// tuples, best first, until none can beat the entry found.
 func (x *run) lookup(number uint8) *entry {
-	if x.draft() != nil {
-		return x.dryLookup(number)
-	}
 	t := &x.p.tables[number]
-	var best *entry
-	if t == x.foreseen {
-		best = x.recall(t)
-	} else {
-		best = x.classify(&t.classifier)
-	}
-	if best != nil && best.prog.clause {
-		best = x.conjoin(number)
-	}
-	if t.lookups += x.count.Packets; best != nil {
-		t.matches += x.count.Packets
-	}
 	x.table = number
-	return best
-}
-
-// classify probes the tuples, best first, until none can beat the entry found.
-func (x *run) classify(c *classifier) *entry {
-	if c.labels != nil {
-		x.parse(parsedLink)
-		return c.labels.match(&x.key)
+	if t.lookups += x.count.Packets; t == x.foreseen {
+		if e, ok := x.recall(t); ok {
+			return e
+		}
 	}
 	var best *entry
-	var needed uint64 // the least order that would beat it
-	for _, u := range c.tuples {
+	var needed uint64    // the least order that would beat it
+	if t.labels != nil { // and no tuples
+		x.parse(parsedLink)
+		best = t.labels.match(&x.key)
+	}
+	for _, u := range t.tuples {
 		if u.top < needed {
 			break
 		}
@@ -40,6 +26,7 @@ func (x *run) classify(c *classifier) *entry {
 			for e := *u.only; e != nil; e = e.next {
 				if e.words[0] == word && e.order() >= needed {
 					best, needed = e, e.order()+1
+					break
 				}
 			}
 			continue
@@ -66,6 +53,15 @@ func (x *run) classify(c *classifier) *entry {
 		if e != nil && e.order() >= needed {
 			best, needed = e, e.order()+1
 		}
+	}
+	if x.trace != nil {
+		x.traceLookup(best)
+	}
+	if best != nil && best.prog.clause {
+		best = x.conjoin(x.table)
+	}
+	if best != nil {
+		x.p.tables[x.table].matches += x.count.Packets // not by t, which would take a register in the loop
 	}
 	return best
 }

@@ -12,7 +12,7 @@ func (x *run) outputOr(number uint32, missing drop) {
 	switch {
 	case number == uint32(x.key.Uint(flow.InPort)) && (to.present || missing == dropNoPort):
 		x.fail(dropSamePort)
-	case to.direct && !to.tunnel && !x.shared && !x.padded && x.trace == nil && x.whole == nil && n < cap(b.Out) &&
+	case to.direct && !x.shared && !x.padded && x.trace == nil && x.whole == nil && n < cap(b.Out) &&
 		(to.gate.Flags&edgeGate == 0 || !hasTF(x.pkt.Bytes())):
 		// This is emit, for the packet that needs none of its care.
 		b.Out = b.Out[:n+1]

@@ -15,7 +15,7 @@ const MaxPorts = 4096
 type port struct {
 	present bool
 	sends   bool // nothing keeps frames from going out
-	direct  bool // and no mirror needs them
+	direct  bool // and they need no mirror or tunnel
 	guarded bool // something may keep frames from coming in, or there are mirrors
 	tunnel  bool
 	flow.Port
@@ -86,7 +86,7 @@ func (p *Pipeline) SetPort(desc flow.Port) {
 func (p *Pipeline) classifyPort(pt *port) {
 	p.findMirrors(pt)
 	pt.sends = pt.Live() && pt.Config&flow.PortNoForward == 0
-	pt.direct = pt.sends && pt.mirrors.to == 0
+	pt.direct = pt.sends && pt.mirrors.to == 0 && !pt.tunnel
 	pt.guarded = pt.STP != flow.STPOff || pt.Config&(flow.PortNoReceive|flow.PortNoReceiveSTP) != 0 || len(p.mirrors) > 0
 }
 

@@ -48,10 +48,10 @@ func (x *run) probe() *Probe {
 // mayLearn reports whether the packet may leave its source address behind.
 func (x *run) mayLearn() bool { return x.trace == nil || x.trace.probe != nil && x.trace.probe.learns }
 
-func (x *run) probeLookup(table uint8) {
-	if probe := x.probe(); probe != nil && table < flow.TableLabel {
-		var read flow.WideKey
-		x.explain(table, &read)
+func (x *run) probeLookup(best *entry) {
+	if probe := x.probe(); probe != nil && x.table < flow.TableLabel {
+		var read flow.WideKey // apart, as explain prefers the bits that it is given
+		x.explain(best, &read)
 		for i, bits := range read {
 			probe.Read[i] |= bits
 		}

@@ -20,3 +20,10 @@ func TestProbeLearnsOnlyWhenAsked(t *testing.T) {
 		same(t, "bits read", []uint64{probe.Read.Uint(flow.IPProto), probe.Read.Uint(flow.EthSrc), probe.Read.Uint(flow.UDPDst)}, []uint64{0xff, 1<<48 - 1, 0})
 	}
 }
+
+func TestProbeReadsWhatAResubmitWasLookedUpBy(t *testing.T) {
+	// By its own port the packet would stop at in_port, and never be asked for its UDP port.
+	r := newRig(t, "actions=resubmit(2,1)", "table=1,priority=2,in_port=2,udp,udp_dst=7,actions=drop", "table=1,priority=1,actions=output:3")
+	probe := r.Probe(&flow.PacketIn{InPort: 1, Frame: frame("ip/udp")}, ProbeOptions{}, r.now)
+	same(t, "udp_dst's bits", probe.Read.Uint(flow.UDPDst), 0xffff)
+}

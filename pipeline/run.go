@@ -119,17 +119,17 @@ func (x *run) resetKey() {
 }
 
 func (x *run) start(pkt *packet.Packet) {
-	if x.dirty || pkt.Mark != 0 {
-		x.resetKey()
-		x.key.SetUint(flow.PacketMark, uint64(pkt.Mark))
-		x.dirty = pkt.Mark != 0
-	}
 	x.pkt = *pkt
 	x.count.Packets, x.count.Bytes = pkt.OnWire()
 	x.shared, x.padded, x.stop, x.parsed, x.lastOut = false, false, running, parsedNone, 0
 	x.queue, x.table = 0, 0
 	x.steps, x.sent, x.drop = 0, false, dropNoOutput
 	x.set = x.set[:0]
+	if x.dirty || pkt.Mark != 0 { // last, so that nothing is saved across the call
+		x.resetKey()
+		x.key.SetUint(flow.PacketMark, uint64(x.pkt.Mark))
+		x.dirty = x.pkt.Mark != 0
+	}
 }
 
 func (x *run) account() {

@@ -132,13 +132,17 @@ func (x *run) mark(kind StepKind, format string, n uint32) {
 
 func (x *run) noteMiss(table uint8) {
 	if x.trace != nil {
-		x.traceMiss(table)
+		x.mark(StepMiss, "table %d: no entry matches", uint32(table))
 	}
 }
 
-func (x *run) traceMiss(table uint8) {
-	x.probeLookup(table)
-	x.mark(StepMiss, "table %d: no entry matches", uint32(table))
+// traceLookup is told what a lookup has found, before any conjunction is met.
+func (x *run) traceLookup(best *entry) {
+	if x.trace.dry != nil {
+		x.dryLookup(best)
+	} else {
+		x.probeLookup(best)
+	}
 }
 
 // traceEntry shows an entry, and runs all of its instructions but the one that leads on.
@@ -149,7 +153,6 @@ func (x *run) traceEntry(e *entry) {
 	}
 	var s flow.Stats
 	e.stats(&s, x.now)
-	x.probeLookup(s.Table)
 	x.record(Step{Entry: &s.Entry})
 	x.instruct(e.prog)
 }

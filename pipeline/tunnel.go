@@ -14,12 +14,13 @@ type Tunnel struct {
 	Src, Dst uint32
 }
 
-// SetTunnel says that a port is a tunnel, until it is deleted. Call it before [Pipeline.SetPort].
+// SetTunnel says that a port is a tunnel, until it is deleted.
 func (p *Pipeline) SetTunnel(number uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if validPort(number) {
-		p.ports.edit(number).tunnel = true
+		pt := p.ports.edit(number)
+		pt.tunnel, pt.direct = true, false
 	}
 }
 
