@@ -168,7 +168,7 @@ type PacketIn struct {
 	Metadata  uint64
 	TunnelID  uint64
 	Registers [Registers]uint32
-	Extra     Extra
+	extra     extra // see SetContext
 	// These come from a [Controller] action. Stated says that Reason does too.
 	ControllerID uint16
 	Userdata     string

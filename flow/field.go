@@ -1,7 +1,7 @@
 // Package flow describes what a switch is told to do, as plain data that
 // belongs to no OpenFlow version: matches, actions, entries, groups, meters,
 // gates and ports.
-
+//
 // Every field is described once, in the table behind [Fields]. The wire codec,
 // flow text and the pipeline's set-field are all driven by that table. Where
 // OpenFlow 1.3 gives a thing a number (ports, errors, flags), that number is
@@ -13,7 +13,7 @@ import "iter"
 // A Field names a run of bits in a [WideKey]. The constant itself holds the place
 // and width, so that reading a constant field compiles to a shift and a mask.
 // The number is not stable between releases: never store it. Zero is no field.
-
+//
 // Fields that no packet has together share bits (TCPSrc and UDPSrc, for one);
 // their prerequisites tell them apart.
 type Field uint32
@@ -85,7 +85,7 @@ const (
 	extraRow = xxregRow + Registers/4
 )
 
-// The fields of an [Extra]. From CTProto on, the CT fields are those of the
+// The fields that only a [WideKey] has. From CTProto on, the CT fields are those of the
 // packet that began the connection.
 const (
 	ConjID       = (extraRow+iota)*atRow + 26*atWord + 0*atBit + 32
@@ -124,8 +124,8 @@ const Registers = 16
 // Reg returns the field of register n, which must be below [Registers].
 func Reg(n int) Field { return reg0 + Field(n*atRow+(n^1)*32*atBit+32) }
 
-// XReg returns a view of registers 2n and 2n+1, the first in its high bits.
-func XReg(n int) Field { return xregRow*atRow + reg0%atRow + Field(n*(atRow+atWord)+64) }
+// xreg returns a view of registers 2n and 2n+1, the first in its high bits.
+func xreg(n int) Field { return xregRow*atRow + reg0%atRow + Field(n*(atRow+atWord)+64) }
 
 // XXReg returns a view of registers 4n to 4n+3, the first in its high bits.
 func XXReg(n int) Field { return xxregRow*atRow + reg0%atRow + Field(n*(atRow+2*atWord)+128) }

@@ -110,7 +110,7 @@ func buildFields() (table []FieldInfo) {
 		add(row{Reg(n), fmt.Sprint("reg", n), "", -1, "", nx + n, fmt.Sprint("REG", n), FormatHex, NeedsNothing, both, HeaderNone, 0})
 	}
 	for n := range Registers / 2 {
-		add(row{XReg(n), fmt.Sprint("xreg", n), "", nx + n, fmt.Sprint("PKT_REG", n), -1, "", FormatHex, NeedsNothing, both | view, HeaderNone, 0})
+		add(row{xreg(n), fmt.Sprint("xreg", n), "", nx + n, fmt.Sprint("PKT_REG", n), -1, "", FormatHex, NeedsNothing, both | view, HeaderNone, 0})
 	}
 	for n := range Registers / 4 {
 		add(row{XXReg(n), fmt.Sprint("xxreg", n), "", -1, "", nx + 111 + n, fmt.Sprint("XXREG", n), FormatHex, NeedsNothing, both | view, HeaderNone, 0})

@@ -2,8 +2,8 @@ package flow
 
 // A Key holds a parsed packet, or one half of a [Match]. Use its methods; where
 // a field lies in it may change. Words are in the order in which a parser comes
-// to them, and state that is kept beside the packet comes last. The fields of an
-// [Extra] are zero in a Key, and setting them there does nothing.
+// to them, and state that is kept beside the packet comes last. The fields that
+// only a [WideKey] has are zero in a Key, and setting them there does nothing.
 type Key [26]uint64
 
 // A Value is a field's value or mask, of up to 128 bits.

@@ -3,13 +3,13 @@ package flow
 import "iter"
 
 // A Match selects the packets whose key equals Value in the bits set in Mask,
-// and likewise in its [Extra]. The zero Match selects every packet. Matches can
-// be compared with ==.
+// and likewise in the further fields of a [WideKey], which its methods reach. The
+// zero Match selects every packet. Matches can be compared with ==.
 type Match struct {
 	Value      Key
-	ExtraValue Extra
+	extraValue extra
 	Mask       Key
-	ExtraMask  Extra
+	extraMask  extra
 }
 
 // Set matches the bits of f under mask, in place of any earlier match on f.
@@ -45,7 +45,7 @@ func (m *Match) Is(f Field, values ...uint64) bool {
 func (m *Match) Fields() iter.Seq[*FieldInfo] {
 	return func(yield func(*FieldInfo) bool) {
 		rows := fields
-		if m.ExtraMask == (Extra{}) {
+		if m.extraMask == (extra{}) {
 			rows = rows[:xregRow]
 		}
 		for i := range rows {

@@ -58,7 +58,7 @@ type (
 		Hash
 		Spread  bool // by the hash; otherwise it takes the first
 		Dst     Subfield
-		Members []uint32
+		Members []uint32 // at most 2,048
 	}
 )
 
@@ -70,11 +70,10 @@ const StayInDaemon = "\x00\x02TW\x00\xfe"
 // stage in turn, as if it had matched it, and then the action set.
 type Continuation struct{ Stages []Entry }
 
-// Bounds on a [Conjunction], a [Multipath], a [Bundle], and clones within clones.
+// Bounds on a [Conjunction], a [Multipath], and clones within clones.
 const (
 	MaxClauses = 64
 	MaxLinks   = 1 << 16
-	MaxMembers = 2048
 	MaxClones  = 64
 )
 

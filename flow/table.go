@@ -43,10 +43,9 @@ type Update struct {
 // UpdateEvent is what happened to an entry.
 type UpdateEvent uint8
 
-// The events, as OpenFlow 1.4 numbers them.
+// The events, as OpenFlow 1.4 numbers them. Zero is an entry that was there when the monitor began.
 const (
-	UpdateInitial UpdateEvent = iota // nothing: it was there when the monitor began
-	UpdateAdded
+	UpdateAdded UpdateEvent = iota + 1
 	UpdateRemoved
 	UpdateModified
 )

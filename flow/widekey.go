@@ -2,19 +2,17 @@ package flow
 
 import "unsafe"
 
-// Extra holds the fields for which a [Key] has no room: those of connection
-// tracking, a tunnel's addresses and a few more. None of them is in the frame.
-type Extra [12]uint64
+// A WideKey holds every field. It is a [Key] followed by those for which that has
+// no room, none of which is in the frame: connection tracking's, a tunnel's
+// addresses and a few more.
+type WideKey [len(Key{}) + len(extra{})]uint64
 
-// A WideKey is a [Key] followed by an [Extra], and so holds every field. A
-// classifier that probes only the words under its mask need not tell them apart.
-type WideKey [len(Key{}) + len(Extra{})]uint64
+type extra [12]uint64
 
 // Head returns the part that a parser fills.
 func (k *WideKey) Head() *Key { return (*Key)(k[:]) }
 
-// Extra returns the rest.
-func (k *WideKey) Extra() *Extra { return (*Extra)(k[len(Key{}):]) }
+func (k *WideKey) extra() *extra { return (*extra)(k[len(Key{}):]) }
 
 // Uint returns the value of a field of at most 64 bits.
 func (k *WideKey) Uint(f Field) uint64 { return f.from(k[f.word()]) }
@@ -46,12 +44,15 @@ func (k *WideKey) ClearTracking() { clear(k[CTState.word():]) }
 // each packet, so it is seen as such in place and not copied.
 type wideMatch struct{ value, mask WideKey }
 
-var _ [unsafe.Offsetof(Match{}.Mask)]byte = [unsafe.Offsetof(wideMatch{}.mask)]byte{}
+var (
+	_ [unsafe.Offsetof(Match{}.extraValue)]byte = [unsafe.Sizeof(Key{})]byte{}
+	_ [unsafe.Offsetof(Match{}.Mask)]byte       = [unsafe.Offsetof(wideMatch{}.mask)]byte{}
+)
 
-// Values returns Value and ExtraValue as one key, which shares their memory.
+// Values returns the values of all fields, as a key that shares m's memory.
 func (m *Match) Values() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).value }
 
-// Masks returns Mask and ExtraMask as one key, which shares their memory.
+// Masks returns the masks of all fields, as a key that shares m's memory.
 func (m *Match) Masks() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).mask }
 
 // SetContext takes from a key the fields that are kept beside the packet.
@@ -60,9 +61,9 @@ func (in *PacketIn) SetContext(k *WideKey) {
 	for n := range in.Registers {
 		in.Registers[n] = uint32(k.Uint(Reg(n)))
 	}
-	in.Extra = *k.Extra()
+	in.extra = *k.extra()
 	// conj_id and actset_output, which share a word, speak of a lookup and not of the packet.
-	in.Extra[ConjID.word()-len(Key{})] = 0
+	in.extra[ConjID.word()-len(Key{})] = 0
 }
 
 // Context is the reverse of [PacketIn.SetContext].
@@ -73,5 +74,5 @@ func (in *PacketIn) Context(k *WideKey) {
 	for n, v := range in.Registers {
 		k.SetUint(Reg(n), uint64(v))
 	}
-	*k.Extra() = in.Extra
+	*k.extra() = in.extra
 }

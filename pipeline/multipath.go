@@ -9,6 +9,8 @@ import (
 
 // This file has the actions that spread flows over links without a group.
 
+const maxMembers = 2048 // of a bundle
+
 // checkNumber refuses a subfield that cannot hold every number below n.
 func checkNumber(action string, dst flow.Subfield, n int) error {
 	if least := max(bits.Len(uint(n-1)), 1); dst.Bits < least || dst.Bits > 64 {
@@ -49,8 +51,8 @@ func pickLink(hash uint64, algorithm flow.LinkAlgorithm, links uint64) (link uin
 }
 
 func (prog *program) compileBundle(a *flow.Bundle) (func(*run), place, error) {
-	if len(a.Members) > flow.MaxMembers {
-		return nil, 0, flow.ErrBadArgument.Because("a bundle can have at most %d members", flow.MaxMembers)
+	if len(a.Members) > maxMembers {
+		return nil, 0, flow.ErrBadArgument.Because("a bundle can have at most %d members", maxMembers)
 	}
 	for _, port := range a.Members {
 		if port == flow.PortController {

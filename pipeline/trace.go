@@ -36,10 +36,9 @@ type Step struct {
 // StepKind tells apart the notes that give a trace its shape.
 type StepKind uint8
 
-// The kinds.
+// The kinds. Any other note has none.
 const (
-	StepRemark StepKind = iota
-	StepMiss
+	StepMiss StepKind = iota + 1
 	StepBucket
 	StepActionSet
 	StepSent
@@ -57,7 +56,10 @@ type TraceOutput struct {
 func (out *TraceOutput) Across(port uint32) *flow.PacketIn {
 	var key flow.WideKey
 	key.SetUint(flow.PacketMark, uint64(out.mark))
-	return &flow.PacketIn{Frame: out.Frame, InPort: port, Extra: *key.Extra()}
+	key.SetUint(flow.InPort, uint64(port))
+	in := &flow.PacketIn{Frame: out.Frame}
+	in.SetContext(&key)
+	return in
 }
 
 // maxTraceSteps keeps a loop through long action lists from filling memory.
@@ -121,7 +123,7 @@ func (x *run) noteNumber(format string, n uint32) {
 	}
 }
 
-func (x *run) recordNumber(format string, n uint32) { x.mark(StepRemark, format, n) }
+func (x *run) recordNumber(format string, n uint32) { x.mark(0, format, n) }
 
 // mark notes a step of a kind that has a number.
 func (x *run) mark(kind StepKind, format string, n uint32) {

@@ -8,8 +8,7 @@ import (
 	"tagway/pipeline/internal/conntrack"
 )
 
-// DefaultMaxConnections is how many connections a [Tracker] holds unless told otherwise.
-const DefaultMaxConnections = 1 << 18
+const defaultMaxConnections = 1 << 18
 
 // A Tracker holds the connections that ct actions commit. Pipelines that are
 // given the same one share them, zone by zone. It is safe for concurrent use.
@@ -18,8 +17,8 @@ type Tracker struct {
 	epoch time.Time
 }
 
-// NewTracker returns a tracker with no connections.
-func NewTracker(now time.Time) *Tracker { return &Tracker{conntrack.New(DefaultMaxConnections), now} }
+// NewTracker returns a tracker with no connections, and a limit of 262,144.
+func NewTracker(now time.Time) *Tracker { return &Tracker{conntrack.New(defaultMaxConnections), now} }
 
 // Len returns how many connections there are, with any that timed out in the last few seconds.
 func (t *Tracker) Len() int {

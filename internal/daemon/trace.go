@@ -1,8 +1,8 @@
 package daemon
 
 import (
-	"bytes"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -18,10 +18,8 @@ const maxHops = 1000
 
 // A hop is a frame's arrival at a switch.
 type hop struct {
-	sw    *dataplane.Switch
-	port  uint32
-	frame []byte
-	extra flow.Extra // what has come with it through a patch port
+	sw             *dataplane.Switch
+	*flow.PacketIn // with what has come along through a patch port
 }
 
 // A Trace is a frame's way through the switches, depth first.
@@ -89,7 +87,7 @@ func follow(sw *dataplane.Switch, port uint32, frame []byte, onward bool) (*Trac
 		return nil, fmt.Errorf("switch %s has no port %s: `tagway show %[1]s` lists them", sw.Name(), flowtext.FormatPort(port))
 	}
 	t := tracer{follows: onward, now: time.Now()}
-	t.visit(hop{sw: sw, port: port, frame: frame}, -1)
+	t.visit(hop{sw, &flow.PacketIn{InPort: port, Frame: frame}}, -1)
 	return &t.Trace, nil
 }
 
@@ -103,7 +101,7 @@ func (t *tracer) visit(h hop, from int) {
 		t.Stopped = true
 		return
 	}
-	t.Visits = append(t.Visits, Visit{Switch: h.sw.Name(), InPort: h.port, From: from, Frame: h.frame})
+	t.Visits = append(t.Visits, Visit{Switch: h.sw.Name(), InPort: h.InPort, From: from, Frame: h.Frame})
 	next := t.cross(h, &t.Visits[index])
 	t.way = append(t.way, h)
 	for _, onward := range next {
@@ -114,14 +112,14 @@ func (t *tracer) visit(h hop, from int) {
 
 // cross fills in a visit, and returns the hops that it leads to.
 func (t *tracer) cross(h hop, v *Visit) (next []hop) {
-	v.printf(0, "%s: in by %s: %s", h.sw.Name(), portName(h.sw, h.port), flowtext.Summarize(h.frame))
+	v.printf(0, "%s: in by %s: %s", h.sw.Name(), portName(h.sw, h.InPort), flowtext.Summarize(h.Frame))
 	if v.Loop = slices.ContainsFunc(t.way, func(was hop) bool {
-		return was.sw == h.sw && was.port == h.port && was.extra == h.extra && bytes.Equal(was.frame, h.frame)
+		return was.sw == h.sw && reflect.DeepEqual(was.PacketIn, h.PacketIn)
 	}); v.Loop {
 		v.printf(1, "loop: the same frame has come in here before")
 		return nil
 	}
-	trace := h.sw.Pipeline().Probe(&flow.PacketIn{Frame: h.frame, InPort: h.port, Extra: h.extra}, pipeline.ProbeOptions{}, t.now)
+	trace := h.sw.Pipeline().Probe(h.PacketIn, pipeline.ProbeOptions{}, t.now)
 	for _, step := range trace.Steps {
 		v.step(step)
 	}
@@ -142,9 +140,9 @@ func (t *tracer) cross(h hop, v *Visit) (next []hop) {
 			where, inside = where+", whose link is down", false
 		}
 		if inside && t.follows {
-			onward := hop{sw: peer, port: port, frame: out.Frame}
+			onward := hop{peer, &flow.PacketIn{InPort: port, Frame: out.Frame}}
 			if onward.isPatch() {
-				onward.extra = out.Across(port).Extra
+				onward.PacketIn = out.Across(port)
 			}
 			next = append(next, onward)
 		} else {
@@ -183,12 +181,12 @@ func portName(sw *dataplane.Switch, number uint32) string {
 }
 
 func (h hop) isPatch() bool {
-	return slices.ContainsFunc(h.sw.PortSpecs(), func(p dataplane.PortSpec) bool { return p.Number == h.port && p.Kind == dataplane.Patch })
+	return slices.ContainsFunc(h.sw.PortSpecs(), func(p dataplane.PortSpec) bool { return p.Number == h.InPort && p.Kind == dataplane.Patch })
 }
 
 // fastPathVerdict says whether the flow of a frame that comes in by an interface would be in the kernel.
 func fastPathVerdict(h hop) string {
-	if why := h.sw.WhyNotInKernel(h.port, h.frame); why != "" {
+	if why := h.sw.WhyNotInKernel(h.InPort, h.Frame); why != "" {
 		return "fast path: no, as " + why
 	}
 	return "fast path: yes, after the flow's first frames"
