@@ -144,6 +144,22 @@ func TestDumpsOfRandomEntries(t *testing.T) {
 	}
 }
 
+func TestDumpsOfValuesWithBitsThatDoNothing(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	dumpsSwitch(t)
+	var lines []string
+	for i, action := range strings.Fields("set_field:5->nw_tos load:5->nw_tos[] clone(set_field:7->nw_tos) set_field:70000->in_port") {
+		lines = append(lines, fmt.Sprintf("priority=%d,ip,actions=%s", i+1, action))
+	}
+	for _, dumper := range clerkVersions {
+		clerk{t, "tagway"}.do("add-flows", lines...)
+		clerk{t, dumper}.holds(len(lines))
+	}
+}
+
 func TestDumpsOfLearntEntries(t *testing.T) {
 	t.Parallel()
 	if !sealed(t) {

@@ -10,6 +10,36 @@ import (
 // ofctl reports whether the reader is ovs-ofctl.
 func (r Reader) ofctl() bool { return r != Tagway }
 
+// effective returns a write with the value that takes effect. The switch passes
+// over some bits, for which ovs-ofctl would give up on the whole dump.
+func effective(action flow.Action) flow.Action {
+	const ecn = 3
+	switch a := action.(type) {
+	case flow.ModField:
+		if a.Field == flow.IPTOS || a.Field == flow.VLANVID {
+			return legacy.ModField(a.Field, a.Value)
+		}
+	case flow.Load:
+		if a.Dst.Field == flow.IPTOS {
+			a.Value.Lo &^= ecn >> a.Dst.Offset
+			return a
+		}
+	case flow.SetField:
+		switch whole := a.Mask == (flow.Value{}); {
+		case a.Field == flow.IPTOS:
+			a.Value.Lo &^= ecn
+		case a.Field == flow.VLANVID && whole:
+			a.Value.Lo |= flow.VLANPresent
+		case a.Field == flow.InPort && whole:
+			a.Value.Lo = uint64(legacy.Port(uint16(a.Value.Lo)))
+		default:
+			return action
+		}
+		return a
+	}
+	return action
+}
+
 func (w *writer) meets(f flow.Field) bool {
 	needs := f.Info().Needs
 	return w.trusted || needs == flow.NeedsVLAN || w.known.Meets(needs)

@@ -91,7 +91,7 @@ func (w *writer) put(a flow.Action) { w.out = append(w.out, a) }
 
 func (w *writer) list(actions []flow.Action) {
 	for _, a := range actions {
-		if !w.rewrites(a) {
+		if a = effective(a); !w.rewrites(a) {
 			w.put(a)
 		}
 	}
