@@ -13,8 +13,10 @@ import (
 var benchGroup = &cobra.Command{
 	Use:   "bench",
 	Short: "Measure the switch, and repeat the papers' experiments",
-	Args:  cobra.NoArgs,
-	RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	Example: `  tagway bench micro
+  sudo tagway bench wire`,
+	Args: cobra.NoArgs,
+	RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 }
 
 func init() {
