@@ -21,7 +21,7 @@ linters:
       # reach up, to write their tables as flow text and to build networks.
       rules:
         leaves:
-          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/inert/*.go", "**/internal/format/metrics/*.go", "**/internal/system/parallel/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/format/textfile/*.go", "!$test"]
+          files: ["**/flow/*.go", "**/packet/*.go", "**/python/*.go", "**/internal/format/capture/*.go", "**/internal/format/inert/*.go", "**/internal/format/metrics/*.go", "**/internal/system/parallel/*.go", "**/internal/system/pki/*.go", "**/internal/system/ratelog/*.go", "**/internal/system/safedir/*.go", "**/internal/system/unixsock/*.go", "**/internal/format/textfile/*.go", "!$test"]
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
@@ -47,7 +47,7 @@ linters:
         agent:
           files: ["**/ofagent/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/pki, tagway/internal/system/ratelog, tagway/internal/live/journal]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/internal/format/ofwire, tagway/internal/format/flowtext, tagway/internal/format/respell, tagway/internal/system/pki, tagway/internal/system/ratelog, tagway/internal/system/unixsock, tagway/internal/live/journal]
           deny: *upwards
         lab:
           files: ["**/internal/lab/*.go", "**/internal/lab/labtest/*.go", "!$test"]
@@ -62,7 +62,7 @@ linters:
         daemon:
           files: ["**/internal/daemon/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/parallel, tagway/internal/system/safedir, tagway/internal/live]
+          allow: [tagway/flow, tagway/pipeline, tagway/dataplane, tagway/ofagent, tagway/internal/format/flowtext, tagway/internal/format/metrics, tagway/internal/format/respell, tagway/internal/system/parallel, tagway/internal/system/safedir, tagway/internal/system/unixsock, tagway/internal/live]
           deny: *upwards
         journal:
           files: ["**/internal/live/journal/*.go", "!$test"]

@@ -2,16 +2,14 @@ package ofagent
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net"
 	"net/netip"
-	"os"
 	"strconv"
 	"strings"
-	"syscall"
+
+	"tagway/internal/system/unixsock"
 )
 
 const (
@@ -92,28 +90,8 @@ func joinAddress(host, port string, lowest uint64) (string, error) {
 
 // listen opens a passive target. A Unix socket is its owner's alone.
 func (t target) listen() (net.Listener, error) {
-	var config net.ListenConfig
 	if t.network == "unix" {
-		removeStale(t.address)
-		// Linux gives the file the mode that the socket has when it is bound, so
-		// there is no moment at which others could connect.
-		config.Control = func(_, _ string, raw syscall.RawConn) (err error) {
-			failed := raw.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) })
-			return cmp.Or(failed, err)
-		}
+		return unixsock.Listen(t.address)
 	}
-	return config.Listen(context.Background(), t.network, t.address)
-}
-
-// removeStale removes a socket that a killed process left. It leaves anything
-// else at path for bind to complain of.
-func removeStale(path string) {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
-		return
-	}
-	if live, err := net.Dial("unix", path); err == nil {
-		_ = live.Close()
-	} else if errors.Is(err, syscall.ECONNREFUSED) {
-		_ = os.Remove(path)
-	}
+	return net.Listen(t.network, t.address)
 }

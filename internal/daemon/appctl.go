@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"tagway/internal/system/unixsock"
 )
 
 // ovs-appctl finds its server by ovs-vswitchd's pid file, which must be locked
@@ -34,7 +36,7 @@ func (d *Daemon) serveAppctl(o Options) error {
 	if o.Appctl == nil {
 		return nil
 	}
-	listener, err := d.dir.listen(appctlSocket)
+	listener, err := unixsock.Listen(filepath.Join(d.dir.path, appctlSocket))
 	if err != nil {
 		return err
 	}
@@ -98,7 +100,7 @@ func (r *runDir) takePidFile() (*os.File, error) {
 	leftovers, _ := fs.Glob(os.DirFS(dir), fmt.Sprintf(pidSocket, "*"))
 	for _, name := range leftovers {
 		path := filepath.Join(dir, name)
-		if target, _ := os.Readlink(path); dead(path) || target == filepath.Join(r.path, appctlSocket) {
+		if target, _ := os.Readlink(path); unixsock.Dead(path) || target == filepath.Join(r.path, appctlSocket) {
 			_ = os.Remove(path)
 		}
 	}

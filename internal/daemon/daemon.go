@@ -21,6 +21,7 @@ import (
 	"tagway/dataplane"
 	"tagway/internal/live"
 	"tagway/internal/live/journal"
+	"tagway/internal/system/unixsock"
 	"tagway/ofagent"
 )
 
@@ -115,7 +116,7 @@ func (d *Daemon) begin(o Options) error {
 	if err := d.AddSwitches(o.Switches...); err != nil {
 		return err
 	}
-	listener, err := d.dir.listen(controlSocket)
+	listener, err := unixsock.Listen(filepath.Join(d.dir.path, controlSocket))
 	if err != nil {
 		return err
 	}

@@ -2,19 +2,17 @@ package daemon
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
 	"sync"
 	"syscall"
-	"time"
 
 	"tagway/internal/system/safedir"
+	"tagway/internal/system/unixsock"
 )
 
 const (
@@ -116,7 +114,7 @@ func (r *runDir) sweep(linkDir string) {
 	r.sweepPidFile(linkDir)
 	for _, suffix := range switchSockets {
 		for _, name := range withSuffix(r.path, suffix) {
-			if path := filepath.Join(r.path, name); dead(path) {
+			if path := filepath.Join(r.path, name); unixsock.Dead(path) {
 				_ = os.Remove(path)
 			}
 		}
@@ -131,19 +129,6 @@ func withSuffix(dir, suffix string) []string {
 	return names
 }
 
-// dead reports whether path is a socket that nobody serves, or a link to none.
-func dead(path string) bool {
-	info, err := os.Lstat(path)
-	if err != nil || info.Mode()&(fs.ModeSocket|fs.ModeSymlink) == 0 {
-		return false
-	}
-	conn, err := net.DialTimeout("unix", path, time.Second)
-	if err == nil {
-		_ = conn.Close()
-	}
-	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, fs.ErrNotExist)
-}
-
 // link lets ovs-ofctl find a switch by name, unless a live switch has the name there.
 func (r *runDir) link(name string) {
 	if r.linkDir() == "" {
@@ -151,7 +136,7 @@ func (r *runDir) link(name string) {
 	}
 	for _, suffix := range switchSockets {
 		link := filepath.Join(r.linkDir(), name+suffix)
-		if dead(link) {
+		if unixsock.Dead(link) {
 			_ = os.Remove(link)
 		}
 		if err := os.Symlink(filepath.Join(r.path, name+suffix), link); err != nil {
@@ -177,16 +162,4 @@ func (r *runDir) removeLink(socket string) {
 	if target, _ := os.Readlink(link); target == filepath.Join(r.path, socket) {
 		_ = os.Remove(link)
 	}
-}
-
-// listen opens a socket that only its owner and root can use.
-func (r *runDir) listen(name string) (net.Listener, error) {
-	// Linux gives the new file the mode that the socket has when it is bound.
-	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		if closed := raw.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) }); closed != nil {
-			return closed
-		}
-		return err
-	}}
-	return config.Listen(context.Background(), "unix", filepath.Join(r.path, name))
 }
