@@ -33,6 +33,9 @@ func writeManual(w io.Writer) {
 .B TAGWAY_RUNDIR
 The folder of the daemon's sockets (default /run/tagway).
 .TP
+.B TAGWAY_FAST_PATH
+The default of \-\-fast\-path: auto, on or off.
+.TP
 .B OVS_RUNDIR
 Where ovs\-ofctl looks for a switch (default /var/run/openvswitch).
 .SH SEE ALSO
