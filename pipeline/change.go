@@ -74,8 +74,7 @@ func (c *change) rollBack() {
 			u.restore()
 		case u.removed:
 			var m flow.Match
-			*m.Masks() = e.sub.mask
-			e.value(m.Masks(), m.Values())
+			e.match(&e.sub.mask, &m)
 			if learnt := c.tables[e.sub.table].find(&m, e.priority()); learnt != nil {
 				c.unlink(learnt, flow.RemovedDelete)
 			}

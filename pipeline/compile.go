@@ -67,6 +67,11 @@ func sameInstructions(a, b *flow.Instructions) bool {
 		a.Next == b.Next && a.NextTable == b.NextTable && slices.Equal(a.Apply, b.Apply) && slices.Equal(a.Write, b.Write)
 }
 
+// onlyApplies reports whether there is no instruction but applied actions.
+func onlyApplies(in *flow.Instructions) bool {
+	return sameInstructions(in, &flow.Instructions{Apply: in.Apply})
+}
+
 func compile(in *flow.Instructions) (prog *program, err error) {
 	prog = &program{source: *in}
 	if in.Meter != 0 {
@@ -86,13 +91,14 @@ func compile(in *flow.Instructions) (prog *program, err error) {
 	if prog.clause {
 		return prog, checkClause(in)
 	}
-	if len(in.Apply) == 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+	switch {
+	case len(in.Apply) == 0 || !onlyApplies(in):
+	case len(in.Apply) == 1:
 		prog.only = prog.apply[0].do
 		if out, ok := in.Apply[0].(flow.Output); ok && out.Port <= flow.PortMax {
 			prog.port = out.Port
 		}
-	}
-	if len(in.Apply) > 1 && sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+	default:
 		prog.only = prog.fuse()
 	}
 	prog.onlyNext = sameInstructions(in, &flow.Instructions{Next: in.Next, NextTable: in.NextTable})

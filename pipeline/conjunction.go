@@ -31,7 +31,7 @@ func checkClause(in *flow.Instructions) error {
 		_, note := a.(flow.Note)
 		return !conjunction && !note
 	})
-	if other || !sameInstructions(in, &flow.Instructions{Apply: in.Apply}) {
+	if other || !onlyApplies(in) {
 		return flow.ErrBadArgument.Because("an entry with conjunction can have no other action but note: put them in an entry that matches conj_id")
 	}
 	return nil

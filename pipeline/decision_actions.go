@@ -280,7 +280,7 @@ func (x *run) dryInstruct(prog *program) {
 }
 
 func (x *run) restOnLabel(next flow.Next) {
-	label := flow.Subfield{Field: flow.MPLSLabel, Bits: flow.MPLSLabel.Bits()}
+	label := allOf(flow.MPLSLabel)
 	switch next {
 	case flow.GotoLabel:
 		label.Bits = pathBits

@@ -13,8 +13,8 @@ type decisions struct {
 	version uint64 // grows with every change
 	kept    []*Decision
 	// How many of them hit each entry, and rest on each address.
-	entries  map[*entry]int32
-	stations map[uint64]int32
+	entries  tally[*entry]
+	stations tally[uint64]
 	searched int // how many decisions changes have looked at since Expire
 }
 
@@ -24,7 +24,7 @@ const maxSearched = 1 << 19
 
 func (s *decisions) add(d *Decision) {
 	if s.kept == nil {
-		s.entries, s.stations = map[*entry]int32{}, map[uint64]int32{}
+		s.entries, s.stations = tally[*entry]{}, tally[uint64]{}
 	}
 	d.at, s.kept = len(s.kept), append(s.kept, d)
 	s.reference(d, +1)
@@ -41,16 +41,10 @@ func (s *decisions) remove(d *Decision) {
 
 func (s *decisions) reference(d *Decision, n int32) {
 	for _, l := range d.lookups {
-		addTo(s.entries, l.entry, n)
+		s.entries.add(l.entry, n)
 	}
 	for _, station := range d.stations {
-		addTo(s.stations, station.key, n)
-	}
-}
-
-func addTo[K comparable](counts map[K]int32, key K, n int32) {
-	if counts[key] += n; counts[key] == 0 {
-		delete(counts, key)
+		s.stations.add(station.key, n)
 	}
 }
 

@@ -84,6 +84,12 @@ func (e *entry) value(mask, into *flow.WideKey) {
 	}
 }
 
+// match makes m the entry's match, given its mask.
+func (e *entry) match(mask *flow.WideKey, m *flow.Match) {
+	*m.Masks() = *mask
+	e.value(mask, m.Values())
+}
+
 // isTableMiss reports whether e is what OpenFlow 1.3 calls a table-miss entry.
 func (e *entry) isTableMiss() bool { return e.rank == 0 && e.sub.mask == flow.WideKey{} }
 
@@ -91,8 +97,7 @@ func (e *entry) isTableMiss() bool { return e.rank == 0 && e.sub.mask == flow.Wi
 func (e *entry) stats(s *flow.Stats, now time.Duration) {
 	s.Table, s.Priority, s.Cookie, s.Flags = e.sub.table, e.priority(), e.cookie, e.flags
 	s.IdleTimeout, s.HardTimeout, s.Importance = e.idle, e.hard, e.importance
-	*s.Match.Masks() = e.sub.mask
-	e.value(&e.sub.mask, s.Match.Values())
+	e.match(&e.sub.mask, &s.Match)
 	s.Instructions, s.Count = e.prog.source, e.count
 	s.Age, s.Idle, s.Modified = max(now-e.created, 0), max(now-e.used, 0), max(e.armed-e.created, 0)
 }

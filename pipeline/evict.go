@@ -41,8 +41,7 @@ func (v *evictor) groupOf(e *entry) *evictionGroup {
 	e.value(&e.sub.mask, &value)
 	hash := v.seed
 	for _, f := range v.fields {
-		bits := value.Get(f.Field).And(f.Mask())
-		hash = mix(mix(hash, bits.Hi), bits.Lo)
+		hash = mixValue(hash, value.Get(f.Field).And(f.Mask()))
 	}
 	g := v.groups[hash]
 	if g == nil {

@@ -7,10 +7,7 @@ import "tagway/flow"
 func (x *run) hashOf(fields flow.HashFields, basis uint64) uint64 {
 	x.parse(parsedAll)
 	k, h := &x.key, mix(basis, uint64(fields))
-	src, dst := flow.IPv4Src, flow.IPv4Dst
-	if x.layout.EthType == flow.EthTypeIPv6 {
-		src, dst = flow.IPv6Src, flow.IPv6Dst
-	}
+	src, dst := x.addressFields()
 	ip := x.has(flow.NeedsIP)
 	switch {
 	case fields == flow.HashEthSrc:

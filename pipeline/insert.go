@@ -66,10 +66,7 @@ func (x *run) matchFlow(m *flow.Match, key flow.InsertKey) {
 		}
 	}
 	exact(flow.EthType)
-	src, dst := flow.IPv4Src, flow.IPv4Dst
-	if x.layout.EthType == flow.EthTypeIPv6 {
-		src, dst = flow.IPv6Src, flow.IPv6Dst
-	}
+	src, dst := x.addressFields()
 	switch {
 	case key == flow.InsertMACPair || !x.has(flow.NeedsIP):
 		exact(flow.EthSrc, flow.EthDst)

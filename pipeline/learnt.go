@@ -17,11 +17,11 @@ type litter struct {
 
 // litters counts the entries whose learn has delete_learned for each litter.
 type litters struct {
-	parents map[litter]int
+	parents tally[litter]
 	orphans []litter // those whose count has touched 0
 }
 
-// adopt counts an entry with this program in or out.
+// adopt counts an entry with these actions in or out.
 func (l *litters) adopt(actions []flow.Action, n int) {
 	for _, action := range actions {
 		switch a := action.(type) {
@@ -37,10 +37,9 @@ func (l *litters) adopt(actions []flow.Action, n int) {
 
 func (l *litters) count(which litter, n int) {
 	if l.parents == nil {
-		l.parents = map[litter]int{}
+		l.parents = tally[litter]{}
 	}
-	if l.parents[which] += n; l.parents[which] == 0 {
-		delete(l.parents, which)
+	if l.parents.add(which, int32(n)) == 0 {
 		l.orphans = append(l.orphans, which)
 	}
 }
@@ -69,7 +68,7 @@ func (p *Pipeline) expireOrphans(now time.Time) {
 // withCookie returns how many entries have a cookie. A table starts to count when it is first asked.
 func (p *Pipeline) withCookie(t *table, cookie uint64) int {
 	if t.cookies == nil {
-		t.cookies = map[uint64]int{}
+		t.cookies = tally[uint64]{}
 		mine := p.turn
 		p.turn.atomic = true // a packet is in the pipeline
 		for e := range p.walk(t, new(query), new(int)) {
@@ -77,15 +76,12 @@ func (p *Pipeline) withCookie(t *table, cookie uint64) int {
 		}
 		p.turn = mine
 	}
-	return t.cookies[cookie]
+	return int(t.cookies[cookie])
 }
 
-func (t *table) countCookie(cookie uint64, n int) {
-	if t.cookies == nil {
-		return
-	}
-	if t.cookies[cookie] += n; t.cookies[cookie] == 0 {
-		delete(t.cookies, cookie)
+func (t *table) countCookie(cookie uint64, n int32) {
+	if t.cookies != nil {
+		t.cookies.add(cookie, n)
 	}
 }
 

@@ -18,11 +18,7 @@ func checkBit(what string, dst flow.Subfield) error {
 }
 
 func (x *run) writeBit(dst flow.Subfield, on bool) {
-	if on {
-		x.write(dst, flow.Value{Lo: 1})
-	} else {
-		x.write(dst, flow.Value{})
-	}
+	x.write(dst, flow.Value{Lo: uint64(count(on))})
 }
 
 func (x *run) checkLarger(a flow.CheckLarger) {

@@ -21,10 +21,7 @@ func (x *run) mirror(at *port, set mirrorSet) {
 	}
 	x.parse(parsedLink)
 	tag := uint16(x.key.Uint(flow.VLANVID) & maxVLAN)
-	vlan := tag
-	if tag == 0 && (at.vlans.Access || at.vlans.Native != flow.NoNative) {
-		vlan = at.vlans.Tag
-	}
+	vlan := at.vlanOf(tag)
 	sent, drop := x.sent, x.drop
 	for ; set != 0; set &= set - 1 {
 		i := bits.TrailingZeros32(uint32(set))

@@ -63,8 +63,7 @@ func (p *Pipeline) ApplyAll(mods iter.Seq2[*flow.Mod, error], now time.Time) (fa
 				err = c.apply(w.mod, w.prog)
 			} else {
 				var m flow.Match
-				*m.Masks() = *w.mask
-				w.entry.value(w.mask, m.Values())
+				w.entry.match(w.mask, &m)
 				err = c.add(w.table, &m, w.entry)
 			}
 			if err != nil {

@@ -12,18 +12,14 @@ func (x *run) translate(p *conntrack.Packet, to *conntrack.Tuple) {
 			x.setField(f.Info(), to, flow.Ones(f.Bits()))
 		}
 	}
-	if p.IPv6 {
-		set(flow.IPv6Src, p.Src, to.Src)
-		set(flow.IPv6Dst, p.Dst, to.Dst)
-	} else {
-		set(flow.IPv4Src, p.Src, to.Src)
-		set(flow.IPv4Dst, p.Dst, to.Dst)
-	}
+	src, dst := x.addressFields()
+	set(src, p.Src, to.Src)
+	set(dst, p.Dst, to.Dst)
 	if p.Related || p.IsICMP() {
 		x.translateICMP(p, to)
 		return
 	}
-	src, dst := flow.TCPSrc, flow.TCPDst
+	src, dst = flow.TCPSrc, flow.TCPDst
 	switch p.Proto {
 	case flow.ProtoUDP:
 		src, dst = flow.UDPSrc, flow.UDPDst

@@ -35,6 +35,14 @@ func (p *Pipeline) SetVLANs(number uint32, vlans flow.PortVLANs) error {
 	return nil
 }
 
+// vlanOf returns the VLAN of a frame that passes the port with this id in its tag, or with 0 for none.
+func (pt *port) vlanOf(tag uint16) uint16 {
+	if tag == 0 && (pt.vlans.Access || pt.vlans.Native != flow.NoNative) {
+		return pt.vlans.Tag
+	}
+	return tag
+}
+
 func (pt *port) carries(vlan uint16) bool {
 	if pt.vlans.Access || pt.vlans.Native != flow.NoNative && (vlan == 0 || vlan == pt.vlans.Tag) {
 		return vlan == pt.vlans.Tag
@@ -56,10 +64,7 @@ func (x *run) normal() {
 	number := uint32(x.key.Uint(flow.InPort))
 	in, src, dst := x.p.ports.get(number), x.key.Uint(flow.EthSrc), x.key.Uint(flow.EthDst)
 	tag := uint16(x.key.Uint(flow.VLANVID) & maxVLAN)
-	vlan := tag
-	if in.vlans.Access || in.vlans.Native != flow.NoNative && tag == 0 {
-		vlan = in.vlans.Tag
-	}
+	vlan := in.vlanOf(tag)
 	switch {
 	case x.layout.Network == 0:
 		x.fail(dropShortHeader)
@@ -88,29 +93,24 @@ func (x *run) normal() {
 		return
 	}
 	// A tag with id 0 takes the port's own VLAN. One that says nothing at all is removed.
-	x.aside(func() {
-		if vlan == 0 {
-			x.padded = x.popVLAN()
-		} else {
-			x.setVLANField(flow.VLANVID, uint64(vlan))
-		}
-		if x.stop != halted {
-			x.bridge(vlan, vlan, dst)
-		}
-	})
+	x.retagged(vlan, func() { x.bridge(vlan, vlan, dst) })
 }
 
 // bridge sends a frame of a VLAN, which has that VLAN's tag or none, towards dst.
 func (x *run) bridge(tag, vlan uint16, dst uint64) {
 	// A port takes the frame as it is, or with the other of no tag and the VLAN's.
 	asItIs := func(to *port) bool { return (tag == 0) == to.untags(vlan) }
+	other := vlan
+	if tag != 0 {
+		other = 0
+	}
 	known := x.p.stations.find(stationKey(vlan, dst), x.now)
 	if known != 0 {
 		x.noteNumber("NORMAL: the destination was learnt on port %d", known)
 		if asItIs(x.p.ports.get(known)) {
 			x.output(known)
 		} else {
-			x.retagged(tag, vlan, func() { x.output(known) })
+			x.retagged(other, func() { x.output(known) })
 		}
 		return
 	}
@@ -128,17 +128,17 @@ func (x *run) bridge(tag, vlan uint16, dst uint64) {
 		return floods(to) && asItIs(to)
 	})
 	if others {
-		x.retagged(tag, vlan, func() { x.flood(func(to *port) bool { return floods(to) && !asItIs(to) }) })
+		x.retagged(other, func() { x.flood(func(to *port) bool { return floods(to) && !asItIs(to) }) })
 	}
 }
 
-// retagged runs send on a copy of the packet that has lost its tag, or gained the VLAN's.
-func (x *run) retagged(tag, vlan uint16, send func()) {
+// retagged runs send on a copy of the packet whose tag has this id, or for 0 is removed.
+func (x *run) retagged(tag uint16, send func()) {
 	x.aside(func() {
-		if tag != 0 {
+		if tag == 0 {
 			x.padded = x.popVLAN()
 		} else {
-			x.setVLANField(flow.VLANVID, uint64(vlan))
+			x.setVLANField(flow.VLANVID, uint64(tag))
 		}
 		if x.stop != halted {
 			send()

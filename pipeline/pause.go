@@ -21,7 +21,7 @@ func (x *run) pause(c *call) {
 
 // restoring returns instructions that bring back the packet's queue, stack and action set.
 func (x *run) restoring() (in flow.Instructions) {
-	scratch := flow.Subfield{Field: flow.XXReg(0), Bits: 128}
+	scratch := allOf(flow.XXReg(0))
 	var pushes []flow.Action // the top comes first
 	for at := x.top; at != 0; at = x.pushed[at-1].below {
 		pushes = append(pushes, flow.Push{Src: scratch}, flow.Load{Dst: scratch, Value: x.pushed[at-1].value})

@@ -80,7 +80,7 @@ func (probe *Probe) do(x *run, o *op) {
 	case flow.Output:
 		if a.Port == flow.PortNormal {
 			for _, f := range []flow.Field{flow.EthSrc, flow.EthDst, flow.VLANVID} {
-				probe.reads(flow.Subfield{Field: f, Bits: f.Bits()})
+				probe.reads(allOf(f))
 			}
 		}
 	case flow.OutputField:

@@ -171,8 +171,10 @@ func (x *run) forward() {
 }
 
 // runTables runs the packet from table 0 to the end of its action set.
-func (x *run) runTables() {
-	if e := x.lookup(0); e == nil {
+func (x *run) runTables() { x.runFrom(0) }
+
+func (x *run) runFrom(table uint8) {
+	if e := x.lookup(table); e == nil {
 		x.miss()
 	} else if x.enter(e); len(x.set) > 0 {
 		x.finishSet()

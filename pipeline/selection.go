@@ -58,7 +58,7 @@ func (x *run) hashFields(s *flow.Selection) uint64 {
 	var sum uint64 // so that their order does not matter
 	for _, f := range s.Fields {
 		info := f.Field.Info()
-		value := x.read(flow.Subfield{Field: f.Field, Bits: f.Field.Bits()}).And(f.Mask)
+		value := x.read(allOf(f.Field)).And(f.Mask)
 		if info.Header == flow.HeaderNone || info.Header == flow.HeaderVLAN || x.has(info.Needs) {
 			sum += mixValue(uint64(info.OXM)<<32|uint64(info.NXM), value)
 		}

@@ -11,7 +11,7 @@ var be = binary.BigEndian
 
 func compileSetField(a flow.SetField) (func(*run), place, error) {
 	all := flow.Ones(a.Field.Bits())
-	if err := checkWrite(flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}, a.Value); err != nil {
+	if err := checkWrite(allOf(a.Field), a.Value); err != nil {
 		return nil, 0, err
 	}
 	info, value, mask := a.Field.Info(), a.Value, a.Mask.And(all)
@@ -177,4 +177,15 @@ func putBits(frame []byte, at, n int, v flow.Value) uint32 {
 	now := old&^((1<<uint(n)-1)<<after) | v.Lo<<after
 	be.PutUint64(frame[start:], now)
 	return checksumChange(old, now)
+}
+
+// allOf returns all of a field as a subfield.
+func allOf(f flow.Field) flow.Subfield { return flow.Subfield{Field: f, Bits: f.Bits()} }
+
+// addressFields returns the source and destination of the packet's version of IP.
+func (x *run) addressFields() (src, dst flow.Field) {
+	if x.layout.EthType == flow.EthTypeIPv6 {
+		return flow.IPv6Src, flow.IPv6Dst
+	}
+	return flow.IPv4Src, flow.IPv4Dst
 }

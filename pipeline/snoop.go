@@ -102,7 +102,7 @@ type groupDatagram struct {
 
 func (x *run) groupDatagram() (d groupDatagram, ok bool) {
 	l := &x.layout
-	if !l.Whole || l.EthType != flow.EthTypeIPv4 && l.EthType != flow.EthTypeIPv6 {
+	if !x.has(flow.NeedsIP) {
 		return d, false
 	}
 	ip := x.pkt.Bytes()[l.Network:l.End]

@@ -17,8 +17,8 @@ type table struct {
 	evictor  *evictor
 
 	indexes []*index
-	wasted  int            // by searches, since an index was last built
-	cookies map[uint64]int // how many entries have each, once a learn with a limit has asked
+	wasted  int           // by searches, since an index was last built
+	cookies tally[uint64] // how many entries have each, once a learn with a limit has asked
 }
 
 // tablesOf yields the table with this number, or all for flow.TableAll, if they have entries.

@@ -82,11 +82,7 @@ func (x *run) fork(t *tracking, found *conntrack.Result, zone uint16) {
 	}
 	resume := func() {
 		x.setTracking(found, zone)
-		if e := x.lookup(t.Table); e == nil {
-			x.miss()
-		} else if x.enter(e); len(x.set) > 0 {
-			x.finishSet()
-		}
+		x.runFrom(t.Table)
 	}
 	if alone {
 		x.depth--

@@ -57,7 +57,7 @@ func (t *tracking) compileExec(action flow.Action) (err error) {
 	var write func(*run)
 	switch a := action.(type) {
 	case flow.SetField:
-		if dst, mask = (flow.Subfield{Field: a.Field, Bits: a.Field.Bits()}), a.Mask; mask == (flow.Value{}) {
+		if dst, mask = allOf(a.Field), a.Mask; mask == (flow.Value{}) {
 			mask = dst.Mask()
 		}
 		write, err = func(x *run) { x.setField(a.Field.Info(), a.Value, mask) }, checkFits(dst, a.Value)

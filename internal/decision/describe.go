@@ -12,12 +12,9 @@ import (
 // that it matches beyond them, such as a TF tag's. The bits that only say where
 // the headers are, it leaves out.
 func (r *Rule) DescribeMatch() (m flow.Match, rest string) {
-	frame, left := r.Key, r.Mask
-	if r.TCP != 0 {
-		frame[r.TCP+12] |= 5 << 4 // the data offset, which is compared and not matched
-	}
+	left := r.Mask
 	var key flow.Key
-	l := parser.Parse(append(frame[:], make([]byte, Window)...), &key)
+	l := parser.Parse(r.frame(), &key)
 	for at := macsLen; at < int(l.Network); at += 4 {
 		left[at], left[at+1] = 0, 0
 	}

@@ -5,10 +5,7 @@ import "slices"
 // Sample returns the start of a frame that the rule covers, and what the rule makes
 // of it, but for checksums. Every bit that it overwrites unread differs between them.
 func (r *Rule) Sample() (before, after []byte) {
-	before = append(r.Key[:Window:Window], make([]byte, Window)...)
-	if r.TCP != 0 {
-		before[r.TCP+12] |= 5 << 4 // the data offset, which is compared and not matched
-	}
+	before = r.frame()
 	for at := range r.Span {
 		from := at
 		if at >= macsLen {
@@ -23,4 +20,13 @@ func (r *Rule) Sample() (before, after []byte) {
 		after[at] = after[at]&r.Keep[at] | r.Set[at]
 	}
 	return before, after
+}
+
+// frame returns the rule's key as a frame, long enough for the headers that start in it.
+func (r *Rule) frame() []byte {
+	frame := append(r.Key[:Window:Window], make([]byte, Window)...)
+	if r.TCP != 0 {
+		frame[r.TCP+12] |= 5 << 4 // the data offset, which is compared and not matched
+	}
+	return frame
 }
