@@ -137,13 +137,6 @@ const (
 	RemovedEviction
 )
 
-// TableStats are one table's counters.
-type TableStats struct {
-	Table            uint8
-	Entries          int
-	Lookups, Matches uint64
-}
-
 // FragMode is how a switch treats IP fragments.
 type FragMode uint8
 
@@ -152,41 +145,4 @@ const (
 	FragNormal FragMode = iota
 	FragDrop
 	FragReassemble // a datagram meets the tables whole, and leaves in fragments again
-)
-
-// A PacketIn is a frame on its way to the controllers.
-type PacketIn struct {
-	Frame  []byte // finished and no larger than the wire would carry
-	Reason PacketInReason
-	// Unmatched marks a miss that no table-miss entry asked for, which only
-	// OpenFlow 1.0 controllers get.
-	Unmatched bool
-	Table     uint8
-	Cookie    uint64 // all ones if no entry sent it
-	MaxLen    uint16 // of the output action; not for Unmatched or PacketInInvalidTTL
-	InPort    uint32
-	Metadata  uint64
-	TunnelID  uint64
-	Registers [Registers]uint32
-	extra     extra // see SetContext
-	// These come from a [Controller] action. Stated says that Reason does too.
-	ControllerID uint16
-	Userdata     string
-	Stated       bool
-	// Continuation is set if the packet is paused. A packet-out runs it after its actions.
-	Continuation *Continuation
-}
-
-// PacketInReason is why a frame goes to the controllers.
-type PacketInReason uint8
-
-// The reasons.
-const (
-	PacketInNoMatch PacketInReason = iota
-	PacketInAction
-	PacketInInvalidTTL
-	// From OpenFlow 1.4 on, these are told apart from PacketInAction.
-	PacketInActionSet
-	PacketInGroup
-	PacketInPacketOut
 )

@@ -71,3 +71,25 @@ type GroupStats struct {
 	Age          time.Duration
 	BucketCounts []Count
 }
+
+// A Selection says how a select group hashes. The zero value leaves it to the switch.
+type Selection struct {
+	Method SelectionMethod
+	Param  uint64
+	Fields []MaskedField // for SelectByFields; with none it is HashSymmetricL4
+}
+
+// SelectionMethod is a kind of [Selection].
+type SelectionMethod uint8
+
+// The methods: hash and dp_hash in flow text.
+const (
+	SelectByFields SelectionMethod = iota + 1 // alike in every switch
+	SelectByFlow                              // symmetric if the upper half of Param is 1
+)
+
+// A MaskedField is some bits of a field.
+type MaskedField struct {
+	Field Field
+	Mask  Value
+}

@@ -66,10 +66,6 @@ type (
 // debug_slow in flow text. It is a note, since ovs-ofctl cannot read Nicira's own form.
 const StayInDaemon = "\x00\x02TW\x00\xfe"
 
-// A Continuation is what a paused packet has yet to do: the instructions of each
-// stage in turn, as if it had matched it, and then the action set.
-type Continuation struct{ Stages []Entry }
-
 // Bounds on a [Conjunction], a [Multipath], and clones within clones.
 const (
 	MaxClauses = 64
@@ -108,28 +104,6 @@ const (
 	HighestRandomWeight
 	IterHash
 )
-
-// A Selection says how a select group hashes. The zero value leaves it to the switch.
-type Selection struct {
-	Method SelectionMethod
-	Param  uint64
-	Fields []MaskedField // for SelectByFields; with none it is HashSymmetricL4
-}
-
-// SelectionMethod is a kind of [Selection].
-type SelectionMethod uint8
-
-// The methods: hash and dp_hash in flow text.
-const (
-	SelectByFields SelectionMethod = iota + 1 // alike in every switch
-	SelectByFlow                              // symmetric if the upper half of Param is 1
-)
-
-// A MaskedField is some bits of a field.
-type MaskedField struct {
-	Field Field
-	Mask  Value
-}
 
 func (ResubmitOriginal) action() {}
 func (*Clone) action()           {}

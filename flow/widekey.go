@@ -54,25 +54,3 @@ func (m *Match) Values() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).valu
 
 // Masks returns the masks of all fields, as a key that shares m's memory.
 func (m *Match) Masks() *WideKey { return &(*wideMatch)(unsafe.Pointer(m)).mask }
-
-// SetContext takes from a key the fields that are kept beside the packet.
-func (in *PacketIn) SetContext(k *WideKey) {
-	in.InPort, in.Metadata, in.TunnelID = uint32(k.Uint(InPort)), k.Uint(Metadata), k.Uint(TunnelID)
-	for n := range in.Registers {
-		in.Registers[n] = uint32(k.Uint(Reg(n)))
-	}
-	in.extra = *k.extra()
-	// conj_id and actset_output, which share a word, speak of a lookup and not of the packet.
-	in.extra[ConjID.word()-len(Key{})] = 0
-}
-
-// Context is the reverse of [PacketIn.SetContext].
-func (in *PacketIn) Context(k *WideKey) {
-	k.SetUint(InPort, uint64(in.InPort))
-	k.SetUint(Metadata, in.Metadata)
-	k.SetUint(TunnelID, in.TunnelID)
-	for n, v := range in.Registers {
-		k.SetUint(Reg(n), uint64(v))
-	}
-	*k.extra() = in.extra
-}

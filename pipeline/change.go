@@ -154,3 +154,6 @@ func (p *Pipeline) reference(prog *program, n int) {
 		p.litters.adopt(prog.source.Apply, n)
 	}
 }
+
+// onFailure has something other than an entry put back if the change is undone.
+func (c *change) onFailure(restore func()) { c.remember(undo{restore: restore}) }

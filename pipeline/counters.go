@@ -1,5 +1,7 @@
 package pipeline
 
+import "tagway/flow"
+
 // Counters account for every frame, in frames as the wire would carry them:
 // Received, which includes packet-outs, is Forwarded plus all of Dropped.
 type Counters struct {
@@ -148,4 +150,16 @@ var eventNames = [...]string{
 	eventConnection:    "ct_committed",
 	eventInvalid:       "ct_invalid",
 	eventMDBFull:       "mdb_full",
+}
+
+func (x *run) add(c *flow.Count) {
+	c.Packets += x.count.Packets
+	c.Bytes += x.count.Bytes
+}
+
+// event counts what a scheme has done.
+func (x *run) event(which uint8) {
+	if x.p.counters.events[which] += x.count.Packets; x.trace != nil {
+		x.dryEvent(which)
+	}
 }

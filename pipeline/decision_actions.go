@@ -298,10 +298,3 @@ func (x *run) restOnLabel(next flow.Next) {
 	}
 	x.restOnSubfield(label)
 }
-
-// noteCount notes, in a dry run, a group's or bucket's counter that the frame adds to.
-func (x *run) noteCount(c *flow.Count) {
-	if d := x.draft(); d != nil {
-		d.counts = append(d.counts, c)
-	}
-}

@@ -130,9 +130,3 @@ func (x *run) upcall() *Upcall {
 	in.SetContext(&x.key)
 	return in
 }
-
-// restoreMetadata is the reverse of upcall, for a packet-out.
-func (x *run) restoreMetadata(in *flow.PacketIn) {
-	in.Context(&x.key)
-	x.dirty, x.origin, x.pkt.Mark = true, flow.PacketInPacketOut, uint32(x.key.Uint(flow.PacketMark))
-}

@@ -117,31 +117,3 @@ func (p *Pipeline) unplug(number uint32) {
 		p.multicast.forget(number)
 	}
 }
-
-const bpduAddress = 0x0180c2000000
-
-// admit applies the mirrors, and the input port's configuration and spanning-tree state.
-func (x *run) admit() bool {
-	x.mirrored = 0
-	x.mirror(x.in, x.in.mirrors.from)
-	x.parse(parsedLink)
-	in, refusing := x.in, flow.PortNoReceive
-	isBPDU := x.key.Uint(flow.EthDst) == bpduAddress
-	if isBPDU {
-		refusing = flow.PortNoReceiveSTP
-	}
-	switch {
-	case in.mirrors.reserved && (!isBPDU || in.STP == flow.STPOff):
-		x.fail(dropMirrorPort)
-	case in.Config&refusing != 0:
-		x.fail(dropNoReceive)
-	case isBPDU && in.STP != flow.STPOff:
-		x.note("a BPDU, for the switch's own spanning tree")
-		x.metered(flow.MeterSlowPath, x.toSpanningTree)
-	case in.STP == flow.STPBlocking || in.STP == flow.STPListening:
-		x.fail(dropBlocked)
-	default:
-		return true
-	}
-	return false
-}

@@ -72,16 +72,6 @@ const (
 	halted
 )
 
-// parsed is how much of the key and layout is right for the packet's bytes.
-type parsed uint8
-
-const (
-	parsedNone parsed = iota
-	parsedLink
-	parsedAll
-	parsedSet // and actset_output, which is worked out afresh each time that it is read
-)
-
 // Bounds on resubmits and chained groups, for one packet.
 const (
 	maxDepth = 64
@@ -139,34 +129,6 @@ func (x *run) account() {
 		x.add(&x.held.count) // it is counted when its datagram's fate is known
 	} else {
 		x.p.counters.drops[x.drop] += x.count.Packets
-	}
-}
-
-// straightToTables reports whether receive would just call runTables, for every packet of the batch.
-func (x *run) straightToTables() bool {
-	return !x.in.guarded && !x.p.gated && x.p.fragMode == flow.FragNormal && !x.p.fallback
-}
-
-// receive takes a packet from its port to its outputs.
-func (x *run) receive() {
-	switch p := x.p; {
-	case x.in.guarded && !x.admit():
-	case p.gated && hasTF(x.pkt.Bytes()):
-		x.tfHop()
-	case p.fragMode == flow.FragNormal || !x.isFragment():
-		x.forward()
-	case p.fragMode == flow.FragReassemble:
-		x.reassemble()
-	default:
-		x.fail(dropFragment)
-	}
-}
-
-func (x *run) forward() {
-	if x.p.fallback || x.in.STP == flow.STPLearning {
-		x.normal()
-	} else {
-		x.runTables()
 	}
 }
 
@@ -353,26 +315,4 @@ func (x *run) strand(why drop) {
 		x.fail(why)
 		x.stop = stranded
 	}
-}
-
-func (x *run) parse(depth parsed) {
-	if x.parsed < depth {
-		x.parseMore(depth)
-	}
-}
-
-func (x *run) parseMore(depth parsed) {
-	if x.parsed = depth; depth == parsedLink {
-		parser.Link(x.pkt.Bytes(), x.key.Head(), &x.layout)
-	} else if depth == parsedAll {
-		parser.All(x.pkt.Bytes(), x.key.Head(), &x.layout)
-	} else {
-		x.parseMore(parsedAll)
-		x.key.SetUint(flow.ActsetOutput, uint64(x.set.port()))
-	}
-}
-
-func (x *run) isFragment() bool {
-	x.parse(parsedAll)
-	return x.key.Uint(flow.IPFrag) != 0
 }

@@ -10,12 +10,6 @@ import (
 // [Pipeline.Atomically] calls. Its methods do what the pipeline's own do.
 type Tx struct{ c *change }
 
-// A turn is what is special about the present holder of the lock.
-type turn struct {
-	atomic bool   // it must not let go
-	author uint64 // for the watcher
-}
-
 // Change calls do, which must not call the pipeline, with no other change in
 // between. Frames may see some of what it does before the rest.
 func (p *Pipeline) Change(now time.Time, do func(*Tx) error) error {
@@ -57,17 +51,3 @@ func (tx *Tx) CheckActions(actions []flow.Action) error {
 	}
 	return tx.c.checkReferences(prog)
 }
-
-// unlocked lets others have the lock while it calls f, unless the change is atomic.
-func (p *Pipeline) unlocked(f func()) {
-	mine := p.turn
-	if !mine.atomic {
-		p.turn = turn{}
-		p.mu.Unlock()
-		defer func() { p.mu.Lock(); p.turn = mine }()
-	}
-	f()
-}
-
-// onFailure has something other than an entry put back if the change is undone.
-func (c *change) onFailure(restore func()) { c.remember(undo{restore: restore}) }

@@ -81,22 +81,3 @@ func (t *tracking) compileExec(action flow.Action) (err error) {
 	}
 	return checkSubfield(dst, false)
 }
-
-// followTrack is [promise.follow] for ct.
-func (k *promise) followTrack(a *flow.Track) error {
-	needs := flow.NeedsIP
-	if a.NAT.First.Is4() {
-		needs = flow.NeedsIPv4
-	} else if a.NAT.First.Is6() {
-		needs = flow.NeedsIPv6
-	}
-	if err := k.need("ct", needs); err != nil {
-		return err
-	}
-	for _, action := range a.Exec {
-		if err := k.follow(action); err != nil {
-			return err
-		}
-	}
-	return k.needFields(a.ZoneFrom.Field)
-}

@@ -6,10 +6,8 @@ import (
 	"tagway/flow"
 )
 
-// This file has what becomes of learnt entries: learn's limit and
-// delete_learned, which go by table and cookie, and fin_timeout.
-
-// A litter is the entries that have one cookie in one table.
+// A litter is the entries that have one cookie in one table. It is what learn's
+// limit counts, and what delete_learned deletes.
 type litter struct {
 	table  uint8
 	cookie uint64
@@ -95,30 +93,4 @@ func (x *run) belowLimit(a *flow.Learn) bool {
 		x.p.counters.events[eventLearnLimited]++
 	}
 	return false
-}
-
-// closing is TCP's FIN and RST.
-const closing = 1<<0 | 1<<2
-
-func (x *run) finTimeout(a flow.FinTimeout) {
-	e := x.entry
-	if x.parse(parsedAll); e == nil || !e.inTable() || x.key.Uint(flow.TCPFlags)&closing == 0 {
-		return
-	}
-	shorter := func(old, to uint16) uint16 {
-		if old == 0 || to != 0 && to < old {
-			return to
-		}
-		return old
-	}
-	switch idle, hard := shorter(e.idle, a.Idle), shorter(e.hard, a.Hard); {
-	case idle == e.idle && hard == e.hard:
-	case x.trace != nil:
-		x.decline("it ends a connection")
-		x.note("the entry's timeouts would be shortened")
-	default:
-		to := *e
-		to.idle, to.hard = idle, hard
-		x.p.rewrite(e, &to)
-	}
 }

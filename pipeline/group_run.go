@@ -24,11 +24,6 @@ func (x *run) toGroup(id uint32, last bool) {
 	x.depth--
 }
 
-func (x *run) add(c *flow.Count) {
-	c.Packets += x.count.Packets
-	c.Bytes += x.count.Bytes
-}
-
 func (x *run) runBucket(g *group, i int, last bool) {
 	b := &g.buckets[i]
 	x.add(&b.count)

@@ -2,21 +2,10 @@ package pipeline
 
 import (
 	"iter"
-	"runtime"
 	"time"
 
 	"tagway/flow"
 )
-
-// stride is how many entries a long job handles before it lets frames through.
-const stride = 256
-
-// breathe lets a waiting worker have the lock, on every stride-th step of a job.
-func (p *Pipeline) breathe(step int) {
-	if step%stride == stride-1 {
-		p.unlocked(runtime.Gosched)
-	}
-}
 
 // walk yields the entries of a table that q picks, and counts those that it
 // looks at. It is called with the lock, and lets go of it now and then, as its
