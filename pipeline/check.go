@@ -46,7 +46,7 @@ func checkSubfield(s flow.Subfield, write bool) error {
 		return flow.ErrBadSetField.Because("%s is read-only", info.Name)
 	case write && (s.Field == flow.CTMark || s.Field == flow.CTLabel):
 		return flow.ErrBadSetArgument.Because("%s is written only in ct(commit,exec(...))", info.Name)
-	case s.Offset < 0 || s.Bits < 1 || s.Offset+s.Bits > s.Field.Bits():
+	case s.Offset < 0 || s.Bits < 1 || s.Bits > s.Field.Bits()-s.Offset:
 		return flow.ErrBadSetLength.Because("%s has %d bits, so no bits %d to %d", info.Name, s.Field.Bits(), s.Offset, s.Offset+s.Bits-1)
 	}
 	return nil

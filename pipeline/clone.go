@@ -1,22 +1,25 @@
 package pipeline
 
-import "tagway/flow"
+import (
+	"slices"
+
+	"tagway/flow"
+)
 
 func (prog *program) compileClone(a *flow.Clone) (func(*run), place, error) {
-	if nesting(a) > flow.MaxClones {
+	if !nestsWithin(a, flow.MaxClones) {
 		return nil, 0, flow.ErrTooManyActions.Because("clones can be nested at most %d deep", flow.MaxClones)
 	}
 	ops, err := prog.compileList(a.Actions, false)
 	return func(x *run) { x.clone(ops) }, noPlace, err
 }
 
-func nesting(a *flow.Clone) (inner int) {
-	for _, action := range a.Actions {
-		if nested, ok := action.(*flow.Clone); ok {
-			inner = max(inner, nesting(nested))
-		}
-	}
-	return inner + 1
+// nestsWithin reports whether a and the clones in it are at most so deep.
+func nestsWithin(a *flow.Clone, depth int) bool {
+	return depth > 0 && !slices.ContainsFunc(a.Actions, func(action flow.Action) bool {
+		inner, _ := action.(*flow.Clone)
+		return inner != nil && !nestsWithin(inner, depth-1)
+	})
 }
 
 func (x *run) clone(ops []op) {

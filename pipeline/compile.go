@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"hash/maphash"
+	"reflect"
 	"slices"
 
 	"tagway/flow"
@@ -151,6 +152,9 @@ func appendNew(list []uint32, n uint32) []uint32 {
 // compileAction returns what an action does and its place in an action set.
 // last says that nothing in its entry comes after it.
 func (prog *program) compileAction(action flow.Action, last bool) (func(*run), place, error) {
+	if v := reflect.ValueOf(action); v.Kind() == reflect.Pointer && v.IsNil() {
+		return nil, 0, flow.ErrBadArgument.Because("an action is a nil %T", action)
+	}
 	switch a := action.(type) {
 	case flow.Output:
 		prog.ports = appendNew(prog.ports, a.Port)
@@ -192,7 +196,7 @@ func (prog *program) compileAction(action flow.Action, last bool) (func(*run), p
 	case flow.Note:
 		return func(*run) {}, placeField, nil
 	case *flow.Learn:
-		prog.parent = prog.parent || a != nil && a.DeleteLearned
+		prog.parent = prog.parent || a.DeleteLearned
 		return func(x *run) { x.learn(a) }, noPlace, checkLearn(a)
 	case *flow.Track:
 		return compileTrack(a, last)

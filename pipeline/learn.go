@@ -3,7 +3,7 @@ package pipeline
 import "tagway/flow"
 
 func checkLearn(a *flow.Learn) error {
-	if a == nil || a.Table >= flow.TableLabel {
+	if a.Table >= flow.TableLabel {
 		return flow.ErrBadArgument.Because("learn needs a flow table, from 0 to %d", flow.TableLabel-1)
 	}
 	var m flow.Match
@@ -33,6 +33,8 @@ func checkLearnSpec(spec flow.LearnSpec) error {
 		}
 	}
 	switch {
+	case spec.Src.Bits < 0:
+		return flow.ErrBadArgument.Because("learn: a value cannot have %d bits", spec.Src.Bits)
 	case spec.Kind == flow.LearnOutput:
 		return nil
 	case spec.Kind > flow.LearnOutput:

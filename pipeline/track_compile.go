@@ -1,6 +1,10 @@
 package pipeline
 
-import "tagway/flow"
+import (
+	"cmp"
+
+	"tagway/flow"
+)
 
 func compileTrack(a *flow.Track, last bool) (func(*run), place, error) {
 	if err := checkTrack(a); err != nil {
@@ -17,8 +21,6 @@ func compileTrack(a *flow.Track, last bool) (func(*run), place, error) {
 
 func checkTrack(a *flow.Track) error {
 	switch {
-	case a == nil:
-		return flow.ErrBadArgument.Because("ct has no arguments")
 	case a.Fork && a.Table > flow.TableLabel:
 		return flow.ErrBadArgument.Because("ct: there is no table %d", a.Table)
 	case !a.Commit && (a.Force || len(a.Exec) > 0 || a.NAT.Kind > flow.NATExisting):
@@ -51,33 +53,47 @@ func checkNAT(n *flow.NAT) error {
 }
 
 // compileExec adds a write to the connection's mark or label.
-func (t *tracking) compileExec(action flow.Action) (err error) {
-	var dst flow.Subfield
-	var mask flow.Value
-	var write func(*run)
+func (t *tracking) compileExec(action flow.Action) error {
 	switch a := action.(type) {
 	case flow.SetField:
-		if dst, mask = allOf(a.Field), a.Mask; mask == (flow.Value{}) {
-			mask = dst.Mask()
+		dst := allOf(a.Field)
+		if err := checkExec(dst, a.Value); err != nil {
+			return err
 		}
-		write, err = func(x *run) { x.setField(a.Field.Info(), a.Value, mask) }, checkFits(dst, a.Value)
+		mask := cmp.Or(a.Mask, dst.Mask())
+		t.writes(a.Field, mask, func(x *run) { x.setField(a.Field.Info(), a.Value, mask) })
 	case flow.Load:
-		dst, mask = a.Dst, a.Dst.Mask()
-		write, err = func(x *run) { x.write(a.Dst, a.Value) }, checkFits(dst, a.Value)
+		if err := checkExec(a.Dst, a.Value); err != nil {
+			return err
+		}
+		t.writes(a.Dst.Field, a.Dst.Mask(), func(x *run) { x.write(a.Dst, a.Value) })
 	case flow.Move:
-		dst, mask = a.Dst, a.Dst.Mask()
-		write, err = func(x *run) { x.write(a.Dst, x.read(a.Src)) }, checkMoveSource(a)
-	}
-	switch dst.Field {
-	case flow.CTMark:
-		t.markMask = t.markMask.Merge(mask, mask)
-	case flow.CTLabel:
-		t.labelMask = t.labelMask.Merge(mask, mask)
+		if err := cmp.Or(checkExec(a.Dst, flow.Value{}), checkMoveSource(a)); err != nil {
+			return err
+		}
+		t.writes(a.Dst.Field, a.Dst.Mask(), func(x *run) { x.write(a.Dst, x.read(a.Src)) })
 	default:
-		return flow.ErrBadArgument.Because("ct: exec can only set, load or move to ct_mark and ct_label")
+		return errBadExec
 	}
-	if t.exec = append(t.exec, write); err != nil {
+	return nil
+}
+
+var errBadExec = flow.ErrBadArgument.Because("ct: exec can only set, load or move to ct_mark and ct_label")
+
+func checkExec(dst flow.Subfield, v flow.Value) error {
+	if dst.Field != flow.CTMark && dst.Field != flow.CTLabel {
+		return errBadExec
+	}
+	if err := checkSubfield(dst, false); err != nil {
 		return err
 	}
-	return checkSubfield(dst, false)
+	return checkFits(dst, v)
+}
+
+func (t *tracking) writes(f flow.Field, mask flow.Value, write func(*run)) {
+	if t.exec = append(t.exec, write); f == flow.CTMark {
+		t.markMask = t.markMask.Merge(mask, mask)
+	} else {
+		t.labelMask = t.labelMask.Merge(mask, mask)
+	}
 }
