@@ -30,7 +30,7 @@ type Options struct {
 	Dir     string // the run directory; RunDir() by default
 	LinkDir string // where ovs-ofctl looks for sockets; $OVS_RUNDIR or /var/run/openvswitch by default
 	Workers int
-	// MaxConnections bounds connection tracking; 0 is pipeline.DefaultMaxConnections.
+	// MaxConnections bounds connection tracking; 0 leaves the tracker's own limit.
 	MaxConnections int
 	Logger         *slog.Logger
 	// Buffers is the buffer mode of switches that name none; auto by default.
