@@ -223,6 +223,9 @@ func (d *Dataplane) serve(p *port) {
 	if err := d.workers.add(p, p.dev.FD()); err != nil {
 		p.sw.log.Error("the port cannot receive", "port", p.Name, "error", err)
 	}
+	if e := p.elastic(); e != nil {
+		e.steady.Store(true)
+	}
 }
 
 // DeletePorts deletes all of the ports or none, and restores their interfaces' settings.
@@ -257,7 +260,7 @@ func (d *Dataplane) detach(p *port) *opening {
 	dev, peer, s := p.dev, p.peer, p.sw
 	s.pipe.UnplugPort(p.Number)
 	if dev != nil {
-		d.workers.remove(dev.FD())
+		d.workers.remove(p)
 		p.countOverruns()
 	}
 	d.publish(func() {

@@ -43,6 +43,7 @@ func (d *Dataplane) audit() {
 		if n%2 == 0 {
 			for _, p := range list {
 				d.checkRing(p)
+				p.reviewRing()
 			}
 		}
 		d.unlock()
@@ -63,7 +64,7 @@ func (d *Dataplane) checkRing(p *port) {
 	}
 	p.countOverruns()
 	last := p.lastCheck
-	p.lastCheck.frames, p.lastCheck.overruns = p.fromRing.Load(), p.counters.lost.in[ports.Overrun].Load()
+	p.lastCheck.frames, p.lastCheck.overruns = p.taken.Load(), p.counters.lost.in[ports.Overrun].Load()
 	if p.lastCheck.frames == last.frames && p.lastCheck.overruns > last.overruns && d.workers.isIdle(p) {
 		p.sw.log.Warn("replacing a ring that the kernel has stopped filling; if the host sends SCTP or UDP super-frames, "+
 			"turn off its tx-sctp-segmentation and tx-udp-segmentation with ethtool -K", "port", p.Name)
@@ -78,7 +79,6 @@ func (p *port) replaceRing() {
 	d.admin.Lock()
 	defer d.unlock()
 	if o.err == nil && p.dev != nil && o.link.Index == p.link.Index { // or the next check tries again
-		d.workers.remove(p.dev.FD())
 		p.countOverruns()
 		d.publish(func() { p.dev, o.dev = o.dev, p.dev })
 		d.serve(p)

@@ -52,6 +52,8 @@ type Dataplane struct {
 	stop    chan struct{}
 	running sync.WaitGroup
 
+	keptRings, lentRings ration
+
 	// admin orders all changes to switches and ports, which may be slow.
 	// Release it with unlock.
 	admin    sync.Mutex
@@ -90,6 +92,8 @@ func New(o Options) (*Dataplane, error) {
 		abroad: map[*port]bool{}, stale: map[*port]bool{}, said: map[string]bool{},
 	}
 	d.tunnels.Deliver, d.tunnels.ports = d.arrive, map[*tunnel.Tunnel]*port{}
+	d.keptRings.put(keptRings)
+	d.lentRings.put(lentRings)
 	var err error
 	if d.links, err = iface.Open(o.StateDir); err != nil {
 		return nil, err

@@ -169,14 +169,14 @@ func (p *port) updateKernel() {
 
 // release gives p's frames back, of which the worker has sent n, and reports whether more are waiting.
 func (p *port) release(n int) (more bool) {
-	p.fromRing.Add(uint64(n))
 	fast := p.fast()
 	if fast == nil {
+		p.took(n)
 		return p.dev.Release()
 	}
 	admitted := fast.Admitted()
 	more = p.dev.Release()
-	fast.Finished(n, admitted, more)
+	fast.Finished(n, admitted, more, p.took(n))
 	return more
 }
 

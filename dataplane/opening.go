@@ -26,9 +26,8 @@ func (d *Dataplane) open(o *opening) {
 	switch o.Kind {
 	case Interface:
 		if o.link, o.err = d.links.Lookup(o.Name); o.err == nil {
-			o.dev, o.err = ports.Open(o.link.Index)
+			o.err = d.openInterface(o)
 		}
-		o.small.receive, o.small.send = ports.SmallBuffers(o.dev)
 		if o.err == nil {
 			o.dev, o.err = d.kernel.attach(o.dev, o.link.Index)
 		}

@@ -83,12 +83,13 @@ type port struct {
 	policer *policer
 	kernel  fastpath.Route
 
+	id         int32       // in epoll's events, from when it is first served
 	place      place       // under workers.mu
 	nextLook   time.Time   // of the worker that serves it: see offload
 	batchLimit int         // of the worker that serves it
 	raisable   atomic.Bool // a greater MTU would let super-frames cross whole
 	stretcher  stretcher
-	fromRing   atomic.Uint64 // frames that workers have taken
+	taken      atomic.Uint64 // frames that workers have taken
 	counters   portCounters
 	lastCheck  struct{ frames, overruns uint64 } // of checkRing
 }

@@ -38,6 +38,9 @@ func newRig(t *testing.T, o dataplane.Options) *rig {
 	r.Dataplane, err = dataplane.New(o)
 	check(t, err)
 	t.Cleanup(r.Close)
+	if elasticRigs != nil {
+		r.SetRings(0, *elasticRigs)
+	}
 	return r
 }
 

@@ -25,7 +25,8 @@ type workers struct {
 	running sync.WaitGroup
 
 	mu      sync.Mutex
-	byFD    map[int32]*port
+	byID    map[int32]*port
+	lastID  int32
 	line    line
 	awake   int // workers that do not wait for help
 	stopped bool
@@ -39,7 +40,7 @@ const (
 )
 
 func startWorkers(d *Dataplane, size int) (*workers, error) {
-	w := &workers{d: d, size: size, awake: size, help: make(chan struct{}, size), byFD: map[int32]*port{}}
+	w := &workers{d: d, size: size, awake: size, help: make(chan struct{}, size), byID: map[int32]*port{}}
 	var err error
 	if w.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, os.NewSyscallError("epoll_create1", err)
@@ -150,7 +151,7 @@ func (w *workers) poll(events []unix.EpollEvent, sleep bool) {
 	}
 	w.mu.Lock()
 	for _, event := range events[:n] {
-		if p := w.byFD[event.Fd]; p != nil {
+		if p := w.byID[event.Fd]; p != nil {
 			w.line.join(p, &p.sw.account)
 		}
 	}
@@ -190,18 +191,26 @@ func (w *workers) isIdle(p *port) bool {
 	return p.place == place{}
 }
 
-// add has the workers serve p. Its events are edge-triggered, so that a port
-// that one worker is serving does not keep another awake.
+// add has the workers serve p, whose descriptor is fd.
 func (w *workers) add(p *port, fd int) error {
 	w.mu.Lock()
-	w.byFD[int32(fd)] = p
+	if p.id == 0 {
+		w.lastID++
+		p.id = w.lastID
+	}
+	w.byID[p.id] = p
 	w.mu.Unlock()
-	return unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(fd)})
+	return w.watch(p, fd)
 }
 
-func (w *workers) remove(fd int) {
-	_ = unix.EpollCtl(w.epoll, unix.EPOLL_CTL_DEL, fd, nil)
+// watch has frames on fd put p in line, until fd is closed. Its events are edge-triggered,
+// so that a port that one worker is serving does not keep another awake.
+func (w *workers) watch(p *port, fd int) error {
+	return unix.EpollCtl(w.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: p.id})
+}
+
+func (w *workers) remove(p *port) {
 	w.mu.Lock()
-	delete(w.byFD, int32(fd))
-	w.mu.Unlock()
+	defer w.mu.Unlock()
+	delete(w.byID, p.id)
 }

@@ -17,6 +17,8 @@ type buffer struct {
 
 var (
 	receiveBuffer = buffer{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, "net.core.rmem_max", 4 << 20}
+	// With no ring, a socket needs room as well for a ring's short frames, at up to a page each.
+	queueBuffer = buffer{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, "net.core.rmem_max", receiveBuffer.bytes + slots*4096/2}
 	// A frame counts against this until it leaves the qdisc. It is so large that
 	// each class's own limit comes first, or one backlog would shut out all classes.
 	sendBuffer = buffer{unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, "net.core.wmem_max", 512 << 20}
@@ -38,18 +40,29 @@ func (b buffer) lack(fd int) string {
 // SmallBuffers returns, for each buffer of p that is smaller than it should be,
 // the sysctl setting that would allow it, and otherwise "".
 func SmallBuffers(p Port) (receive, send string) {
-	if s, ok := p.(*socket); ok {
-		return receiveBuffer.lack(s.fd), sendBuffer.lack(s.out)
+	switch p := p.(type) {
+	case *socket:
+		return receiveBuffer.lack(p.FD()), sendBuffer.lack(p.outlet.fd)
+	case *Elastic:
+		return "", sendBuffer.lack(p.outlet.fd)
 	}
 	return "", ""
 }
 
 // segmentsUnderVLAN reports whether a packet socket can send a super-frame that
 // has a VLAN tag. Linux dropped those until commit dfed913e8b55, in 5.19.
-var segmentsUnderVLAN = sync.OnceValue(func() bool {
-	var name unix.Utsname
-	return unix.Uname(&name) == nil && releaseIsAtLeast(unix.ByteSliceToString(name.Release[:]), 5, 19)
-})
+var segmentsUnderVLAN = since(5, 19)
+
+// fanoutIgnoresOutgoing reports whether a fanout group can leave out the frames
+// that its interface sends. An older kernel takes the flag, and does nothing.
+var fanoutIgnoresOutgoing = since(6, 2)
+
+func since(major, minor int) func() bool {
+	return sync.OnceValue(func() bool {
+		var name unix.Utsname
+		return unix.Uname(&name) == nil && releaseIsAtLeast(unix.ByteSliceToString(name.Release[:]), major, minor)
+	})
+}
 
 func releaseIsAtLeast(release string, major, minor int) bool {
 	var first, second int

@@ -1,5 +1,5 @@
 // Package ports moves batches of frames between a switch and Linux interfaces:
-// any Ethernet interface through a packet socket's ring, and TAP devices.
+// any Ethernet interface through a packet socket, and TAP devices.
 //
 // Frames keep their offload state, so hosts keep their default offloads. What
 // the kernel cannot segment is segmented here, or carried whole to a port of
@@ -70,10 +70,11 @@ type Batch struct {
 	// Limit, if it is above 0, is the most frames that Receive returns.
 	Limit int
 
-	packets  [batchSize]packet.Packet
-	messages [batchSize]message
-	parts    [batchSize]parts
-	queued   int // messages that wait to be sent
+	packets   [batchSize]packet.Packet
+	messages  [batchSize]message
+	parts     [batchSize]parts
+	queued    int       // messages that wait to be sent
+	auxiliary auxiliary // of the frame that a reader gave last
 
 	received, segments arena
 }

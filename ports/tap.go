@@ -92,34 +92,14 @@ func (t *tap) configure(request *unix.Ifreq, adopt bool) error {
 
 func (t *tap) FD() int { return t.fd }
 
-func (t *tap) Receive(b *Batch, tally *Tally) []packet.Packet {
-	const start = packet.Headroom - packet.VirtioLen
-	packets := b.packets[:0]
-	b.received.used, t.more = 0, true
-	for range b.capacity() {
-		buf := b.received.take(packet.Headroom + maxFrame + 1)
-		if buf == nil {
-			break
-		}
-		n, _, err := unix.RawSyscall(unix.SYS_READ, uintptr(t.fd), uintptr(unsafe.Pointer(&buf[start])), uintptr(len(buf)-start))
-		if err != 0 && err != unix.EINVAL {
-			t.more = false
-			break
-		}
-		end := start + int(n)
-		p := packet.Packet{Buf: buf, Start: packet.Headroom, End: int32(end)}
-		switch {
-		case end >= len(buf):
-			tally.Lost[TooLong]++
-		case err != 0 || !p.ReadVirtio(buf[start:]):
-			tally.Lost[BadOffload]++
-		default:
-			b.received.used -= len(buf) - end
-			p.Buf = buf[:end:end]
-			packets = append(packets, p)
-		}
-	}
+func (t *tap) Receive(b *Batch, tally *Tally) (packets []packet.Packet) {
+	packets, t.more = b.readEach(t, tally, b.capacity())
 	return packets
+}
+
+func (t *tap) read(_ *Batch, buf []byte) (int, unix.Errno) {
+	n, _, err := unix.RawSyscall(unix.SYS_READ, uintptr(t.fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)))
+	return int(n), err
 }
 
 func (t *tap) Release() bool { return t.more }

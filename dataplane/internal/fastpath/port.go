@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tagway/flow"
-	"tagway/ports"
 )
 
 // A Port is an interface whose frames meet the programs.
@@ -28,7 +27,13 @@ type Port struct {
 
 	// Of the worker that has the port.
 	done uint64
-	mark struct{ admitted, taken uint64 }
+	mark mark
+}
+
+// A mark says that of the frames up to a number, no more than so many are left.
+type mark struct {
+	admitted uint64
+	left     int
 }
 
 // Attach puts the programs on an interface and on the packet socket that
@@ -51,11 +56,16 @@ func (t *Table) Attach(ifindex, socket int) (*Port, error) {
 		p.close()
 		return nil, fmt.Errorf("attaching to tcx: %w", err)
 	}
-	if err := unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, t.kernel.filter.FD()); err != nil {
+	if err := p.Filter(socket); err != nil {
 		p.close()
-		return nil, os.NewSyscallError("setting SO_ATTACH_BPF", err)
+		return nil, err
 	}
 	return p, nil
+}
+
+// Filter puts the first program on a socket that is to take over the port's frames.
+func (p *Port) Filter(socket int) error {
+	return os.NewSyscallError("setting SO_ATTACH_BPF", unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, p.table.kernel.filter.FD()))
 }
 
 func (t *Table) openPort(ifindex int) (*Port, error) {
@@ -141,21 +151,22 @@ func (p *Port) Admitted() uint64 { return p.record.admitted.Load() }
 func finishedLag() int { return runtime.NumCPU() }
 
 // Finished tells the kernel that the worker has sent n more of the ring's frames.
-func (p *Port) Finished(n int, admitted uint64, more bool) {
+// No more than room can be waiting.
+func (p *Port) Finished(n int, admitted uint64, more bool, room int) {
 	if !more {
 		// The worker may have been so quick that a frame has yet to get its number.
 		letIn := admitted + uint64(p.record.letIn.Load()-uint32(admitted))
 		p.done = max(admitted, min(p.done+uint64(n), letIn))
-		p.mark.admitted, p.mark.taken = admitted, 0
+		p.mark = mark{admitted, room}
 		p.record.finished.Store(p.done)
 		return
 	}
 	p.done = min(p.done+uint64(n), admitted)
 	// A full ring drops frames that have a number. But once a whole ring's worth
 	// has been taken, none is left of those that had one before.
-	if p.mark.taken += uint64(n); p.mark.taken >= ports.RingSlots {
+	if p.mark.left -= n; p.mark.left <= 0 {
 		p.done = max(p.done, p.mark.admitted)
-		p.mark.admitted, p.mark.taken = admitted, 0
+		p.mark = mark{admitted, room}
 	}
 	if sure := p.done - min(p.done, uint64(finishedLag())); sure > p.record.finished.Load() {
 		p.record.finished.Store(sure)

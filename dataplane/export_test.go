@@ -1,0 +1,21 @@
+package dataplane
+
+// SetRings replaces the numbers of rings that are left to keep and to lend.
+func (d *Dataplane) SetRings(kept, lent int32) {
+	d.keptRings.left.Store(kept)
+	d.lentRings.left.Store(lent)
+}
+
+// RingsLeft returns those numbers.
+func (d *Dataplane) RingsLeft() [2]int32 {
+	return [2]int32{d.keptRings.left.Load(), d.lentRings.left.Load()}
+}
+
+// PassASecond has the ports' rings reviewed once more than the clock would.
+func (d *Dataplane) PassASecond() {
+	d.admin.Lock()
+	defer d.unlock()
+	for _, p := range d.byIndex {
+		p.reviewRing()
+	}
+}
