@@ -18,20 +18,22 @@ type Probe struct {
 	// States are those of the options that are left.
 	States []uint32
 
-	learns bool
+	learns, assumes bool
 }
 
 // ProbeOptions say what a [Probe] does beyond a trace.
 type ProbeOptions struct {
 	Learns bool // learn, insert_flow and NORMAL keep what they find
-	// States are what each ct that forks is to find in turn, whatever the tracker knows. After them it is a new connection.
-	States []uint32
+	// With Assumes, each ct that forks finds the next of States, whatever the
+	// tracker knows, and after them a new connection.
+	Assumes bool
+	States  []uint32
 }
 
 // Probe is [Pipeline.Trace] for in.Frame with in's port, metadata and registers.
 // Nothing is sent or counted.
 func (p *Pipeline) Probe(in *flow.PacketIn, options ProbeOptions, now time.Time) *Probe {
-	probe := &Probe{States: options.States, learns: options.Learns}
+	probe := &Probe{States: options.States, learns: options.Learns, assumes: options.Assumes}
 	probe.probe = probe
 	p.trace(&probe.Trace, in, now)
 	return probe

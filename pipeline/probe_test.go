@@ -27,3 +27,18 @@ func TestProbeReadsWhatAResubmitWasLookedUpBy(t *testing.T) {
 	probe := r.Probe(&flow.PacketIn{InPort: 1, Frame: frame("ip/udp")}, ProbeOptions{}, r.now)
 	same(t, "udp_dst's bits", probe.Read.Uint(flow.UDPDst), 0xffff)
 }
+
+func TestProbeAsksTheTrackerUnlessItAssumes(t *testing.T) {
+	r := newRig(t, "ip,actions=ct(table=1,commit,nat(src=10.0.0.9))")
+	r.ports(1, "ip/udp")
+	answer := flow.PacketIn{InPort: 2, Frame: frame("ip src=10.0.0.2 dst=10.0.0.9/udp sport=9 dport=1000")}
+	for want, options := range map[string]ProbeOptions{
+		"zone 0: established, a reply, destination translated": {},
+		"zone 0: new, destination translated":                  {Assumes: true},
+		"zone 0: related":                                      {Assumes: true, States: []uint32{flow.CTTracked | flow.CTRelated}},
+	} {
+		step := r.Probe(&answer, options, r.now).Steps[2]
+		same(t, "note", step.Note, want)
+		same(t, "frame shown with it", step.Frame, frame("ip src=10.0.0.2 dst=10.0.0.1/udp sport=9 dport=1000"))
+	}
+}

@@ -43,7 +43,7 @@ func (x *run) track(t *tracking) {
 	}
 	x.p.options.Tracker.table.Track(&r, &found)
 	if x.trace != nil {
-		if probe != nil && t.Fork {
+		if probe != nil && probe.assumes && t.Fork {
 			probe.assume(&found)
 		}
 		x.traceTracking(&found, r.Zone)
@@ -61,7 +61,9 @@ func (x *run) track(t *tracking) {
 	}
 	if found.Translate {
 		x.translate(&r.Packet, &found.To)
-		x.translated = zone
+		if x.translated = zone; x.trace != nil {
+			x.showFrame() // or a step of the fork would seem to have done it
+		}
 	} else if found.State&(flow.CTSrcNAT|flow.CTDstNAT) == 0 {
 		x.translated = 0
 	}

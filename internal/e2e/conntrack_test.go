@@ -51,6 +51,7 @@ func TestNATBetweenRealHosts(t *testing.T) {
 	contains(t, tagway(t, "dump-conntrack", "zone=1,ct_nw_proto=6"), "tcp,orig=(src=10.0.0.1,dst=10.0.0.2,", "reply=(src=10.0.0.2,dst=10.0.0.9,", ",zone=1,timeout=")
 	contains(t, tagway(t, "trace", "s2", "in_port=1,udp,nw_src=10.0.0.1,nw_dst=10.0.0.2,tp_src=6001,tp_dst=53"),
 		"(zone 1: new, source translated, and would be committed)", "10.0.0.9:6001")
+	contains(t, tagway(t, "trace", "s1", "in_port=2,icmp,icmp_type=0"), "(zone 0: invalid, since no connection begins so)")
 	if show := tagway(t, "show"); strings.Contains(show, "ct_invalid") {
 		t.Error("sound traffic was found invalid:\n", show)
 	}

@@ -48,7 +48,7 @@ func trace(c *call) error {
 		return err
 	}
 	s := newSubject(sw, &m, frame)
-	w := walk{call: c, dp: dp, options: pipeline.ProbeOptions{Learns: generate || frame != nil, States: states}, frame: s.in.Frame}
+	w := walk{call: c, dp: dp, options: pipeline.ProbeOptions{Learns: generate || frame != nil, Assumes: true, States: states}, frame: s.in.Frame}
 	var root node
 	probe := w.bridge(&root, sw, &s.in)
 
