@@ -5,14 +5,11 @@
 
 import atexit
 import contextlib
-import fcntl
 import os
 import shlex
-import shutil
-import socket
-import struct
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Dict, Iterable, List, Optional, Sequence, Set, Union
 
 from mininet.clean import addCleanupCallback
@@ -20,27 +17,24 @@ from mininet.link import Intf, Link, TCLink
 from mininet.log import warn
 from mininet.node import Controller, Switch
 
-from . import _daemon
+from . import _daemon, _kernel, _machine
 from .topologies import FatTreeTopo, GMLTopo, LeafSpineTopo
 
 __all__ = ["FatTreeTopo", "GMLTopo", "LeafSpineTopo", "PatchLink", "TagwayController", "TagwaySwitch"]
 
 _PROTOCOLS = ("OpenFlow10", "OpenFlow13", "OpenFlow14", "OpenFlow15")
-# Room for a full stack of tags on a full-size frame.
-_TRUNK_MTU = 1500 + 128
-_SIOCGIFMTU, _SIOCSIFMTU = 0x8921, 0x8922
 # What dpctl gives to tagway, which knows the schemes' flow text. The rest goes to ovs-ofctl.
 _OWN_VERBS = {"add-flow", "add-flows", "mod-flows", "del-flows", "dump-flows", "add-group", "mod-group", "del-groups",
               "dump-groups", "add-gate", "del-gate", "dump-gates", "add-queue", "del-queue", "dump-queues", "dump-fdb",
               "dump-mdb", "trace"}
 
-_lease: Optional[_daemon.Lease] = None
-_running: Set["TagwaySwitch"] = set()
-_made: Set["TagwaySwitch"] = set()  # those whose links may still exist
+_made: Set["TagwaySwitch"] = set()  # those on this machine whose links may still exist
 
 
 class TagwaySwitch(Switch):
     """A tagway switch, with OVSSwitch's arguments. It starts a daemon if none runs, and stops what it started."""
+
+    _on: _machine.Machine = _machine.here
 
     def __init__(self, name: str, failMode: str = "secure", protocols: Union[str, Sequence[str], None] = None,
                  stp: bool = False, batch: bool = False, buffers: Optional[str] = None,
@@ -61,7 +55,8 @@ class TagwaySwitch(Switch):
         self._tls = {key: os.path.abspath(path) for key, path in files.items() if path}
         self._targets: Optional[List[str]] = None  # the controllers, from start until the daemon has the switch
         super().__init__(name, **dict(params, inNamespace=False))
-        _made.add(self)
+        if self._on is _machine.here:
+            _made.add(self)
         # ovs-testcontroller, if the script uses it, starts before the switches and exits if this is missing.
         with contextlib.suppress(OSError):
             os.mkdir("/var/run/openvswitch", 0o755)
@@ -77,18 +72,11 @@ class TagwaySwitch(Switch):
     @classmethod
     def batchStartup(cls, switches: Sequence["TagwaySwitch"]) -> Sequence["TagwaySwitch"]:
         """Start many switches at once; their ports open side by side."""
-        global _lease
         waiting = [switch for switch in switches if switch._targets is not None]
-        if not waiting:
-            return switches
         _remove(waiting)  # as with Open vSwitch, starting again starts afresh
-        if _lease and not _lease.alive():
-            _release()
-        _lease = _lease or _daemon.Lease()
-        _daemon.call("add-switch", lease=_lease.name, switches=[switch._settings() for switch in waiting])
+        _add(waiting)
         for switch in waiting:
             switch.batch, switch._targets = False, None
-        _running.update(waiting)
         for intf in (intf for switch in waiting for intf in switch.intfList()):
             if isinstance(intf, _PatchIntf) and not intf.up:
                 intf.ifconfig("down")
@@ -107,7 +95,7 @@ class TagwaySwitch(Switch):
 
     def connected(self) -> bool:
         """Whether the switch has a controller or, standalone, is ready to forward without one."""
-        if self not in _running:
+        if self not in self._on.running:
             return False
         status = self._status()
         if any(port.get("stp") in ("listening", "learning") for port in status["ports"]):
@@ -117,64 +105,75 @@ class TagwaySwitch(Switch):
     def attach(self, intf: Union[Intf, str]) -> None:
         """Add a port to the running switch, unless it has it."""
         intf = self.nameToIntf.get(intf, intf)
-        if self in _running:
+        if self in self._on.running:
             port = self._port(intf) if intf in self.ports else {"name": str(intf)}
+            self._make_trunks([intf] if intf in self.ports else [])
             # A port whose link was deleted keeps its name and number, in case the interface returns.
             rivals = [p for p in self._status()["ports"] if p["name"] == port["name"]
                       or p.get("missing") and p["number"] == port.get("number")]
             if not any(port.items() <= p.items() for p in rivals):
                 if rivals:
-                    _daemon.call("del-port", names=[self.name], args=[p["name"] for p in rivals])
-                _daemon.call("add-port", names=[self.name], ports=[port])
+                    self._on.call("del-port", names=[self.name], args=[p["name"] for p in rivals])
+                self._on.call("add-port", names=[self.name], ports=[port])
         if not isinstance(intf, _PatchIntf):
             self.cmd("ip link set dev", shlex.quote(str(intf)), "up")
 
     def detach(self, intf: Union[Intf, str]) -> None:
         """Take a port out of the running switch, if it has it. The interface stays."""
-        if self in _running and any(port["name"] == str(intf) for port in self._status()["ports"]):
-            _daemon.call("del-port", names=[self.name], args=[str(intf)])
+        if self in self._on.running and any(port["name"] == str(intf) for port in self._status()["ports"]):
+            self._on.call("del-port", names=[self.name], args=[str(intf)])
 
     def dpctl(self, *args: Any) -> str:
         """Run an ovs-ofctl command on this switch. As with OVSSwitch, the arguments are shell text."""
         verb, _, rest = " ".join(map(str, args)).strip().partition(" ")
         foreign = any(word.startswith("-") and not word.startswith(("-O", "--strict", "--follow"))
                       for word in rest.split())
-        if shutil.which("ovs-ofctl") and (verb not in _OWN_VERBS or foreign):
-            command = ["ovs-ofctl", verb, f"unix:{_daemon.run_dir()}/{self.name}.mgmt"]
+        programs = self._on.programs()
+        if programs["ofctl"] and (verb not in _OWN_VERBS or foreign):
+            command = ["ovs-ofctl", verb, f"unix:{programs['run_dir']}/{self.name}.mgmt"]
         else:
-            command = [_daemon.binary(), verb, self.name]
+            command = [programs["tagway"], verb, self.name]
         return str(self.cmd(*map(shlex.quote, command), rest))
 
     def _status(self) -> Any:
-        return _daemon.call("show", names=[self.name])["switches"][0]
+        return self._on.call("show", names=[self.name])["switches"][0]
 
     def _settings(self) -> Dict[str, Any]:
         listen = [f"ptcp:{self.listenPort}"] if self.listenPort else []
-        if listen and _listening("127.0.0.1", self.listenPort):  # mn gives every switch one, and few use it
+        # mn gives every switch a port, and few use it.
+        taken: bool = self._on.run(_kernel.listening, "127.0.0.1", self.listenPort) if listen else False
+        if taken:
             warn(f"*** {self.name}: port {self.listenPort} is in use, so the switch does not listen there\n")
             listen = []
         dpid = self.dpid if int(self.dpid, 16) else ""  # 0 comes of a name such as pod0agg, and means "choose one"
         # A veth goes with its other end, and Mininet does not notice.
-        present = [intf for intf in self.intfList() if isinstance(intf, _PatchIntf) or _exists(intf.name)]
-        for intf in self.intfList():
-            if intf not in present:
-                warn(f"*** {self.name}: starting without {intf}, which no longer exists\n")
+        gone = self._on.run(_kernel.missing, [i.name for i in self.intfList() if not isinstance(i, _PatchIntf)])
+        for name in gone:
+            warn(f"*** {self.name}: starting without {name}, which no longer exists\n")
+        present = [intf for intf in self.intfList() if intf.name not in gone]
+        ports = [intf for intf in present if self.ports[intf] and not intf.IP()]
+        self._make_trunks(ports)
         return {"name": self.name, "dpid": dpid, "protocols": _usable(self.name, self.protocols),
                 "fail_mode": self.failMode, "stp": _truth(self.stp) and self.failMode == "standalone",
                 "rstp": _truth(self.rstp), "stp_priority": self.stpPriority,
                 "edge_ports": [intf.name for intf in present if _leads_to_host(intf)],
                 "controllers": self._targets, "listen": listen, "tls": self._tls, "buffers": self.buffers,
-                "ports": [self._port(intf) for intf in present if self.ports[intf] and not intf.IP()]}
+                "ports": [self._port(intf) for intf in ports]}
 
     def _port(self, intf: Intf) -> Dict[str, Any]:
         port = {"name": intf.name, "number": self.ports[intf]}
         peer = _peer(intf)
         if peer and isinstance(intf, _PatchIntf):
             port["patch"] = peer.name
-        elif peer and isinstance(peer.node, TagwaySwitch):
-            _raise_mtu(intf.name)
-            _raise_mtu(peer.name)
         return port
+
+    def _make_trunks(self, intfs: Iterable[Intf]) -> None:
+        """Make room for tags at both ends of those links that lead to another tagway switch."""
+        ends = [end for intf in intfs for peer in [_peer(intf)] for end in (intf, peer)
+                if end and peer and isinstance(peer.node, TagwaySwitch) and not isinstance(intf, _PatchIntf)]
+        for machine in {end.node._on for end in ends}:
+            with contextlib.suppress(_daemon.Gone):  # the link to a lost server stays down
+                machine.run(_kernel.make_trunks, [end.name for end in ends if end.node._on is machine])
 
 
 class TagwayController(Controller):
@@ -199,14 +198,16 @@ class TagwayController(Controller):
 
     def start(self) -> None:
         """Start the controller, and return once it listens."""
-        if _listening(self.ip, self.port):
+        # MininetCluster gives a controller on loopback an interface that the servers can reach.
+        ip = self.ip.startswith("127.") and self.IP() or self.ip
+        if _kernel.listening(ip, self.port):
             raise RuntimeError(f"{self.name}: port {self.port} is in use: stop that controller, or give port=")
-        command = [_daemon.binary(), "controller", "--log-level=warn", f"--listen={self.ip}:{self.port}", *self._flags]
+        command = [_daemon.binary(), "controller", "--log-level=warn", f"--listen={ip}:{self.port}", *self._flags]
         # The subshell ends the controller when this process closes the pipe, even by dying.
         watched = 'exec 3<&0; (read -r _ <&3; kill 0) >/dev/null 2>&1 & exec "$@" 3<&-'
         self._process = subprocess.Popen(["sh", "-c", watched, "sh", *command], stdin=subprocess.PIPE,
                                          start_new_session=True)
-        while not _listening(self.ip, self.port):
+        while not _kernel.listening(ip, self.port):
             if self._process.poll() is not None:
                 self._process.communicate()
                 raise RuntimeError(f"{self.name}: tagway controller did not start")
@@ -227,7 +228,8 @@ class PatchLink(TCLink):
     def __init__(self, node1: Any, node2: Any, **params: Any) -> None:
         settings = {**params, **(params.get("params1") or {}), **(params.get("params2") or {})}
         shaped = any(settings.get(key) for key in ("bw", "delay", "jitter", "loss", "max_queue_size"))
-        self._in_memory = isinstance(node1, TagwaySwitch) and isinstance(node2, TagwaySwitch) and not shaped
+        switches = isinstance(node1, TagwaySwitch) and isinstance(node2, TagwaySwitch)
+        self._in_memory = switches and node1._on is node2._on and not shaped
         if self._in_memory:
             params.update(cls1=_PatchIntf, cls2=_PatchIntf)
         (TCLink if shaped else Link).__init__(self, node1, node2, **params)
@@ -249,8 +251,8 @@ class _PatchIntf(Intf):
         if args not in (("up",), ("down",)):
             return f"{self.name} is a patch port, which can only go up and down"
         self.up = args == ("up",)
-        if self.node in _running:
-            _daemon.call("mod-port", names=[self.node.name], args=[self.name, args[0]])
+        if self.node in self.node._on.running:
+            self.node._on.call("mod-port", names=[self.node.name], args=[self.name, args[0]])
         return ""
 
     def isUp(self, setUp: bool = False) -> bool:
@@ -262,7 +264,7 @@ class _PatchIntf(Intf):
         return "OK"
 
     def delete(self) -> None:
-        if _lease and _lease.alive():
+        if self.node._on.alive():
             self.node.detach(self)
         self.node.delIntf(self)
         self.link = None
@@ -289,18 +291,6 @@ def _bracketed(address: str) -> str:
     return f"[{address}]" if ":" in address else address
 
 
-def _listening(ip: str, port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((ip, int(port))) == 0
-
-
-def _exists(interface: str) -> bool:
-    try:
-        return socket.if_nametoindex(interface) > 0
-    except OSError:
-        return False
-
-
 def _peer(intf: Intf) -> Optional[Intf]:
     link = intf.link
     return link and (link.intf2 if link.intf1 is intf else link.intf1)
@@ -311,50 +301,45 @@ def _leads_to_host(intf: Intf) -> bool:
     return bool(peer and not isinstance(peer.node, Switch))
 
 
-def _raise_mtu(name: str) -> None:
-    """Raise a veth's MTU, unless the script has chosen one."""
-    if not _exists(name):
+def _by_machine(switches: Sequence[TagwaySwitch]) -> Dict[_machine.Machine, List[TagwaySwitch]]:
+    groups: Dict[_machine.Machine, List[TagwaySwitch]] = {}
+    for switch in switches:
+        groups.setdefault(switch._on, []).append(switch)
+    return groups
+
+
+def _add(switches: Sequence[TagwaySwitch]) -> None:
+    """Give each machine its switches in one request, the machines side by side. If one refuses, none keeps any."""
+    batches = [(machine, group, [switch._settings() for switch in group])
+               for machine, group in _by_machine(switches).items()]
+    if len(batches) == 1:  # no thread is needed, and Ctrl-C can interrupt it
+        _machine.Machine.add(*batches[0])
         return
-    with socket.socket() as handle:
-        request = struct.Struct("16si20x")
-        if request.unpack(fcntl.ioctl(handle, _SIOCGIFMTU, request.pack(name.encode(), 0)))[1] == 1500:
-            fcntl.ioctl(handle, _SIOCSIFMTU, request.pack(name.encode(), _TRUNK_MTU))
+    try:
+        with ThreadPoolExecutor(max(len(batches), 1)) as pool:
+            list(pool.map(lambda batch: _machine.Machine.add(*batch), batches))
+    except _daemon.Refused:
+        _remove(switches)
+        raise
 
 
-def _remove(switches: Iterable[TagwaySwitch]) -> None:
-    names = {switch.name for switch in switches if switch in _running}
-    _running.difference_update(switches)
-    if not _running:
-        _release()
-    elif names and _lease and _lease.alive():
-        present = names.intersection(each["name"] for each in _daemon.call("show").get("switches", ()))
-        if present:
-            _daemon.call("del-switch", names=sorted(present))
-
-
-def _release() -> None:
-    global _lease
-    lease, _lease = _lease, None
-    _running.clear()
-    if lease:
-        lease.end()
+def _remove(switches: Sequence[TagwaySwitch]) -> None:
+    for machine, group in _by_machine(switches).items():
+        machine.remove(group)
 
 
 def _at_exit(pid: int) -> None:
     """Clear up after a script that never reached net.stop(). Links to hosts go with the hosts, but are slow to."""
     if os.getpid() != pid:  # a forked child
         return
-    _release()
-    names = [intf.name for switch in _made for intf in switch.intfList()
-             if intf.link and not isinstance(intf, _PatchIntf)]
-    if names:
-        subprocess.run(["ip", "-force", "-batch", "-"], input="".join(f"link del dev {name}\n" for name in names),
-                       text=True, stderr=subprocess.DEVNULL, check=False)
+    _machine.here.release()
+    _kernel.each_link("del", [intf.name for switch in _made for intf in switch.intfList()
+                              if intf.link and not isinstance(intf, _PatchIntf)])
 
 
 def _clean() -> None:
     """For mn -c: remove every switch that Mininet added, and whatever a killed daemon left."""
-    _release()
+    _machine.here.release()
     try:
         lease = _daemon.Lease()
     except _daemon.Refused as refusal:  # the rest of the cleaning must go on
