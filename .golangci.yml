@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak, peers]
+  build-tags: [soak, peers, speed]
 
 linters:
   default: standard

@@ -15,7 +15,7 @@ BINARY = tagway
 GOBUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION)'
 
 TEST_PACKAGES = gcc libc6-dev iproute2 iputils-ping ethtool tcpdump tshark iperf3 procps psmisc util-linux git \
-	openssl telnet chromium mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
+	openssl telnet socat sudo openssh-client openssh-server chromium mininet openvswitch-switch openvswitch-testcontroller python3-os-ken
 LINT_PACKAGES = flake8 mypy
 # The packages whose tests have several goroutines at work on one switch.
 RACE = ./pipeline ./dataplane ./ofagent

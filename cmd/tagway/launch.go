@@ -41,10 +41,12 @@ comes a list of any settings that it used and tagway lacks.`,
 		Short: "Run Mininet's mn, with tagway as the default switch",
 		Long: `Run Mininet's mn, with tagway as the default switch. Besides mn's own choices it has
 --controller tagway,scheme=S, --link patch, and --topo fattree, leafspine, gml and graphml.
---ui, or --ui=[IP:]PORT, serves a live page of the network.`,
+--ui, or --ui=[IP:]PORT, serves a live page of the network.
+--cluster a,b,c spreads it over servers, joined by VXLAN or, with --link ssh, by ssh.`,
 		Example: `  sudo tagway mn --topo tree,2 --test pingall
   sudo tagway mn --controller remote --switch tagway,protocols=OpenFlow13
-  sudo tagway mn --topo fattree,4 --controller tagway,scheme=tf`,
+  sudo tagway mn --topo fattree,4 --controller tagway,scheme=tf
+  sudo tagway mn --topo tree,3 --cluster localhost,b,c --placement block`,
 		DisableFlagParsing: true,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 && args[0] == "--help" {
@@ -59,7 +61,15 @@ comes a list of any settings that it used and tagway lacks.`,
 		},
 	}
 
-	root.AddCommand(exec, mn, &cobra.Command{
+	server := &cobra.Command{
+		Use:    "cluster-server",
+		Short:  "Be one server of a cluster, for the script that runs this by ssh",
+		Hidden: true,
+		Args:   arguments(0, 0),
+		RunE:   func(*cobra.Command, []string) error { return passOn(launch.ClusterServer()) },
+	}
+
+	root.AddCommand(exec, mn, server, &cobra.Command{
 		Use:     "pythonpath",
 		Short:   "Print the folder that holds the Python package",
 		Example: `  sudo env PYTHONPATH="$(sudo tagway pythonpath)" python3 network.py`,

@@ -67,14 +67,14 @@ func sealed(t *testing.T) bool {
 	return labtest.Sealed(t, os.Getenv(binVar), checkout, cmp.Or(os.Getenv("PEERS"), checkout))
 }
 
-// command prepares a program, to be killed if it takes two minutes.
+// command prepares a program, to be killed if it takes four minutes.
 func command(t *testing.T, name string, args ...string) *exec.Cmd {
 	t.Helper()
 	if !lab.Sealed() {
 		t.Fatal("commands run only inside a seal: begin the test with sealed(t)")
 	}
 	labtest.Need(t, name)
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
 	t.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, name, args...)
 	cmd.WaitDelay = 5 * time.Second

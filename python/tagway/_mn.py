@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 import traceback
-from typing import Any, Dict, List
+from functools import partial
+from typing import Any, Dict, List, Tuple
 
 
 def main(script: str) -> int:
@@ -24,10 +25,11 @@ def main(script: str) -> int:
     mn["LINKS"].update(patch=tagway.PatchLink)
     mn["TOPOS"].update(topologies.topos)
     networks: List[Any] = []
-    network_class: Any = mn["Mininet"]
     runner_class: Any = mn["MininetRunner"]
 
-    class Network(network_class):
+    class Watched:
+        """Comes before the network's class."""
+
         def __init__(self, *args: Any, **params: Any) -> None:
             networks.append(self)
             super().__init__(*args, **params)
@@ -36,7 +38,7 @@ def main(script: str) -> int:
             if isinstance(cls, type) and issubclass(cls, OVSSwitch):
                 warn(f"\n*** The topology makes {name} an Open vSwitch switch. To have tagway stand in for it, "
                      "use `tagway exec -- mn ...`\n")
-            return super().addSwitch(name, cls, **params)
+            return super().addSwitch(name, cls, **params)  # type: ignore[misc]
 
     class Runner(runner_class):
         def begin(self) -> None:
@@ -48,9 +50,13 @@ def main(script: str) -> int:
                 options.controller = ["none"]  # the tree is for switches that forward by themselves
                 options.switch = ",".join([kind, "failMode=standalone", *settings])
             options.controller = options.controller or ["tagway,scheme=learning"]
+            network = mn["Mininet"]
+            keywords: Dict[str, Any] = {}
+            if options.cluster and not options.clean and kind in ("default", "tagway"):
+                network, keywords = _take_cluster(mn, options)
+            mn["Mininet"] = partial(type("Network", (Watched, network), {}), **keywords)
             super().begin()
 
-    mn["Mininet"] = Network
     for number in signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, lambda number, _frame: sys.exit(128 + number))
     try:
@@ -60,7 +66,7 @@ def main(script: str) -> int:
         info("\n*** Interrupted\n")
         return 128 + signal.SIGINT
     except Exception as failure:
-        error(f"\n*** Error: {str(failure) or type(failure).__name__}\n")
+        error("\n" + "".join(f"*** Error: {line}\n" for line in (str(failure) or type(failure).__name__).splitlines()))
         debug(traceback.format_exc())
         return 1
     finally:
@@ -68,6 +74,22 @@ def main(script: str) -> int:
             signal.signal(number, signal.SIG_IGN)
         for network in networks:
             _abandon(network)
+
+
+def _take_cluster(mn: Dict[str, Any], options: Any) -> Tuple[Any, Dict[str, Any]]:
+    """Return the class and keywords for --cluster. mn's own way would ignore --switch and --link."""
+    from . import cluster
+
+    if options.innamespace:
+        raise ValueError("--cluster cannot be used with --innamespace")
+    if options.host.split(",")[0] != mn["HOSTDEF"] or options.pin:
+        raise ValueError("--cluster cannot limit or pin hosts' CPUs: leave out --host and --pin")
+    servers, options.cluster = [server or "localhost" for server in options.cluster.split(",")], None
+    mn["SWITCHES"].update(default=cluster.RemoteTagwaySwitch, tagway=cluster.RemoteTagwaySwitch)
+    mn["HOSTS"][mn["HOSTDEF"]] = mn["RemoteHost"]
+    mn["LINKS"].update(vxlan=cluster.VXLANLink, ssh=mn["RemoteLink"])
+    mn["mininet"].cli.CLI = mn["ClusterCLI"]
+    return cluster.TagwayCluster, {"servers": servers, "placement": mn["PLACEMENT"][options.placement]}
 
 
 def _abandon(network: Any) -> None:

@@ -13,15 +13,21 @@ import (
 	"tagway/internal/system/safedir"
 )
 
-// bootstrap is run with the package's folder, the mn script, and mn's arguments.
-const bootstrap = `import sys
-sys.path.insert(0, sys.argv.pop(1))
-from tagway._mn import main
-del sys.argv[0]
-sys.exit(main(sys.argv[0]))`
-
 // Mininet runs mn with tagway as its default switch, and returns its exit status.
 func Mininet(args []string) (int, error) {
+	harmless := len(args) == 1 && (args[0] == "-h" || args[0] == "--version")
+	return withMininet("from tagway._mn import main; sys.exit(main(sys.argv[0]))", args, harmless)
+}
+
+// ClusterServer does on this machine what a cluster's script asks on standard
+// input, and removes all of it when that ends.
+func ClusterServer() (int, error) {
+	return withMininet("from tagway._server import main; sys.exit(main())", nil, false)
+}
+
+// withMininet runs code in the Python that has Mininet, with the package at
+// hand, and with mn's path and args as sys.argv. Unless it is harmless, it needs root.
+func withMininet(code string, args []string, harmless bool) (int, error) {
 	signals := catchSignals()
 	mn, err := exec.LookPath("mn")
 	if err != nil {
@@ -39,13 +45,14 @@ func Mininet(args []string) (int, error) {
 		}
 		defer s.remove()
 		dir = s.path
-	} else if len(args) != 1 || args[0] != "-h" && args[0] != "--version" {
+	} else if !harmless {
 		return 0, errors.New("a Mininet network needs root: run with sudo")
 	} else if dir, err = PythonPath(); err != nil {
 		return 0, err
 	}
 	// -I: nothing is imported from the working directory or a user's home.
-	argv := append(append(interpreter[1:], "-I", "-B", "-c", bootstrap, dir, mn), args...)
+	code = "import sys; sys.path.insert(0, sys.argv[1]); del sys.argv[:2]; " + code
+	argv := append(append(interpreter[1:], "-I", "-B", "-c", code, dir, mn), args...)
 	return foreground(exec.Command(interpreter[0], argv...), signals, nil)
 }
 
