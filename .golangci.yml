@@ -25,9 +25,9 @@ linters:
           list-mode: lax
           deny: &upwards [{ pkg: tagway/, desc: imports run one way }]
         on-the-model:
-          files: ["**/parser/*.go", "**/ports/*.go", "**/dataplane/internal/stp/*.go", "**/dataplane/internal/sflow/*.go", "**/internal/format/ofwire/*.go", "**/internal/format/respell/*.go", "!$test"]
+          files: ["**/parser/*.go", "**/ports/*.go", "**/dataplane/internal/stp/*.go", "**/dataplane/internal/sflow/*.go", "**/internal/format/ofwire/*.go", "**/internal/format/respell/*.go", "**/internal/format/legacy/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet]
+          allow: [tagway/flow, tagway/packet, tagway/internal/format/legacy]
           deny: *upwards
         pipeline:
           files: ["**/pipeline/*.go", "**/pipeline/internal/conntrack/*.go", "!$test"]
