@@ -12,8 +12,9 @@ import (
 // are lent a ring while they bring the workers many frames.
 const (
 	keptRings = 128
-	lentRings = 512 // at once; a busy port beyond them is slower, and holds the same bursts
-	// A port is busy in a second in which it brings busyFrames, and gives its ring back after quietSeconds that are not.
+	lentRings = 128 // at once; a busy port beyond them is slower, and holds the same bursts
+	// A port is busy in a second in which it brings busyFrames or a full batch. It gives
+	// its ring back after quietSeconds that are not.
 	busyFrames   = 512
 	quietSeconds = 10
 )
@@ -100,6 +101,10 @@ func (p *port) took(n int) (room int) {
 	if e == nil {
 		return ports.RingSlots
 	}
+	if n >= fullBatch { // frames are piling up
+		n = busyFrames
+	}
+	// Asking once a second is enough, as a change may fail.
 	now := e.frames.Add(int64(n))
 	if now >= busyFrames && now-int64(n) < busyFrames && e.steady.Load() && !e.ringed.Load() && e.from.take() {
 		p.setRing(e, true)

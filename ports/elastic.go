@@ -174,7 +174,7 @@ func (e *Elastic) Room() int {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if r, ok := e.current.(*ring); ok && e.next == nil {
-		return slots + len(r.shelf)/slotSize
+		return slots + int(r.shelf.len())
 	}
 	const leastCharge = 512 // that a frame makes on a socket's buffer
 	return 2*queueBuffer.bytes/leastCharge + shelfSlots + slots

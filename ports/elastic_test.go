@@ -199,7 +199,7 @@ func TestANewRingDoesNotOverflowBehindABacklog(t *testing.T) {
 	l.send(3*slots, 60)
 	l.change(true)
 	var a account
-	for range 6 * slots / batchSize {
+	for range 2 * shelfSlots / batchSize {
 		l.send(batchSize, 60, 100, 300)
 		a.take(l)
 	}

@@ -18,8 +18,6 @@ import (
 const (
 	slotSize = 256
 	slots    = 2048
-	// shelfSlots is how many slots a ring may shelve in its life.
-	shelfSlots = 8 * slots
 )
 
 // RingSlots is how many frames a ring holds.
@@ -30,8 +28,7 @@ type ring struct {
 	inlet
 	memory     []byte
 	head, held uint32 // the first slot that is not the kernel's, and how many receive has lent
-	shelf      []byte // copies of slots, which go before the head
-	shelved    int
+	shelf      shelf  // whose slots go before the head
 }
 
 // allocate waits for every CPU to finish with the frame that it is delivering.
@@ -54,8 +51,8 @@ func (r *ring) allocate() (err error) {
 
 // slot returns the slot of the frame that has i before it: on the shelf, while that has any.
 func (r *ring) slot(i uint32) (*unix.Tpacket2Hdr, []byte) {
-	if len(r.shelf) > 0 {
-		return slotAt(r.shelf, i)
+	if r.shelf.len() > 0 {
+		return slotAt(r.shelf.memory, (r.shelf.head+i)%shelfSlots)
 	}
 	return slotAt(r.memory, (r.head+i)%slots)
 }
@@ -72,8 +69,8 @@ func (r *ring) isFilled(i uint32) bool {
 }
 
 func (r *ring) waiting(limit int) (n int) {
-	if len(r.shelf) > 0 {
-		return min(limit, len(r.shelf)/slotSize)
+	if r.shelf.len() > 0 {
+		return min(limit, int(r.shelf.len()))
 	}
 	for n < limit && r.isFilled(uint32(n)) {
 		n++
@@ -82,7 +79,7 @@ func (r *ring) waiting(limit int) (n int) {
 }
 
 func (r *ring) receive(b *Batch, t *Tally, limit int) []packet.Packet {
-	if len(r.shelf) > 0 {
+	if r.shelf.len() > 0 {
 		r.shelve()
 	}
 	r.collect(b, uint32(limit))
@@ -115,8 +112,8 @@ func (r *ring) receive(b *Batch, t *Tally, limit int) []packet.Packet {
 // collect points b's packets at the frames of the filled slots, and reads the long ones.
 func (r *ring) collect(b *Batch, limit uint32) {
 	b.received.used = 0
-	if len(r.shelf) > 0 {
-		limit = min(limit, uint32(len(r.shelf)/slotSize))
+	if r.shelf.len() > 0 {
+		limit = min(limit, r.shelf.len())
 	}
 	long := 0
 	for r.held = 0; r.held < limit; r.held++ {
@@ -150,10 +147,10 @@ func (r *ring) collect(b *Batch, limit uint32) {
 }
 
 func (r *ring) Release() bool {
-	if len(r.shelf) == 0 {
+	if r.shelf.len() == 0 {
 		r.giveBack(r.held)
-	} else if r.shelf = r.shelf[r.held*slotSize:]; len(r.shelf) == 0 {
-		r.shelf = nil
+	} else {
+		r.shelf.drop(r.held)
 	}
 	r.held = 0
 	return r.waiting(1) > 0
@@ -168,15 +165,12 @@ func (r *ring) giveBack(n uint32) {
 	r.head += n
 }
 
-// shelve empties a ring that is half full. It is for a new ring, which would
-// otherwise overflow while the longer backlog of the queue before it goes first.
+// shelve moves as many of the filled slots as it can to the shelf.
 func (r *ring) shelve() {
-	if !r.isFilled(slots / 2) {
-		return
-	}
-	for ; r.shelved < shelfSlots && r.isFilled(0); r.shelved++ {
-		_, slot := slotAt(r.memory, r.head%slots)
-		r.shelf = append(r.shelf, slot...)
+	for r.isFilled(0) {
+		if _, slot := slotAt(r.memory, r.head%slots); !r.shelf.put(slot) {
+			return
+		}
 		r.giveBack(1)
 	}
 }
@@ -185,5 +179,6 @@ func (r *ring) close() error {
 	if r.memory != nil {
 		_ = unix.Munmap(r.memory)
 	}
+	r.shelf.drop(r.shelf.len())
 	return r.inlet.close()
 }
