@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"slices"
 	"time"
 
 	"tagway/flow"
@@ -67,19 +66,14 @@ func (f *forwarder) install(in *port, pkt *packet.Packet) (why string) {
 	if rule == nil {
 		return o.draft.Why
 	}
-	const changed = "the tables or the learnt addresses had just changed"
-	decisions := o.decisions[:len(o.crossings)+1]
-	if slices.ContainsFunc(decisions, func(d *pipeline.Decision) bool { return !d.Settled() }) {
-		return changed
-	}
 	entry := in.fast().Reserve(rule, pkt.Bytes(), out.kernel, f.now)
 	if entry == nil {
 		return "the kernel's table is full"
 	}
-	for _, d := range decisions {
+	for _, d := range o.decisions[:len(o.crossings)+1] {
 		if !d.Keep(entry) {
 			entry.Revoke()
-			return changed
+			return "the tables or the learnt addresses had just changed"
 		}
 	}
 	crossings, grow, qdisc := append([]crossing(nil), o.crossings...), uint64(rule.Grow), out.kernel.Qdisc
@@ -110,17 +104,20 @@ func (f *forwarder) decide(p *port, pkt *packet.Packet) (*decision.Rule, *port) 
 			o.decisions = append(o.decisions, new(pipeline.Decision))
 		}
 		out := p.sw.present[p.sw.pipe.Decide(&f.batch, o.decisions[len(o.crossings)], draft, p.Number, f.now)]
-		switch {
-		case draft.Why != "":
-		case out == nil || out.Kind == Patch && (out.peer == nil || out.desc.LinkDown || len(o.crossings) == maxCrossings):
-			draft.Decline("it is dropped")
-		case out.whyNotInKernel(false) != "":
-			draft.Decline(out.whyNotInKernel(false))
-		case out.Kind != Patch:
-			return draft.Finish(), out
-		default:
-			o.crossings, p = append(o.crossings, crossing{out, out.peer, draft.Grown()}), out.peer
+		if draft.Why != "" {
+			return nil, nil
 		}
+		if out == nil || out.Kind == Patch && (out.peer == nil || out.desc.LinkDown || len(o.crossings) == maxCrossings) {
+			draft.Decline("it is dropped")
+			return nil, nil
+		}
+		if draft.Decline(out.whyNotInKernel(false)); draft.Why != "" {
+			return nil, nil
+		}
+		if out.Kind != Patch {
+			return draft.Finish(), out
+		}
+		o.crossings, p = append(o.crossings, crossing{out, out.peer, draft.Grown()}), out.peer
 	}
 }
 

@@ -92,7 +92,8 @@ func (p *Pipeline) Decide(b *Batch, d *Decision, draft *decision.Draft, inPort u
 }
 
 // Keep has the pipeline count what h forwards, and revoke h before anything
-// changes that the decision rests on. It reports false if something has already.
+// changes that the decision rests on. It reports false if something has
+// already, or if the frame itself will, so that the next may go another way.
 func (d *Decision) Keep(h decision.Holder) bool {
 	p := d.p
 	p.mu.Lock()
@@ -110,9 +111,6 @@ func (d *Decision) Keep(h decision.Holder) bool {
 
 // clone is slices.Clone, but holds on to nothing of an empty slice.
 func clone[T any](s []T) []T { return append([]T(nil), s...) }
-
-// Settled reports whether the frame left the switch as it was, so that the next goes the same way.
-func (d *Decision) Settled() bool { return !d.early }
 
 // Forget drops what d points to, so that it keeps no deleted switch in memory.
 func (d *Decision) Forget() {
