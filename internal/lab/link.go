@@ -45,6 +45,7 @@ func addVeth(v *netlink.Veth, name string, mtu int) error {
 	}
 	v.LinkAttrs = netlink.NewLinkAttrs()
 	v.Name, v.MTU, v.Group, v.PeerTxQLen = name, mtu, linkGroup, -1
+	v.NumTxQueues, v.NumRxQueues = 1, 1 // it uses one, but would get one for each CPU
 	if err := netlink.LinkAdd(v); err != nil {
 		return fmt.Errorf("making the veth pair %s and %s: %w", name, v.PeerName, err)
 	}

@@ -12,6 +12,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"tagway/internal/format/flowtext"
 	"tagway/internal/lab"
 	"tagway/internal/lab/topo"
@@ -86,9 +88,9 @@ func await(w *lab.Wire, mark []byte) ([]byte, error) {
 
 // switchOf returns the switch that has the interface with an index.
 func (d *Demo) switchOf(index int) (int, error) {
-	port, err := net.InterfaceByIndex(index)
+	port, err := netlink.LinkByIndex(index) // net's would list them all
 	if err != nil {
 		return 0, err
 	}
-	return slices.IndexFunc(d.topology.Switches, func(s topo.Switch) bool { return strings.HasPrefix(port.Name, s.Name+"-") }), nil
+	return slices.IndexFunc(d.topology.Switches, func(s topo.Switch) bool { return strings.HasPrefix(port.Attrs().Name, s.Name+"-") }), nil
 }
