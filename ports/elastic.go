@@ -173,11 +173,14 @@ func (e *Elastic) Release() (more bool) {
 func (e *Elastic) Room() int {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if r, ok := e.current.(*ring); ok && e.next == nil {
-		return slots + int(r.shelf.len())
-	}
 	const leastCharge = 512 // that a frame makes on a socket's buffer
-	return 2*queueBuffer.bytes/leastCharge + shelfSlots + slots
+	switch r, ok := e.current.(*ring); {
+	case !ok || e.next != nil:
+		return slots + shelfSlots + 2*queueBuffer.bytes/leastCharge
+	case r.shelf.len() > 0:
+		return slots + shelfSlots
+	}
+	return slots
 }
 
 // FD is [Port.FD], until the next [Elastic.SetRing].

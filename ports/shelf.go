@@ -24,21 +24,35 @@ func (s *shelf) put(slot []byte) bool {
 	if s.len() == shelfSlots || s.tail == shelfLife {
 		return false
 	}
-	if s.memory == nil {
-		var err error
-		if s.memory, err = unix.Mmap(-1, 0, shelfSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON); err != nil {
-			return false
-		}
+	if s.memory == nil && !s.allocate() {
+		return false
 	}
 	copy(s.memory[s.tail%shelfSlots*slotSize:], slot)
 	s.tail++
 	return true
 }
 
+// spareShelf keeps one shelf's memory for the next. In a virtual machine, to
+// touch fresh pages can take longer than to forward the frames that they hold.
+var spareShelf = make(chan []byte, 1)
+
+func (s *shelf) allocate() bool {
+	select {
+	case s.memory = <-spareShelf:
+	default:
+		s.memory, _ = unix.Mmap(-1, 0, shelfSlots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	}
+	return s.memory != nil
+}
+
 // drop removes the first n slots.
 func (s *shelf) drop(n uint32) {
 	if s.head += n; s.len() == 0 && s.memory != nil {
-		_ = unix.Munmap(s.memory)
+		select {
+		case spareShelf <- s.memory:
+		default:
+			_ = unix.Munmap(s.memory)
+		}
 		s.memory = nil
 	}
 }
