@@ -44,7 +44,7 @@ func setup(r *run) error {
 			}
 		}
 	}
-	for _, part := range []func(*run) error{encPathTrips, flowStatistics, attachFatTree, tenfold} {
+	for _, part := range []func(*run) error{encPathTrips, flowStatistics, attachFatTree, tenfold, machineMemory} {
 		if err := part(r); err != nil {
 			return err
 		}
