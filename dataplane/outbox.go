@@ -20,7 +20,7 @@ type outbox struct {
 type letter struct {
 	flow.PacketIn
 	sw   *Switch
-	tree spanningTree // for a BPDU
+	tree *tree        // for a BPDU
 	sink func([]byte) // for a Memory port
 }
 

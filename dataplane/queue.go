@@ -61,6 +61,16 @@ func (s *Switch) SetMaxRate(port uint32, rate uint64) error {
 	})
 }
 
+// MaxRate returns what [Switch.SetMaxRate] has set.
+func (s *Switch) MaxRate(port uint32) uint64 {
+	s.d.admin.Lock()
+	defer s.d.unlock()
+	if p := s.added[port]; p != nil && p.shaper != nil {
+		return p.shaper.maxRate
+	}
+	return 0
+}
+
 // reshape changes a port's shaper, which exists only while it has something to do.
 func (s *Switch) reshape(number uint32, change func(*shaper) error) error {
 	d := s.d

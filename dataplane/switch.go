@@ -27,7 +27,7 @@ type Switch struct {
 	closed  bool
 	added   map[uint32]*port
 	present map[uint32]*port // all but those whose interface has gone
-	tree    spanningTree
+	tree    *tree
 	sampler *sampler
 }
 
@@ -38,14 +38,6 @@ type Listener struct {
 	PacketIn    func(*flow.PacketIn)
 	FlowRemoved func(*flow.Removed)
 	PortStatus  func(flow.PortEvent, flow.Port)
-}
-
-// A spanningTree is a switch's own spanning tree protocol. It is called with no lock held.
-type spanningTree interface {
-	covers(*port) bool // alone called with admin held
-	bpdu(port uint32, frame []byte)
-	portChanged(flow.PortEvent, flow.Port)
-	stop()
 }
 
 // Name returns the switch's name.
@@ -60,8 +52,8 @@ func (s *Switch) SetListener(l Listener) { s.listener.Store(&l) }
 // Close deletes the switch and its ports, without telling its listener of them.
 func (s *Switch) Close() {
 	s.SetListener(Listener{})
-	s.setTree(nil)
 	s.d.admin.Lock()
+	s.stopTree()
 	if !s.closed {
 		s.d.publish(func() {
 			s.closed = true
@@ -132,20 +124,6 @@ func (d *Dataplane) end(f *forwarder) {
 	}
 }
 
-// setTree replaces the switch's spanning tree, and stops the old one.
-func (s *Switch) setTree(tree spanningTree) {
-	s.d.admin.Lock()
-	old := s.tree
-	if s.closed {
-		old, tree = tree, nil
-	}
-	s.d.publish(func() { s.tree = tree })
-	s.d.unlock()
-	if old != nil {
-		old.stop()
-	}
-}
-
 // announce queues the news of a port. The caller holds admin.
 func (s *Switch) announce(event flow.PortEvent, port flow.Port, toListener bool) {
 	tree := s.tree
@@ -154,7 +132,7 @@ func (s *Switch) announce(event flow.PortEvent, port flow.Port, toListener bool)
 			tell(event, port)
 		}
 		if tree != nil {
-			tree.portChanged(event, port)
+			tree.wake()
 		}
 	})
 }

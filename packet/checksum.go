@@ -39,15 +39,19 @@ func fold(sum uint64) uint16 {
 	return uint16((folded + bits.RotateLeft32(folded, 16)) >> 16)
 }
 
-// sctpChecksumOffset tells SCTP from TCP (16) and UDP (6) in an Offload.
-const sctpChecksumOffset = 8
+// Where each transport keeps its checksum, which also tells them apart in an Offload.
+const (
+	tcpChecksumAt  = 16
+	udpChecksumAt  = 6
+	sctpChecksumAt = 8
+)
 
 var castagnoli = sync.OnceValue(func() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) })
 
 // SCTPChecksum returns the CRC of an SCTP packet, whatever its checksum field
 // holds. The field is little-endian.
 func SCTPChecksum(sctp []byte) uint32 {
-	field := sctp[sctpChecksumOffset:]
+	field := sctp[sctpChecksumAt:]
 	held := binary.LittleEndian.Uint32(field)
 	binary.LittleEndian.PutUint32(field, 0)
 	crc := crc32.Checksum(sctp, castagnoli())
@@ -65,7 +69,7 @@ func (p *Packet) Finish() {
 	p.Offload = Offload{}
 	covered, at := p.Bytes()[min(int(o.ChecksumStart), p.Len()):], int(o.ChecksumOffset)
 	switch {
-	case at == sctpChecksumOffset && len(covered) >= at+4:
+	case at == sctpChecksumAt && len(covered) >= at+4:
 		binary.LittleEndian.PutUint32(covered[at:], SCTPChecksum(covered))
 	case len(covered) >= at+2:
 		sum := ^Sum(covered, 0)

@@ -9,11 +9,6 @@ const VirtioLen = 10
 const (
 	virtioNeedsChecksum = 1
 
-	// Where each transport keeps its checksum.
-	tcpChecksumAt  = 16
-	udpChecksumAt  = 6
-	sctpChecksumAt = 8
-
 	// kernelVLANs is how many VLAN tags the kernel is sure to segment under.
 	kernelVLANs = 2
 )

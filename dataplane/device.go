@@ -20,13 +20,3 @@ func (s *Switch) Devices() map[uint32]Device {
 	}
 	return all
 }
-
-// MaxRate returns what [Switch.SetMaxRate] has set.
-func (s *Switch) MaxRate(port uint32) uint64 {
-	s.d.admin.Lock()
-	defer s.d.unlock()
-	if p := s.added[port]; p != nil && p.shaper != nil {
-		return p.shaper.maxRate
-	}
-	return 0
-}
