@@ -220,6 +220,7 @@ func (d *Dataplane) serve(p *port) {
 	if p.dev == nil {
 		return
 	}
+	p.tellRoom()
 	if err := d.workers.add(p, p.dev.FD()); err != nil {
 		p.sw.log.Error("the port cannot receive", "port", p.Name, "error", err)
 	}

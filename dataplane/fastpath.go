@@ -179,7 +179,8 @@ func (p *port) release(n int) (more bool) {
 	}
 	admitted := fast.Admitted()
 	more = p.dev.Release()
-	fast.Finished(n, admitted, more, p.took(n))
+	p.took(n)
+	fast.Finished(n, admitted, more)
 	return more
 }
 

@@ -6,12 +6,9 @@ import (
 	"fmt"
 	"net/netip"
 	"os/exec"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"tagway/dataplane"
 	"tagway/flow"
@@ -70,26 +67,13 @@ func intoKernel(t *testing.T, s *dataplane.Switch, from, to *lab.Wire, frame []b
 	})
 }
 
-// onOneCPU keeps the test's own frames in order.
-func onOneCPU(t *testing.T) {
-	runtime.LockOSThread()
-	var allowed, one unix.CPUSet
-	check(t, unix.SchedGetaffinity(0, &allowed))
-	for cpu := 0; one.Count() == 0; cpu++ {
-		if allowed.IsSet(cpu) {
-			one.Set(cpu)
-		}
-	}
-	check(t, unix.SchedSetaffinity(0, &one))
-}
-
 func TestAFlowKeepsItsOrderAsItEntersAndLeavesTheKernel(t *testing.T) {
 	if !sealed(t) {
 		return
 	}
 	a, b := labtest.Wire(t, 1), labtest.Wire(t, 2)
 	s := fastRig(t).add("s1", interfaces(a.Port, b.Port), cross[0])
-	onOneCPU(t)
+	labtest.OnOneCPU(t)
 	const rounds, burst = 150, 200
 	for sent := 0; sent < rounds*burst; sent += burst {
 		intoKernel(t, s, a, b, numbered(0, 60))

@@ -94,12 +94,12 @@ func (p *port) elastic() *elastic {
 	return e
 }
 
-// took notes that a worker has taken n frames from p. It returns the most that can be waiting.
-func (p *port) took(n int) (room int) {
+// took notes that a worker has taken n frames from p.
+func (p *port) took(n int) {
 	p.taken.Add(uint64(n))
 	e := p.elastic()
 	if e == nil {
-		return ports.RingSlots
+		return
 	}
 	if n >= fullBatch { // frames are piling up
 		n = busyFrames
@@ -109,7 +109,18 @@ func (p *port) took(n int) (room int) {
 	if now >= busyFrames && now-int64(n) < busyFrames && e.steady.Load() && !e.ringed.Load() && e.from.take() {
 		p.setRing(e, true)
 	}
-	return e.Room()
+	p.tellRoom()
+}
+
+// tellRoom keeps the fast path from shedding frames that p has room for. The caller holds admin or mu.
+func (p *port) tellRoom() {
+	fast, room := p.fast(), ports.RingSlots
+	if e := p.elastic(); e != nil {
+		room = e.Room()
+	}
+	if fast != nil {
+		fast.SetRoom(room)
+	}
 }
 
 // reviewRing ends a second, and takes back a ring that p has not needed for long. The caller holds admin.

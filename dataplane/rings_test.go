@@ -37,6 +37,19 @@ func mappedRings(t *testing.T) int {
 	return strings.Count(string(maps), "socket:[")
 }
 
+// holder returns a function that keeps r's only worker from forwarding while it runs another.
+func holder(r *rig) func(func()) {
+	held, release, stopper := make(chan bool), make(chan bool), labtest.Wire(r.t, 998)
+	r.add("stopper", interfaces(stopper.Port), "actions=controller").SetListener(
+		dataplane.Listener{PacketIn: func(*flow.PacketIn) { held <- true; <-release }})
+	return func(meanwhile func()) {
+		check(r.t, stopper.Send(numbered(0, 60)))
+		<-held
+		defer func() { release <- true }()
+		meanwhile()
+	}
+}
+
 func TestSuperFramesCrossPortsWithNoRing(t *testing.T) {
 	bothPaths(t, func(t *testing.T, mode dataplane.FastPath) {
 		beElastic(t, 0)
@@ -49,12 +62,9 @@ func TestBurstsOnManyIdlePortsLoseNothing(t *testing.T) {
 	bothPaths(t, func(t *testing.T, mode dataplane.FastPath) {
 		const count, burst = 24, 2048
 		beElastic(t, count/2)
-		onOneCPU(t)
+		labtest.OnOneCPU(t)
 		r := newRig(t, dataplane.Options{FastPath: mode, Workers: 1})
-		held, release := make(chan bool), make(chan bool)
-		stopper := labtest.Wire(t, count)
-		r.add("stopper", interfaces(stopper.Port), "actions=controller").SetListener(
-			dataplane.Listener{PacketIn: func(*flow.PacketIn) { held <- true; <-release }})
+		whileHeld := holder(r)
 		var wires []*lab.Wire
 		var names []string
 		for i := range count {
@@ -64,12 +74,11 @@ func TestBurstsOnManyIdlePortsLoseNothing(t *testing.T) {
 		s := r.add("s1", interfaces(names...), "actions=in_port")
 		same(t, "rings", mappedRings(t), 0)
 		for round := 1; round <= 2; round++ { // in the second, half have a ring
-			check(t, stopper.Send(numbered(0, 60)))
-			<-held
-			for i := range burst * count {
-				check(t, wires[i%count].Send(numbered(i, 60+i%5*100)))
-			}
-			release <- true
+			whileHeld(func() {
+				for i := range burst * count {
+					check(t, wires[i%count].Send(numbered(i, 60+i%5*100)))
+				}
+			})
 			for i := range burst * count {
 				expect(t, wires[i%count], numbered(i, 60+i%5*100))
 			}
@@ -80,10 +89,36 @@ func TestBurstsOnManyIdlePortsLoseNothing(t *testing.T) {
 	})
 }
 
+// A new entry's first frame goes to the daemon, and the rest must wait behind it.
+func TestTheFastPathShedsNothingThatAPortHasRoomFor(t *testing.T) {
+	if !sealed(t) {
+		return
+	}
+	const burst = 3 * ports.RingSlots
+	needFastPath(t)
+	beElastic(t, 1)
+	labtest.OnOneCPU(t)
+	r := newRig(t, dataplane.Options{FastPath: dataplane.FastPathOn, Workers: 1})
+	whileHeld, a, b := holder(r), labtest.Wire(t, 1), labtest.Wire(t, 2)
+	s := r.add("s1", interfaces(a.Port, b.Port), cross[0])
+	check(t, a.Send(numbered(0, 60)))
+	expect(t, b, numbered(0, 60))
+	same(t, "entries", s.Kernel().Entries, 1)
+	whileHeld(func() {
+		for i := range burst {
+			check(t, a.Send(numbered(i, 60)))
+		}
+	})
+	for i := range burst {
+		expect(t, b, numbered(i, 60))
+	}
+	lostNothing(t, s)
+}
+
 func TestABusyPortIsLentARingUntilItIsQuiet(t *testing.T) {
 	bothPaths(t, func(t *testing.T, mode dataplane.FastPath) {
 		beElastic(t, 0)
-		onOneCPU(t)
+		labtest.OnOneCPU(t)
 		r := newRig(t, dataplane.Options{FastPath: mode})
 		r.SetRings(1, 1)
 		out, a, b := labtest.Wire(t, 1), labtest.Wire(t, 2), labtest.Wire(t, 3)

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"runtime"
 	"slices"
 	"testing"
 
@@ -28,24 +27,8 @@ type link struct {
 	sent int
 }
 
-// sealed also keeps the test on one CPU, or its frames could pass each other before they reach a port.
-func sealed(t *testing.T) bool {
-	if !labtest.Sealed(t) {
-		return false
-	}
-	runtime.LockOSThread()
-	var allowed, one unix.CPUSet
-	check(t, unix.SchedGetaffinity(0, &allowed))
-	for cpu := 0; one.Count() == 0; cpu++ {
-		if allowed.IsSet(cpu) {
-			one.Set(cpu)
-		}
-	}
-	check(t, unix.SchedSetaffinity(0, &one))
-	return true
-}
-
 func newLink(t *testing.T, n int) *link {
+	labtest.OnOneCPU(t)
 	l := &link{t: t, wire: labtest.Wire(t, n)}
 	eth, err := net.InterfaceByName(l.wire.Port)
 	check(t, err)
@@ -132,7 +115,7 @@ func TestAnElasticPortHoldsEveryBurstThatARingDoes(t *testing.T) {
 		"idle again":      nil,
 	} {
 		t.Run(name, func(t *testing.T) {
-			if !sealed(t) {
+			if !labtest.Sealed(t) {
 				return
 			}
 			links, rings := make([]*link, len(bursts)), make([]Port, len(bursts))
@@ -168,7 +151,7 @@ func TestAnElasticPortHoldsEveryBurstThatARingDoes(t *testing.T) {
 }
 
 func TestRingsComeAndGoUnderTraffic(t *testing.T) {
-	if !sealed(t) {
+	if !labtest.Sealed(t) {
 		return
 	}
 	l, done := newLink(t, 1), make(chan error, 1)
@@ -192,7 +175,7 @@ func TestRingsComeAndGoUnderTraffic(t *testing.T) {
 }
 
 func TestANewRingDoesNotOverflowBehindABacklog(t *testing.T) {
-	if !sealed(t) {
+	if !labtest.Sealed(t) {
 		return
 	}
 	l := newLink(t, 1)
@@ -209,7 +192,7 @@ func TestANewRingDoesNotOverflowBehindABacklog(t *testing.T) {
 }
 
 func TestAnElasticPortGivesFramesAsTheyCame(t *testing.T) {
-	if !sealed(t) {
+	if !labtest.Sealed(t) {
 		return
 	}
 	l := newLink(t, 1)
@@ -242,7 +225,7 @@ func TestAnElasticPortGivesFramesAsTheyCame(t *testing.T) {
 }
 
 func TestAChangeThatFailsOrIsCutShortLeavesNothingOpen(t *testing.T) {
-	if !sealed(t) {
+	if !labtest.Sealed(t) {
 		return
 	}
 	descriptors := func() int {

@@ -97,7 +97,7 @@ func TestTrafficCrossesAChainOfBridges(t *testing.T) {
 		t.Errorf("a flood overflowed no queue: %v", err)
 	}
 
-	labtest.Check(t, lab.deleteAll())
+	labtest.Check(t, lab.DeleteAll())
 	for _, name := range []string{"s1", "s1-eth1", "s2-eth1"} {
 		if _, err := net.InterfaceByName(name); err == nil {
 			t.Errorf("%s is left", name)

@@ -4,7 +4,6 @@ import (
 	"github.com/cilium/ebpf/asm"
 
 	"tagway/internal/decision"
-	"tagway/ports"
 )
 
 const (
@@ -208,7 +207,7 @@ func (c *code) tcpHeaderLen(r asm.Register) {
 	c.branch(r, asm.JLT, 20, "ring")
 }
 
-// checkTrailer leaves to the daemon a super-frame that it has wrapped: see [ports.Unwrap].
+// checkTrailer leaves to the daemon a super-frame that it has wrapped: see ports.Unwrap.
 func (c *code) checkTrailer() {
 	c.unless(ofPort("trailer"), asm.JEq, 0, func() {
 		c.set(r2, skbLen)
@@ -242,7 +241,8 @@ func (c *code) gate() {
 	})
 	c.branch(ofEntry("after"), asm.JEq, uint64(pending), "ring")
 	c.unless(ofEntry("draining"), asm.JNE, 0, func() {
-		c.do(r1, asm.Add, ports.RingSlots+finishedLag())
+		c.do(r1, asm.Add, ofPort("room"))
+		c.do(r1, asm.Add, finishedLag())
 		c.branch(r1, asm.JGE, ofPort("admitted"), "ring")
 		c.store(ofEntry("draining"), 1)
 	})

@@ -110,6 +110,8 @@ type portRecord struct {
 	bytes                 atomic.Uint64 // that a qdisc took
 	frames, refused, shed atomic.Uint32
 	letIn                 atomic.Uint32 // by the filter, which is just before they are numbered
+	room                  atomic.Uint64 // the most frames that can wait for the daemon
+	_                     [56]byte      // so that no two ports share a cache line
 }
 
 // What the first program has decided for a frame.

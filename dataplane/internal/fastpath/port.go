@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"tagway/flow"
+	"tagway/ports"
 )
 
 // A Port is an interface whose frames meet the programs.
@@ -82,6 +83,7 @@ func (t *Table) openPort(ifindex int) (*Port, error) {
 	}
 	p := &Port{table: t, ifindex: ifindex, id: id, record: &t.portRecords[id], users: 1}
 	*p.record = portRecord{}
+	p.SetRoom(ports.RingSlots)
 	if err := t.kernel.portByIndex.Put(uint32(ifindex), id); err != nil {
 		t.freePorts.put(id)
 		return nil, err
@@ -143,6 +145,9 @@ func (p *Port) Len() int {
 // SetTrailer names the key of the super-frames that arrive wrapped, or 0.
 func (p *Port) SetTrailer(key uint64) { p.record.trailer.Store(key) }
 
+// SetRoom says that no more than so many frames can wait for the daemon. At first it is a ring's worth.
+func (p *Port) SetRoom(frames int) { p.record.room.Store(uint64(frames)) }
+
 // Admitted returns how many frames have gone to the ring. A worker reads it
 // before it looks whether the ring is empty, and gives it to Finished.
 func (p *Port) Admitted() uint64 { return p.record.admitted.Load() }
@@ -151,8 +156,8 @@ func (p *Port) Admitted() uint64 { return p.record.admitted.Load() }
 func finishedLag() int { return runtime.NumCPU() }
 
 // Finished tells the kernel that the worker has sent n more of the ring's frames.
-// No more than room can be waiting.
-func (p *Port) Finished(n int, admitted uint64, more bool, room int) {
+func (p *Port) Finished(n int, admitted uint64, more bool) {
+	room := int(p.record.room.Load())
 	if !more {
 		// The worker may have been so quick that a frame has yet to get its number.
 		letIn := admitted + uint64(p.record.letIn.Load()-uint32(admitted))

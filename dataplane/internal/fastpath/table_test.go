@@ -87,7 +87,7 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 		for more := true; more; {
 			n, admitted := len(dev.Receive(new(ports.Batch), new(ports.Tally))), p.Admitted()
 			more = dev.Release()
-			p.Finished(n, admitted, more, ports.RingSlots)
+			p.Finished(n, admitted, more)
 		}
 	}
 	send(1, 3, 3, 0)
@@ -108,6 +108,6 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 	before := p.Admitted()
 	send(1, 1, before+1, 0)
 	dev.Receive(new(ports.Batch), new(ports.Tally))
-	p.Finished(1, before, dev.Release(), ports.RingSlots) // as if it had been sent before it was numbered
+	p.Finished(1, before, dev.Release()) // as if it had been sent before it was numbered
 	send(1, 1, before+1, 1)
 }

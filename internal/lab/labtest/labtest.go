@@ -18,9 +18,12 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"tagway/internal/lab"
 	"tagway/internal/lab/topo"
@@ -115,6 +118,20 @@ func Eventually(t testing.TB, what string, condition func() bool) {
 	if !lab.Until(20*time.Second, condition) {
 		t.Fatalf("timed out waiting for: %s", what)
 	}
+}
+
+// OnOneCPU keeps a sealed test on one CPU, so that the frames that it sends stay in order.
+func OnOneCPU(t testing.TB) {
+	t.Helper()
+	runtime.LockOSThread()
+	var allowed, one unix.CPUSet
+	Check(t, unix.SchedGetaffinity(0, &allowed))
+	for cpu := 0; one.Count() == 0; cpu++ {
+		if allowed.IsSet(cpu) {
+			one.Set(cpu)
+		}
+	}
+	Check(t, unix.SchedSetaffinity(0, &one))
 }
 
 // Host makes host n, with 10.0.0.n, behind the interface pN.
