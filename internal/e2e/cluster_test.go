@@ -130,6 +130,23 @@ net.stop()
 	nothingLeftOn(t, a, b, c)
 }
 
+func TestClusterOutlivesOneDaemon(t *testing.T) {
+	t.Parallel()
+	if !sealed(t) {
+		return
+	}
+	a, b, c := startServers(t, 9000)
+	contains(t, mininet(t, clusterTools+`
+net = TagwayCluster(LinearTopo(2), servers=["a", "b"], waitConnected=True)
+net.start()
+all_pairs(net.hosts)
+net["s2"].cmd("pkill -KILL -f '[t]agway daemon'")
+until("the port to go down", lambda: "UP" not in net["s1"].cmd("ip link show s1-eth2"))
+net.stop()
+`), "b: the tagway daemon has stopped", "Server b is lost")
+	nothingLeftOn(t, a, b, c)
+}
+
 func TestClusterFromTheCommandLine(t *testing.T) {
 	t.Parallel()
 	if !sealed(t) {
@@ -195,6 +212,10 @@ func TestClusterNamesTheServerAtFault(t *testing.T) {
 	}
 	version := strings.Fields(cli(t, "version"))[1]
 	for _, fault := range []struct{ cause, servers, want string }{
+		{"", "a,192.0.2.11", "server 192.0.2.11 is also a"},
+		{"", "a,127.0.1.1", "for this machine write localhost"},
+		{"socat -u UDP-RECV:4789 /dev/null >/dev/null 2>&1 & until ss -lun | grep -q 4789; do sleep 0.05; done", "a,b", "server b has UDP port 4789 in use"},
+		{"mount --bind /bin/false $(which mnexec)", "a,b", "server b gave h2 no shell"},
 		{install, "a,b,c", "server b has no tagway on sudo's PATH: install this machine's tagway " + version},
 		{fake("echo tagway 0.0.1"), "a,b,c", "server b has tagway 0.0.1: install"},
 		{fake(`[ $1 = version ] && echo "tagway ` + version + `" || echo unknown command $1 >&2`), "a,b,c", "server b has another build"},
@@ -205,10 +226,10 @@ func TestClusterNamesTheServerAtFault(t *testing.T) {
 		if fault.cause != "" {
 			b.run(t, fault.cause)
 		}
-		out, err := try(t, "tagway", mn(t, "--test none -v output --cluster "+fault.servers)...)
+		out, err := try(t, "tagway", mn(t, "--topo linear,2 --test none -v output --cluster "+fault.servers)...)
 		if out = strings.TrimSpace(out); err == nil || !strings.Contains(out, fault.want) || strings.Contains(out, "\n") {
 			t.Errorf("want one line with %q, got %v\n%s", fault.want, err, out)
 		}
-		nothingLeftOn(t, a, c)
+		nothingLeftOn(t, a, b, c)
 	}
 }

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import functools
+import itertools
 import json
 import os
 import queue
@@ -26,7 +27,7 @@ LOCAL = "localhost"
 _SSH = ["ssh", "-T", "-o", "BatchMode=yes", "-o", "ConnectTimeout=10", "-o", "ServerAliveInterval=1",
         "-o", "ServerAliveCountMax=4", "-o", "ControlPath=none"]
 _SSH_FAILED, _NOT_FOUND = 255, 127
-_CLOSE_SECONDS = 120
+_GREET_SECONDS, _CLOSE_SECONDS = 60, 120
 
 _servers: Dict[str, "Server"] = {}
 
@@ -38,17 +39,24 @@ class Server(_machine.Machine):
         super().__init__()
         if not ip:
             raise _daemon.Refused(f"server {name} has no IPv4 address: give its address, or put it in /etc/hosts")
+        if name != LOCAL and ip.startswith("127."):
+            raise _daemon.Refused(f"server {name} is at {ip}, which no other can reach: for this machine write {LOCAL}")
         self.name, self.ip, self.user = name, ip, user
         self.nodes: Set[Node] = set()
         self.lost = self._closing = False
         self._routes: Dict[str, Dict[str, Any]] = {}
         self._answers: "queue.Queue[Optional[Dict[str, Any]]]" = queue.Queue()
-        self._asking, self._owed = threading.Lock(), 0
+        self._asking, self._numbers = threading.Lock(), itertools.count()
         # In a session of its own, so that Ctrl-C at Mininet's prompt does not reach it.
         self._process: Any = subprocess.Popen(self._command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                                               stderr=subprocess.PIPE, encoding="utf-8", errors="replace",
                                               start_new_session=True)
-        self._programs = self._greet()
+        patience = threading.Timer(_GREET_SECONDS, os.killpg, (self._process.pid, signal.SIGKILL))
+        patience.start()
+        try:
+            self._programs = self._greet()
+        finally:
+            patience.cancel()
         self._readers = [threading.Thread(target=read, daemon=True) for read in (self._read_log, self._read_answers)]
         for reader in self._readers:
             reader.start()
@@ -71,7 +79,9 @@ class Server(_machine.Machine):
             return dict(hello["programs"])
         said = [line.strip() for line in self._process.communicate()[1].splitlines() if line.strip()] or ["no reason"]
         status, install = self._process.returncode, f"install this machine's tagway {_version()} there"
-        if theirs and theirs != _version():
+        if status == -signal.SIGKILL:
+            trouble = f"gave no answer in {_GREET_SECONDS} s: try `ssh {self.user}@{self.ip} sudo tagway version`"
+        elif theirs and theirs != _version():
             trouble = f"has tagway {theirs}: {install}"
         elif hello or theirs and any("cluster-server" in line for line in said):
             trouble = f"has another build of tagway {theirs}: {install}"
@@ -95,23 +105,17 @@ class Server(_machine.Machine):
 
     def ask(self, name: str, *args: Any, **keywords: Any) -> Any:
         with self._asking:
-            self._await()  # Ctrl-C may have left an answer unread
+            number, answer = next(self._numbers), None
             with contextlib.suppress(OSError, ValueError):  # the reader says that the server has gone
-                self._process.stdin.write(json.dumps([name, args, keywords]) + "\n")
+                self._process.stdin.write(json.dumps([number, name, args, keywords]) + "\n")
                 self._process.stdin.flush()
-            self._owed = 1
-            answer = self._await()
+            while not answer or answer["number"] != number:  # Ctrl-C may have left earlier ones unread
+                answer = None if self.lost and self._answers.empty() else self._answers.get()
+                if answer is None:
+                    raise _daemon.Gone(f"server {self.name} is lost")
         if "error" in answer:
             raise _daemon.Refused(f"server {self.name}: {answer['error']}")
         return answer["result"]
-
-    def _await(self) -> Dict[str, Any]:
-        answer = self._answers.get() if self._owed else {}
-        if answer is None:
-            self._answers.put(None)  # for the next to ask
-            raise _daemon.Gone(f"server {self.name} is lost")
-        self._owed = 0
-        return answer
 
     def programs(self) -> Dict[str, Any]:
         return self._programs
@@ -167,19 +171,19 @@ class Server(_machine.Machine):
             self._mourn()
 
     def _mourn(self) -> None:
-        """Take down the ports that lead here, as VXLAN has no carrier to lose, and free whoever awaits a node."""
+        """Free whoever awaits a node, and take down the ports that lead here, as VXLAN has no carrier to lose."""
         warn(f"\n*** Server {self.name} is lost, and the links to it go down\n")
+        for node in list(Node.outToNode.values()):
+            if node.shell and (node in self.nodes or getattr(node, "isRemote", False) and node.server == self.name):
+                silence(node, f"server {self.name} is lost")
         for other in list(_servers.values()):
             facing = [intf.name for switch in list(other.running) for intf in list(switch.intfs.values())
                       if self.name in (place(getattr(intf.link, end, switch)) for end in ("node1", "node2"))]
             with contextlib.suppress(_daemon.Gone):
                 other.run(_kernel.each_link, "set", facing, "down")
-        for node in list(Node.outToNode.values()):
-            if node.shell and (node in self.nodes or getattr(node, "isRemote", False) and node.server == self.name):
-                _silence(node, f"server {self.name} is lost")
 
 
-def _silence(node: Node, why: str) -> None:
+def silence(node: Node, why: str) -> None:
     """Answer for a shell that has gone. Mininet would wait for its prompt for ever, in net.stop() too."""
     def prompt() -> None:
         os.write(node.slave, f"{why}\r\n\x7f".encode())
@@ -222,6 +226,10 @@ def connect(addresses: Dict[str, Optional[str]], user: str) -> List[Server]:
     new = [name for name in addresses if name not in _servers]
     if not new:
         return []
+    named = {server.ip: name for name, server in _servers.items()}
+    for name in new:
+        if named.setdefault(addresses[name] or name, name) != name and not str(addresses[name]).startswith("127."):
+            raise _daemon.Refused(f"server {name} is also {named[str(addresses[name])]}: give each machine one name")
     with ThreadPoolExecutor(len(new)) as pool:
         attempts = [pool.submit(Server, name, addresses[name], user) for name in new]
     made = [attempt.result() for attempt in attempts if not attempt.exception()]

@@ -1,7 +1,7 @@
 """`tagway cluster-server`: a server's side of a cluster, which the script reaches by ssh.
 
-A request is a line of JSON with a function's name and arguments, and its answer another. At an empty line, or when
-the input ends, as it does however the script ends, all that the network had on this server is removed.
+A request is a line of JSON with a number, a function's name and its arguments, and its answer another. At an empty
+line, or when the input ends, as it does however the script ends, all that the network had on this server is removed.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ import resource
 import select
 import signal
 import sys
-from typing import Any, Callable, Dict, List
+from typing import Any, Callable, Dict, Iterator, List
 
 from . import _daemon, _kernel, _machine
 
@@ -52,23 +52,32 @@ def _say(text: str) -> None:
     sys.stdout.flush()
 
 
+def _requests() -> Iterator[Any]:
+    unread = b""
+    while not _machine.here.orphaned():
+        line, whole, rest = unread.partition(b"\n")
+        if whole and not line:
+            return
+        if whole:
+            unread = rest
+            yield json.loads(line)
+        elif select.select([sys.stdin], [], [], _HEARTBEAT_SECONDS)[0]:
+            more = os.read(sys.stdin.fileno(), 1 << 20)
+            unread = unread + more if more else b"\n"
+        else:
+            _say("")
+    print("the tagway daemon has stopped", file=sys.stderr)
+
+
 def _serve(functions: List[Callable[..., Any]]) -> None:
     by_name = {function.__name__: function for function in functions}
     _say(json.dumps({"fingerprint": fingerprint(), "programs": _machine.here.programs()}))
-    while not _machine.here.orphaned():
-        if not select.select([sys.stdin], [], [], _HEARTBEAT_SECONDS)[0]:
-            _say("")
-            continue
-        line = sys.stdin.readline()  # no more can be waiting, as each request awaits its answer
-        if line == "\n" or not line.endswith("\n"):
-            return
-        name, args, keywords = json.loads(line)
+    for number, name, args, keywords in _requests():
         try:
             answer = {"result": by_name[name](*args, **keywords)}
-        except (_daemon.Refused, OSError) as error:
-            answer = {"error": str(error)}
-        _say(json.dumps(answer))
-    print("the tagway daemon has stopped", file=sys.stderr)
+        except Exception as error:  # the script raises it
+            answer = {"error": str(error) if isinstance(error, (_daemon.Refused, OSError)) else f"{name}: {error!r}"}
+        _say(json.dumps({"number": number, **answer}))
 
 
 def main() -> int:

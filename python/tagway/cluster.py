@@ -8,6 +8,7 @@ import functools
 import itertools
 import os
 import secrets
+import select
 import shutil
 from typing import Any, Dict, Iterable, List, Optional, Sequence
 
@@ -38,6 +39,8 @@ RemoteMixin._ignoreSignal = staticmethod(os.setsid)
 class _Placed(RemoteMixin):
     """Comes before the class of a node that a server answers for."""
 
+    _starting = True
+
     def startShell(self, *args: Any, **params: Any) -> None:
         server = _remote.of(self)
         try:
@@ -45,8 +48,20 @@ class _Placed(RemoteMixin):
                 super().startShell(*args, **params)
         except ValueError:  # the shell did not give its process's number
             if not server.lost:
-                raise
+                raise _daemon.Refused(f"server {server.name} gave {self.name} no shell: check there that "
+                                      f"`sudo -E mnexec` runs, and that kernel.pty.max is not used up") from None
+        self._starting = False
         server.adopt(self)
+
+    def read(self, size: int = 1024) -> str:
+        """Mininet would wait for ever for the first prompt of a shell that ssh could not start."""
+        if self._starting and self.isRemote and not self.readbuf:
+            output = select.poll()
+            output.register(self.master, select.POLLIN)
+            while not output.poll(100):
+                if self.shell.poll() is not None:
+                    _remote.silence(self, "ssh has ended")
+        return str(super().read(size))
 
 
 class _Host(_Placed, RemoteHost):
@@ -90,7 +105,7 @@ class VXLANLink(Link):
     """A VXLAN device at each end if the nodes are on two servers, and otherwise a veth."""
 
     def __init__(self, node1: Node, node2: Node, udpPort: int = 4789, **params: Any) -> None:
-        self.node1, self.node2, self._udp_port = node1, node2, udpPort
+        self.node1, self.node2, self._udp_port = node1, node2, int(udpPort)
         self._room: Optional[int] = None  # the MTU that crosses in one packet
         super().__init__(node1, node2, **params)
 
@@ -118,9 +133,15 @@ class VXLANLink(Link):
         # One source port keeps the link's frames in order on a network with several paths or queues.
         source = 49152 + number % 16383
         # A device that learns drops frames whose source address looks like a group's, as a path in it may.
-        server.run(_kernel.ip, "link", "add", "name", name, *(["address", mac] if mac else []), "netns", str(node.pid),
-                   "mtu", str(_kernel.HOST_MTU), "type", "vxlan", "id", str(number), "remote", address, "nolearning",
-                   "dstport", str(self._udp_port), "srcport", str(source), str(source + 1))
+        vxlan = f"id {number} remote {address} nolearning dstport {self._udp_port} srcport {source} {source + 1}"
+        try:
+            server.run(_kernel.ip, "link", "add", "name", name, *(["address", mac] if mac else []), "up",
+                       "netns", str(node.pid), "mtu", str(_kernel.HOST_MTU), "type", "vxlan", *vxlan.split())
+        except _daemon.Refused as refusal:
+            if "Address already in use" not in str(refusal):
+                raise
+            raise _daemon.Refused(f"server {server.name} has UDP port {self._udp_port} in use: "
+                                  "free it, or give VXLAN links another, as in --link vxlan,udpPort=4790") from None
         if not node.inNamespace:
             server.ask("own_interface", name)
             server.run(_kernel.ip, "link", "set", "dev", name, "alias", "tagway")  # for the fast path
