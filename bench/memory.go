@@ -73,7 +73,8 @@ func memoryOfParts(t *table) error {
 			if err == nil {
 				err = add()
 			}
-			if after := before; err == nil {
+			if err == nil {
+				var after float64
 				after, err = steadyMemory()
 				t.row(part).add("each", "kB", (after-before)*1000/float64(count))
 				before = after

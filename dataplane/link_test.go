@@ -185,9 +185,20 @@ func TestOwnNamespaceIsSilencedAndRestored(t *testing.T) {
 
 // A UDP super-frame of fragments is one that the kernel takes from a TAP but cannot describe to a ring.
 func TestAPortOutlivesAFrameThatItsRingCannotDescribe(t *testing.T) {
-	if labtest.NeedTAP(t); !sealed(t) {
-		return
+	if labtest.NeedTAP(t); sealed(t) {
+		outliveIndescribable(t, "ring_full")
 	}
+}
+
+func TestAPortWithNoRingLosesOnlyThatFrame(t *testing.T) {
+	if labtest.NeedTAP(t); sealed(t) {
+		beElastic(t, 0)
+		same(t, "frames lost", outliveIndescribable(t, "bad_offload"), 1)
+	}
+}
+
+// outliveIndescribable returns how many frames were counted under reason.
+func outliveIndescribable(t *testing.T, reason string) uint64 {
 	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0)
 	check(t, err)
 	request, _ := unix.NewIfreq("guest")
@@ -209,7 +220,9 @@ func TestAPortOutlivesAFrameThatItsRingCannotDescribe(t *testing.T) {
 		check(t, err)
 		return len(out.all()) > 0
 	})
-	if s.Counters().Dropped["ring_full"] == 0 {
+	lost := s.Counters().Dropped[reason]
+	if lost == 0 {
 		t.Fatal("the loss was not counted")
 	}
+	return lost
 }

@@ -7,7 +7,7 @@ import (
 	"tagway/ports"
 )
 
-// A ring is the fastest way to receive, but is ten times the rest of a port's
+// A ring is the fastest way to receive, but is many times the rest of a port's
 // memory. So only the first interfaces keep one. The others are elastic: they
 // are lent a ring while they bring the workers many frames.
 const (

@@ -18,7 +18,7 @@ import (
 // The kernel drops a socket's frames when it gets or loses a ring. So a second
 // socket takes over, by way of a fanout group, and the first is read to its end.
 type Elastic struct {
-	outlet
+	out      outlet
 	index    int
 	group    uint16
 	changing sync.Mutex // held by SetRing
@@ -57,7 +57,7 @@ func newElastic(in inlet, out outlet) *Elastic {
 	if err != nil {
 		return nil
 	}
-	return &Elastic{outlet: out, index: in.index, group: group, current: q}
+	return &Elastic{out: out, index: in.index, group: group, current: q}
 }
 
 // SetRing gives the port a ring or takes it away, and loses, repeats and
@@ -169,6 +169,11 @@ func (e *Elastic) Release() (more bool) {
 	return more
 }
 
+// Send is [Port.Send].
+func (e *Elastic) Send(b *Batch, packets []packet.Packet, path Path, t *Tally) {
+	b.send(&e.out, packets, path, t)
+}
+
 // Room returns a number that the waiting frames do not exceed.
 func (e *Elastic) Room() int {
 	e.mu.Lock()
@@ -214,5 +219,5 @@ func (e *Elastic) Close() error {
 	e.mu.Unlock()
 	e.changing.Lock()
 	defer e.changing.Unlock()
-	return errors.Join(e.current.close(), e.outlet.close())
+	return errors.Join(e.current.close(), e.out.close())
 }

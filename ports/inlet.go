@@ -17,11 +17,11 @@ func (in *inlet) open() (err error) {
 	if in.fd, err = newSocket(); err != nil {
 		return err
 	}
-	return in.set("PACKET_IGNORE_OUTGOING, which needs Linux 4.20", unix.PACKET_IGNORE_OUTGOING, 1)
+	return in.enable("PACKET_IGNORE_OUTGOING, which needs Linux 4.20", unix.PACKET_IGNORE_OUTGOING)
 }
 
-func (in *inlet) set(name string, option, value int) error {
-	if err := unix.SetsockoptInt(in.fd, unix.SOL_PACKET, option, value); err != nil {
+func (in *inlet) enable(name string, option int) error {
+	if err := unix.SetsockoptInt(in.fd, unix.SOL_PACKET, option, 1); err != nil {
 		return fmt.Errorf("setting %s: %w", name, err)
 	}
 	return nil

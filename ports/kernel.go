@@ -42,9 +42,9 @@ func (b buffer) lack(fd int) string {
 func SmallBuffers(p Port) (receive, send string) {
 	switch p := p.(type) {
 	case *socket:
-		return receiveBuffer.lack(p.FD()), sendBuffer.lack(p.outlet.fd)
+		return receiveBuffer.lack(p.fd), sendBuffer.lack(p.out.fd)
 	case *Elastic:
-		return "", sendBuffer.lack(p.outlet.fd)
+		return "", sendBuffer.lack(p.out.fd)
 	}
 	return "", ""
 }

@@ -17,9 +17,9 @@ func TestKernelReleases(t *testing.T) {
 	}
 }
 
-// A counter is a socket that sends nothing, and counts its messages.
+// A counter is an outlet that sends nothing, and counts its messages.
 type counter struct {
-	socket
+	outlet
 	messages int
 }
 

@@ -23,7 +23,7 @@ type auxiliary struct {
 
 func (q *queue) allocate() error {
 	queueBuffer.ask(q.fd)
-	return q.set("PACKET_AUXDATA", unix.PACKET_AUXDATA, 1)
+	return q.enable("PACKET_AUXDATA", unix.PACKET_AUXDATA)
 }
 
 // waiting cannot see beyond the first frame.

@@ -1,7 +1,6 @@
 package ports
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"sync/atomic"
@@ -34,8 +33,10 @@ type ring struct {
 // allocate waits for every CPU to finish with the frame that it is delivering.
 func (r *ring) allocate() (err error) {
 	receiveBuffer.ask(r.fd)
-	err = errors.Join(r.set("PACKET_VERSION", unix.PACKET_VERSION, unix.TPACKET_V2), r.set("PACKET_COPY_THRESH", unix.PACKET_COPY_THRESH, 1))
-	if err != nil {
+	if err := unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2); err != nil {
+		return fmt.Errorf("setting PACKET_VERSION: %w", err)
+	}
+	if err := r.enable("PACKET_COPY_THRESH", unix.PACKET_COPY_THRESH); err != nil {
 		return err
 	}
 	block := uint32(max(os.Getpagesize(), 32<<10))

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"unsafe"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -18,7 +17,7 @@ import (
 // under the lock that arriving frames need too.
 type socket struct {
 	ring
-	outlet
+	out outlet
 }
 
 // opening bounds how many ports open at once. Each waits for the kernel, but
@@ -39,11 +38,11 @@ func open(index int, elastic bool) (Port, error) {
 		return nil, errors.New("not an Ethernet interface")
 	}
 	s := &socket{ring{inlet: inlet{fd: -1, index: index}}, outlet{fd: -1}}
-	if err = s.outlet.open(index, link.Type() == "veth"); err == nil {
-		err = s.inlet.open()
+	if err = s.out.open(index, link.Type() == "veth"); err == nil {
+		err = s.open()
 	}
 	if err == nil && elastic {
-		if e := newElastic(s.inlet, s.outlet); e != nil {
+		if e := newElastic(s.inlet, s.out); e != nil {
 			return e, nil
 		}
 	}
@@ -68,7 +67,7 @@ func newSocket() (int, error) {
 	case errors.Is(err, unix.EPERM):
 		return -1, errors.New("opening a packet socket needs CAP_NET_RAW: run with sudo")
 	case errors.Is(err, unix.EMFILE):
-		return -1, errors.New("too many open files, at two a port: raise the limit with ulimit -n")
+		return -1, errors.New("too many open files, at up to three a port: raise the limit with ulimit -n")
 	case err != nil:
 		return -1, fmt.Errorf("opening a packet socket: %w", err)
 	}
@@ -77,56 +76,8 @@ func newSocket() (int, error) {
 
 func (s *socket) Receive(b *Batch, t *Tally) []packet.Packet { return s.receive(b, t, b.capacity()) }
 
-func (s *socket) Close() error { return errors.Join(s.ring.close(), s.outlet.close()) }
-
-// An outlet is a packet socket that only sends.
-type outlet struct{ fd int }
-
-func (o *outlet) open(index int, veth bool) (err error) {
-	if o.fd, err = newSocket(); err != nil {
-		return err
-	}
-	sendBuffer.ask(o.fd)
-	if !veth { // which filters nothing
-		promiscuous := unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_PROMISC}
-		if err := unix.SetsockoptPacketMreq(o.fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &promiscuous); err != nil {
-			return fmt.Errorf("entering promiscuous mode: %w", err)
-		}
-	}
-	return os.NewSyscallError("bind", unix.Bind(o.fd, &unix.SockaddrLinklayer{Ifindex: index}))
+func (s *socket) Send(b *Batch, packets []packet.Packet, path Path, t *Tally) {
+	b.send(&s.out, packets, path, t)
 }
 
-func (o *outlet) close() error { return unix.Close(o.fd) }
-
-// Send is [Port.Send].
-func (o *outlet) Send(b *Batch, packets []packet.Packet, path Path, t *Tally) {
-	b.send(o, packets, path, t)
-}
-
-func (o *outlet) takes(p *packet.Packet) bool {
-	return p.FitsVirtio() && (p.Offload.Network == ethernetLen || segmentsUnderVLAN())
-}
-
-func (o *outlet) write(messages []message) (int, unix.Errno) {
-	sent, err := transfer(unix.SYS_SENDMMSG, o.fd, messages)
-	switch {
-	case err != 0:
-		return 0, err
-	case sent < len(messages):
-		// Only a first message's error is told. To ask again would offer the frame
-		// to a qdisc twice, and one that has passed Fits fails for lack of room.
-		return sent, unix.ENOBUFS
-	}
-	return sent, 0
-}
-
-// transfer calls recvmmsg or sendmmsg. Neither blocks, so Go's scheduler is not told.
-func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
-	for retried := false; ; retried = true {
-		n, _, err := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
-		// An interface that has been down leaves this error for the next call, even once it is up.
-		if err != unix.ENETDOWN || retried {
-			return int(n), err
-		}
-	}
-}
+func (s *socket) Close() error { return errors.Join(s.close(), s.out.close()) }
