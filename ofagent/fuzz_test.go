@@ -104,6 +104,10 @@ func FuzzAgent(f *testing.F) {
 		p := newPeer(t, ours, version)
 		// Until the first request, an error could be a refusal of the switch's HELLO.
 		stream := slices.Concat(p.encode(&ofwire.Hello{}), p.encode(&ofwire.BarrierRequest{}), framed(input))
+		// A request with the xid of an unfinished multipart request would be taken for its next part.
+		for bytes.Contains(input, binary.BigEndian.AppendUint32(nil, p.xid+1)) || bytes.Contains(input, binary.BigEndian.AppendUint32(nil, p.xid+2)) {
+			p.xid++
+		}
 		for _, m := range []ofwire.Message{allFlows(), &ofwire.GroupDescRequest{Group: flow.GroupAll}, &ofwire.EchoRequest{Data: []byte(last)}} {
 			stream = append(stream, p.encode(m)...)
 		}
