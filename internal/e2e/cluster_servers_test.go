@@ -18,6 +18,7 @@ mkdir -p /tmp/etc/upper /tmp/etc/work /run/home/.ssh
 mount -t overlay overlay -o lowerdir=/etc,upperdir=/tmp/etc/upper,workdir=/tmp/etc/work /etc
 mount -t tmpfs tmpfs /var/log
 mount -t tmpfs tmpfs /var/lib/sudo
+mount -t tmpfs tmpfs /dev/net && mknod -m 666 /dev/net/tun c 10 200 # as udev has it: ssh opens it as the user
 echo 'student:x:42042:42042::/run/home:/bin/sh' >>/etc/passwd
 echo 'student:*:20000::::::' >>/etc/shadow
 echo 'student:x:42042:' >>/etc/group
