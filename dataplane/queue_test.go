@@ -40,6 +40,23 @@ func TestQueuesSendEverythingInOrder(t *testing.T) {
 	same(t, "another queue's frames", queueStats(t, s, 1).Tx.Packets, 0)
 }
 
+func TestNoQueuedFramePassesOneThatIsOnItsWayToASink(t *testing.T) {
+	var out tray[[]byte]
+	var s *dataplane.Switch
+	slow := dataplane.PortSpec{Name: "b", Kind: dataplane.Memory, Sink: func(frame []byte) {
+		if bytes.Equal(frame, numbered(0, 60)) {
+			check(t, s.Inject(1, numbered(1, 60)))
+			time.Sleep(10 * time.Millisecond) // for the shaper's timer
+		}
+		out.put(bytes.Clone(frame))
+	}}
+	s = newRig(t, dataplane.Options{}).add("s1", specs{memory("a", nil), slow}, "actions=output:2")
+	check(t, s.SetQueue(flow.Queue{Port: 2, ID: 0}))
+	check(t, s.Inject(1, numbered(0, 60)))
+	eventually(t, "2 frames", func() bool { return len(out.all()) == 2 })
+	same(t, "the first frame is first", bytes.Equal(out.all()[0], numbered(0, 60)), true)
+}
+
 func TestAQueueAccountsForEveryFrame(t *testing.T) {
 	s := newRig(t, dataplane.Options{}).add("s1", specs{memory("a", nil), memory("b", nil)}, "actions=enqueue:2:1")
 	check(t, s.SetQueue(flow.Queue{Port: 2, ID: 1, MaxRate: 8}))

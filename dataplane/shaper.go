@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"tagway/flow"
@@ -20,6 +21,10 @@ import (
 type shaper struct {
 	port *port
 	stop chan struct{}
+	// A sink gets its frames after the batch, under no lock. Until it has had
+	// them no more are sent, as another goroutine could deliver those first.
+	inOutbox  atomic.Bool
+	delivered letter
 
 	mu                sync.Mutex
 	timer             *time.Timer
@@ -60,6 +65,7 @@ func newShaper(p *port) *shaper {
 	sh := &shaper{port: p, stop: make(chan struct{}), timer: time.NewTimer(time.Hour), fallback: new(queue), linkRate: p.linkRate()}
 	sh.timer.Stop()
 	sh.queues = []*queue{sh.fallback}
+	sh.delivered.sink = func([]byte) { sh.inOutbox.Store(false) }
 	return sh
 }
 
@@ -147,7 +153,7 @@ func (sh *shaper) drain(f *forwarder) {
 		q.max.fill(f.now)
 	}
 	sh.leaving = sh.leaving[:0]
-	for sh.link.ready() {
+	for sh.link.ready() && !sh.inOutbox.Load() {
 		q, class := sh.choose()
 		if q == nil {
 			break
@@ -168,6 +174,10 @@ func (sh *shaper) drain(f *forwarder) {
 	}
 	if len(sh.leaving) > 0 {
 		f.send(sh.port, sh.leaving)
+		if sh.port.Sink != nil {
+			sh.inOutbox.Store(true)
+			f.outbox.letters = append(f.outbox.letters, sh.delivered)
+		}
 	}
 	for _, q := range sh.queues {
 		if q.backlog.count == 0 {
