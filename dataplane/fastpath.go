@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"tagway/dataplane/internal/fastpath"
+	"tagway/dataplane/internal/iface"
 	"tagway/ports"
 )
 
@@ -108,14 +109,15 @@ func (k kernelPort) Close() error {
 
 // attach puts an interface on the fast path. Unless that must be on, one that
 // cannot have it is returned as it is.
-func (k *kernel) attach(dev ports.Port, index int) (ports.Port, error) {
+func (k *kernel) attach(dev ports.Port, link iface.Link) (ports.Port, error) {
 	table, err := k.load()
 	if err != nil {
 		return dev, nil //nolint:nilerr // start has refused FastPathOn
 	}
-	fast, err := table.Attach(index, dev.FD())
+	fast, err := table.Attach(link.Index, dev.FD())
 	switch {
 	case err == nil:
+		fast.SetVeth(link.Veth)
 		return kernelPort{dev, fast}, nil
 	case k.mode == FastPathOn:
 		return dev, fmt.Errorf("the fast path cannot be on: %w", err)

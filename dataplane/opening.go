@@ -29,7 +29,7 @@ func (d *Dataplane) open(o *opening) {
 			o.err = d.openInterface(o)
 		}
 		if o.err == nil {
-			o.dev, o.err = d.kernel.attach(o.dev, o.link.Index)
+			o.dev, o.err = d.kernel.attach(o.dev, o.link)
 		}
 	case Tunnel:
 		o.err = d.openTunnel(o)

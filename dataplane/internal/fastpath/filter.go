@@ -21,6 +21,7 @@ var (
 	way       = onStack(48)
 	owner     = onStack(56)
 	maskAt    = onStack(64)
+	deadline  = onStack(72)
 	scratch   = onStack(80) // for bytes beyond the window
 )
 
@@ -230,28 +231,6 @@ func (c *code) measure() {
 	c.branch(r1, asm.JGT, ofEntry("maxLen"), "ring")
 }
 
-// gate keeps a frame from overtaking one of its entry that the daemon has yet
-// to send. It follows that one into the ring, and so a flow moves into the
-// kernel at its first pause. A flow that overflows the ring has no pause, and
-// is losing frames anyway: then all its frames are dropped until the ring has drained.
-func (c *code) gate() {
-	c.set(r1, ofPort("finished"))
-	c.unless(r1, asm.JLT, ofPort("floor"), func() {
-		c.branch(r1, asm.JGE, ofEntry("after"), "open")
-	})
-	c.branch(ofEntry("after"), asm.JEq, uint64(pending), "ring")
-	c.unless(ofEntry("draining"), asm.JNE, 0, func() {
-		c.do(r1, asm.Add, ofPort("room"))
-		c.do(r1, asm.Add, finishedLag())
-		c.branch(r1, asm.JGE, ofPort("admitted"), "ring")
-		c.store(ofEntry("draining"), 1)
-	})
-	c.atomically(ofPort("shed"), asm.AddAtomic, 1)
-	c.store(ofVerdict("action"), verdictDrop)
-	c.exit(0)
-	c.label("open")
-}
-
 // count adds the frame to its entry, which settles that the kernel forwards it.
 func (c *code) count() {
 	const tries = 16 // against other CPUs that count in the same entry
@@ -275,6 +254,7 @@ func (c *code) count() {
 	c.atomically(ofEntry("count"), asm.CmpXchg, r2)
 	c.branch(r0, asm.JNE, r1, "count")
 	c.store(ofEntry("draining"), 0)
+	c.store(ofEntry("paced"), 0)
 	c.call(asm.FnKtimeGetCoarseNs)
 	c.store(ofEntry("used"), r0)
 }

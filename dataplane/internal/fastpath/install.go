@@ -77,7 +77,7 @@ func (e *Entry) Publish(counted func(flow.Count)) {
 
 func (e *entryRecord) fill(r *decision.Rule, route Route) {
 	e.after.Store(pending)
-	e.draining, e.minLen = 0, uint32(r.Min)
+	e.draining, e.paced, e.minLen = 0, 0, uint32(r.Min)
 	e.lengthAt, e.lengthBias, e.headers, e.tcpAt = uint16(r.Field), uint16(r.Bias), uint16(r.Headers), uint16(r.TCP)
 	e.keep, e.set = toWindow(&r.Keep), toWindow(&r.Set)
 	e.maxLen = uint32(max(route.MTU+ethernetLen-r.Grow+r.VLANGrow, 0))

@@ -69,7 +69,8 @@ type entryRecord struct {
 	// after is the port's number for the last frame that matched the entry but
 	// went to the ring. No frame may take the entry until that one has been sent.
 	after    atomic.Uint64
-	draining uint32 // the ring overflowed while the entry waited: see [code.gate]
+	draining uint16 // the ring overflowed while the entry waited: see [code.gate]
+	paced    uint16 // see [code.pace]
 	owner    uint32 // the port and the mask
 
 	minLen, maxLen                       uint32 // maxLen leaves out an outer VLAN tag
@@ -111,7 +112,8 @@ type portRecord struct {
 	frames, refused, shed atomic.Uint32
 	letIn                 atomic.Uint32 // by the filter, which is just before they are numbered
 	room                  atomic.Uint64 // the most frames that can wait for the daemon
-	_                     [56]byte      // so that no two ports share a cache line
+	veth                  atomic.Bool
+	_                     [52]byte // so that no two ports share a cache line
 }
 
 // What the first program has decided for a frame.

@@ -145,6 +145,9 @@ func (p *Port) Len() int {
 // SetTrailer names the key of the super-frames that arrive wrapped, or 0.
 func (p *Port) SetTrailer(key uint64) { p.record.trailer.Store(key) }
 
+// SetVeth says whether the interface is a veth, whose senders can be made to wait.
+func (p *Port) SetVeth(veth bool) { p.record.veth.Store(veth) }
+
 // SetRoom says that no more than so many frames can wait for the daemon. At first it is a ring's worth.
 func (p *Port) SetRoom(frames int) { p.record.room.Store(uint64(frames)) }
 

@@ -66,6 +66,14 @@ func TestAFullTableEvictsOnlyIdleEntries(t *testing.T) {
 	}
 }
 
+func drain(p *Port, dev ports.Port) {
+	for more := true; more; {
+		n, admitted := len(dev.Receive(new(ports.Batch), new(ports.Tally))), p.Admitted()
+		more = dev.Release()
+		p.Finished(n, admitted, more)
+	}
+}
+
 // The test is the daemon here, and does nothing until it says so.
 func TestAnEntryWaitsForTheRing(t *testing.T) {
 	if !labtest.Sealed(t) {
@@ -83,15 +91,8 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 			return p.Admitted() == admitted && total.Packets == forwarded
 		})
 	}
-	drain := func() {
-		for more := true; more; {
-			n, admitted := len(dev.Receive(new(ports.Batch), new(ports.Tally))), p.Admitted()
-			more = dev.Release()
-			p.Finished(n, admitted, more)
-		}
-	}
 	send(1, 3, 3, 0)
-	drain()
+	drain(p, dev)
 	send(2, 1, 4, 0)
 	send(1, 5, 4, 5) // another flow's frame in the ring holds nothing up
 
@@ -100,7 +101,7 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 	room := ports.RingSlots + finishedLag()
 	send(1, room+10, 3+uint64(room)+1, 0)
 	labtest.Eventually(t, "the overflow to be shed", func() bool { return p.record.shed.Load() == 10 })
-	drain()
+	drain(p, dev)
 	send(1, 2, 3+uint64(room)+1, 2)
 
 	e.Revoke()
@@ -110,4 +111,39 @@ func TestAnEntryWaitsForTheRing(t *testing.T) {
 	dev.Receive(new(ports.Batch), new(ports.Tally))
 	p.Finished(1, before, dev.Release()) // as if it had been sent before it was numbered
 	send(1, 1, before+1, 1)
+}
+
+func TestOnlyAVethsSenderIsPacedAndOnlyBehindABacklog(t *testing.T) {
+	if !labtest.Sealed(t) {
+		return
+	}
+	p, dev, w := openPort(t)
+	e := add(p, 1, time.Now())
+	var sent uint64
+	send := func(frames int, paced uint16) {
+		t.Helper()
+		for range frames {
+			labtest.Check(t, w.Send(frameOf(1)))
+		}
+		sent += uint64(frames)
+		labtest.Eventually(t, "every frame to be in the ring or forwarded", func() bool {
+			total, _, _ := e.Total()
+			return p.Admitted()+total.Packets == sent
+		})
+		if e.record.paced != paced {
+			t.Fatalf("after %d frames, paced is %d", sent, e.record.paced)
+		}
+	}
+	p.SetVeth(true)
+	send(paceFrom, 0)
+	p.SetVeth(false)
+	send(10, 0)
+	p.SetVeth(true)
+	start := time.Now()
+	send(1000, 1)
+	if took := time.Since(start); took < 1000*pause/2 { // a slow machine only takes longer
+		t.Fatalf("1,000 paced frames took %v", took)
+	}
+	drain(p, dev)
+	send(1, 0)
 }
