@@ -3,6 +3,7 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -14,8 +15,10 @@ import (
 // how many a second reach another host. The first fifth of the time is not counted.
 func (h *Host) PacketRate(to *Host, frames [][]byte, d time.Duration) (rate float64, err error) {
 	sent := make(chan error, 1)
-	stop := make(chan struct{})
-	go func() { sent <- h.Do(func() error { return flood(frames, stop) }) }()
+	var stop atomic.Bool
+	go func() {
+		sent <- h.Do(func() error { return Flood(HostInterface, frames, func(int) bool { return stop.Load() }) })
+	}()
 	err = to.Do(func() error {
 		var count uint64
 		// On a busy machine a short time may pass with no frame, so wait for one.
@@ -39,13 +42,14 @@ func (h *Host) PacketRate(to *Host, frames [][]byte, d time.Duration) (rate floa
 		rate = float64(n) / time.Since(start).Seconds()
 		return err
 	})
-	close(stop)
+	stop.Store(true)
 	return rate, errors.Join(err, <-sent)
 }
 
-func flood(frames [][]byte, stop <-chan struct{}) error {
+// Flood sends frames out of an interface, round and round in batches of 64, until it has sent enough.
+func Flood(name string, frames [][]byte, enough func(sent int) bool) error {
 	const batch = 64
-	index, err := indexOf(HostInterface)
+	index, err := indexOf(name)
 	if err != nil {
 		return err
 	}
@@ -65,13 +69,11 @@ func flood(frames [][]byte, stop <-chan struct{}) error {
 		messages[i].Iov, messages[i].Iovlen = &unix.Iovec{Base: &frame[0]}, 1
 		messages[i].Iov.SetLen(len(frame))
 	}
-	for next := 0; err == nil; next = (next + batch) % len(frames) {
-		select {
-		case <-stop:
+	for sent := 0; err == nil; sent += batch {
+		if enough(sent) {
 			return nil
-		default:
 		}
-		_, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(fd), uintptr(unsafe.Pointer(&messages[next])), batch, 0, 0, 0)
+		_, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(fd), uintptr(unsafe.Pointer(&messages[sent%len(frames)])), batch, 0, 0, 0)
 		if errno != 0 && errno != unix.ENOBUFS && errno != unix.EINTR { // the link may be full
 			err = errno
 		}
