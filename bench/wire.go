@@ -32,9 +32,6 @@ func wire(r *run) error {
 	times := r.add(table{Title: "Round trips", Plot: []string{tripColumn(r.Sizes[0]), tripColumn(r.Sizes[0]) + " p99"},
 		Note: "The median and 99th percentile of pings 1 ms apart, by frame size."})
 	noFastPath := whyNoFastPath()
-	if noFastPath != nil && lab.Sealed() { // elsewhere the first case fails, and must leave no report
-		r.add(table{Title: "Not measured"}).row("tagway's fast path").say("why", noFastPath.Error())
-	}
 	all := subjects(noFastPath == nil)
 	// Subjects take turns, so that a change in the machine's load falls on all alike.
 	absent := map[string]bool{}
@@ -63,6 +60,9 @@ func wire(r *run) error {
 				}
 			}
 		}
+	}
+	if noFastPath != nil {
+		r.add(table{Title: "Not measured"}).row("tagway's fast path").say("why", noFastPath.Error())
 	}
 	r.wireTargets(rates, noFastPath == nil)
 	if err := tfExperiment(r, all, absent); err != nil {
