@@ -1,6 +1,10 @@
 """A machine that switches run on, with a lease on its daemon for as long as any does."""
 
+import contextlib
+import os
 import shutil
+import signal
+import subprocess
 from typing import Any, Callable, Dict, Iterable, List, Optional, Sequence, Set, TypeVar
 
 from . import _daemon
@@ -63,3 +67,10 @@ class Machine:
 
 
 here = Machine()
+
+
+def hang_up(leader: "Optional[subprocess.Popen[Any]]") -> None:
+    """End a node's shell or an ssh, if it still runs, with the rest of its process group."""
+    if leader and leader.poll() is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(leader.pid, signal.SIGHUP)

@@ -1,12 +1,13 @@
 """`tagway mn`: Mininet's own mn script, with tagway's classes among its choices."""
 
 import contextlib
-import os
 import signal
 import sys
 import traceback
 from functools import partial
 from typing import Any, Dict, List, Tuple
+
+from . import _machine
 
 
 def main(script: str) -> int:
@@ -101,5 +102,4 @@ def _abandon(network: Any) -> None:
         if node.shell and not node.waiting:  # a NAT, for one, has rules to remove
             with contextlib.suppress(Exception):
                 node.terminate()
-        if node.shell and node.shell.poll() is None:
-            os.killpg(node.shell.pid, signal.SIGHUP)
+        _machine.hang_up(node.shell)

@@ -193,17 +193,10 @@ def silence(node: Node, why: str) -> None:
         node.waiting = True
         prompt()
 
-    hang_up(node)
+    _machine.hang_up(node.shell)
     node.sendCmd = answer
     with contextlib.suppress(OSError):
         prompt()  # for a command that is under way
-
-
-def hang_up(node: Node) -> None:
-    shell = node.shell
-    if shell and shell.poll() is None:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGHUP)
 
 
 @functools.lru_cache(maxsize=None)
@@ -254,9 +247,8 @@ def close(servers: Iterable[Server]) -> None:
         # A daemon that stays for another network holds the log open, and so ssh.
         with contextlib.suppress(subprocess.TimeoutExpired):
             server._process.wait(1)
-        if server._process.poll() is None:
-            os.killpg(server._process.pid, signal.SIGHUP)
-            server._process.wait()
+        _machine.hang_up(server._process)
+        server._process.wait()
 
 
 def _at_exit(pid: int) -> None:
@@ -264,7 +256,7 @@ def _at_exit(pid: int) -> None:
         close(_servers.values())
         for node in list(Node.outToNode.values()):
             if getattr(node, "isRemote", False):
-                hang_up(node)
+                _machine.hang_up(node.shell)
 
 
 atexit.register(_at_exit, os.getpid())

@@ -144,7 +144,7 @@ class VXLANLink(Link):
                                   "free it, or give VXLAN links another, as in --link vxlan,udpPort=4790") from None
         if not node.inNamespace:
             server.ask("own_interface", name)
-            server.run(_kernel.ip, "link", "set", "dev", name, "alias", "tagway")  # for the fast path
+            server.run(_kernel.ip, "link", "set", "dev", name, "alias", "tagway")  # for the fast path; add ignores it
         return mtu - _VXLAN_HEADERS
 
 
@@ -213,7 +213,8 @@ def _open_to_servers(controller: Controller) -> None:
     if str(controller.IP()).startswith("127."):
         raise ValueError(f"controller {controller} is at {controller.IP()}, which other servers cannot reach: "
                          "give it ip=, or add it with MininetCluster's addController")
-    # Unless it is given an address, tagway's `controller` keeps off the machine's real networks.
+    # Unless it is given an address, tagway's `controller` keeps off the machine's real networks. It has started
+    # by now, and in Mininet's own MininetCluster no code of ours runs sooner.
     if type(controller).start is Controller.start and (controller.command, controller.cargs) == _REFERENCE:
         with contextlib.suppress(OSError):
             if os.path.samefile(shutil.which("controller") or "", _daemon.binary()):
