@@ -32,7 +32,7 @@ linters:
         pipeline:
           files: ["**/pipeline/*.go", "**/pipeline/internal/conntrack/*.go", "!$test"]
           list-mode: lax
-          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/internal/decision, tagway/pipeline/internal/conntrack]
+          allow: [tagway/flow, tagway/packet, tagway/parser, tagway/internal/decision, tagway/internal/format/legacy, tagway/pipeline/internal/conntrack]
           deny: *upwards
         dataplane:
           files: ["**/dataplane/*.go", "**/dataplane/internal/iface/*.go", "**/dataplane/internal/fastpath/*.go", "**/dataplane/internal/tunnel/*.go", "!$test"]

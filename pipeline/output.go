@@ -1,6 +1,9 @@
 package pipeline
 
-import "tagway/flow"
+import (
+	"tagway/flow"
+	"tagway/internal/format/legacy"
+)
 
 // output sends the packet by a real port, unless it came in by it.
 func (x *run) output(number uint32) { x.outputOr(number, dropNoPort) }
@@ -155,8 +158,8 @@ func (x *run) enqueue(a flow.Enqueue) {
 
 // portNumber widens a port number of 16 bits, as Nicira's actions have them.
 func portNumber(n uint64) uint32 {
-	if n > flow.PortMax && n <= 0xffff {
-		return uint32(n) | 0xffff0000
+	if n <= 0xffff {
+		return legacy.Port(uint16(n))
 	}
 	return uint32(n)
 }
